@@ -1,0 +1,75 @@
+"""A network of stations, and the classes of customers that move through it."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from qspec.model.batch import Number
+from qspec.model.distributions import Distribution
+from qspec.model.station import ONE, UNLIMITED, Discipline
+
+
+class Blocking(StrEnum):
+    LOSS = "loss"
+    AFTER_SERVICE = "after-service"
+    REPEAT = "repeat"
+
+
+@dataclass(frozen=True)
+class Node:
+    """What all classes share at a station."""
+
+    name: str
+    servers: Number = ONE
+    capacity: Number = UNLIMITED
+    discipline: Discipline = Discipline.FCFS
+    patience: Distribution | None = None
+
+
+@dataclass(frozen=True)
+class Route:
+    to: int  # An index into `Network.nodes`.
+    chance: Number = ONE
+
+
+@dataclass(frozen=True)
+class Stop:
+    """What one class does at one station. What `routes` leave over exits the network."""
+
+    node: int
+    service: Distribution
+    arrival: Distribution | None = None
+    routes: tuple[Route, ...] = ()
+    visits: Number | None = None
+
+
+@dataclass(frozen=True)
+class Chain:
+    """One class of customers. A network without classes has a single chain with no name.
+
+    `stops` holds the stations it can reach, in the network's order. Either all of them have `visits` or none has.
+    """
+
+    stops: tuple[Stop, ...]
+    name: str = ""
+    population: Number | None = None  # None: the class is open.
+    arrival: Distribution | None = None  # Only for an open class given by visits.
+    reference: int = 0  # The node, one of its stops, at which a closed class's cycles are counted.
+
+    @property
+    def is_closed(self) -> bool:
+        return self.population is not None
+
+    @property
+    def by_visits(self) -> bool:
+        return self.stops[0].visits is not None
+
+
+@dataclass(frozen=True)
+class Network:
+    nodes: tuple[Node, ...]
+    chains: tuple[Chain, ...]
+    blocking: Blocking = Blocking.LOSS
+
+    @property
+    def has_classes(self) -> bool:
+        return bool(self.chains[0].name)

@@ -1,0 +1,134 @@
+"""A problem: a system at one or many points, and what is asked about it."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Generic, Literal, TypeAlias, TypeVar
+
+import numpy as np
+
+from qspec.model import metrics
+from qspec.model.batch import SHARED, Floats, Ints, Mask, Number, take
+from qspec.model.network import Network
+from qspec.model.station import ZERO, BirthDeath, Little, Station
+from qspec.model.targets import Target
+
+ALL = "all"
+
+AnySystem: TypeAlias = Station | Network | BirthDeath | Little
+System = TypeVar("System", bound=AnySystem, covariant=True)
+MethodChoice: TypeAlias = Literal["auto", "exact", "approximate", "simulate"]
+
+
+@dataclass(frozen=True)
+class Measure:
+    percentiles: tuple[float, ...] = ()  # In percent, strictly between 0 and 100.
+    within: Number | None = None
+    states: int | None = None  # The highest state to report.
+
+    def percentile_columns(self, family: str) -> dict[str, float]:
+        """Column names of `metrics.WQ_PERCENTILES` or `W_PERCENTILES`, each with its probability."""
+        return {metrics.member(family, percent): percent / 100 for percent in self.percentiles}
+
+    @property
+    def state_columns(self) -> list[str]:
+        return [] if self.states is None else [metrics.member(metrics.STATES, n) for n in range(self.states + 1)]
+
+
+@dataclass(frozen=True, eq=False)
+class Transient:
+    times: Floats = field(metadata=SHARED)  # In the spec's order, which need not be ascending.
+    start: Number = ZERO  # All of the first class, freshly arrived. An open network starts empty.
+
+
+@dataclass(frozen=True)
+class SimulationSettings:
+    seed: Number = ZERO
+    precision: Number = field(default=np.float64(0.01))
+    max_customers: Number = field(default=np.float64(200_000_000))
+
+
+@dataclass(frozen=True)
+class Part:
+    """What a row is about. None where the model has no stations, or no classes."""
+
+    station: str | None = None
+    customer_class: str | None = None
+
+
+@dataclass(frozen=True)
+class Problem(Generic[System]):
+    """Each of the `size` points gets a row per time (outer) and part (inner).
+
+    With a `timeline`, the points are consecutive intervals of that length, and are only ever solved together.
+    """
+
+    system: System
+    size: int = 1
+    measure: Measure = Measure()
+    transient: Transient | None = None
+    timeline: float | None = None
+    targets: tuple[Target, ...] = ()
+    method: MethodChoice = "auto"
+    simulation: SimulationSettings = SimulationSettings()
+
+    def take(self, points: Ints | Mask) -> "Problem[System]":
+        size = int(np.count_nonzero(points)) if points.dtype == bool else len(points)
+        return replace(take(self, points), size=size)
+
+    def point(self, index: int) -> "Problem[System]":
+        """One point, with scalars throughout."""
+        return replace(take(self, index), size=1)
+
+    def spread(self, number: Number) -> Floats:
+        """A read-only array with an entry for each point."""
+        return np.broadcast_to(np.asarray(number, dtype=float), (self.size,))
+
+    @cached_property
+    def parts(self) -> tuple[Part, ...]:
+        """Stations and classes in the spec's order, each list closed by its total. The last part is the whole."""
+        system = self.system
+        if isinstance(system, Network):
+            return _network_parts(system)
+        if isinstance(system, Station) and system.has_classes:
+            return tuple(Part(None, name) for name in (*(stream.name for stream in system.streams), ALL))
+        return (Part(),)
+
+    @property
+    def rows_per_point(self) -> int:
+        return len(self.parts) * (len(self.transient.times) if self.transient else 1)
+
+    @property
+    def required(self) -> frozenset[str]:
+        """The catalogue's names for what `measure` and the targets ask for."""
+        names = {metrics.family_of(target.metric)[0] for target in self.targets}
+        if self.measure.percentiles:
+            names |= {metrics.WQ_PERCENTILES, metrics.W_PERCENTILES}
+        if self.measure.within is not None:
+            names.add("service_level")
+        if self.measure.states is not None:
+            names.add(metrics.STATES)
+        return frozenset(names)
+
+    def parts_judged_by(self, target: Target) -> list[int]:
+        """Indices into `parts`. A target without a station means the total, or each station if the total lacks it."""
+        whole = self.parts[-1]
+        customer_class = target.customer_class or whole.customer_class
+        each_station = whole.station and not target.station
+        each_station = each_station and metrics.family_of(target.metric)[0] not in metrics.END_TO_END
+        return [
+            index
+            for index, part in enumerate(self.parts)
+            if part.customer_class == customer_class
+            and (part.station != ALL if each_station else part.station == (target.station or whole.station))
+        ]
+
+
+def _network_parts(network: Network) -> tuple[Part, ...]:
+    names = [*(node.name for node in network.nodes), ALL]
+    if not network.has_classes:
+        return tuple(Part(name) for name in names)
+    visitors: list[list[str]] = [[] for _ in names]
+    for chain in network.chains:
+        for node in (*(stop.node for stop in chain.stops), -1):
+            visitors[node].append(chain.name)
+    return tuple(Part(name, visitor) for name, some in zip(names, visitors, strict=True) for visitor in (*some, ALL))

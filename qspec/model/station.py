@@ -1,0 +1,164 @@
+"""A single station, and the two models that stand in its place: a birth-death chain and Little's law."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Literal
+
+import numpy as np
+
+from qspec.model.batch import Floats, Ints, Number
+from qspec.model.distributions import Distribution
+
+UNLIMITED = np.float64(np.inf)
+ONE = np.float64(1)
+ZERO = np.float64(0)
+
+
+class Discipline(StrEnum):
+    FCFS = "FCFS"
+    LCFS = "LCFS"
+    SIRO = "SIRO"
+    PS = "PS"
+
+
+@dataclass(frozen=True)
+class Stream:
+    """One class of customers. A station without classes has a single stream with no name."""
+
+    arrival: Distribution
+    service: Distribution
+    name: str = ""
+    priority: Number = ZERO  # Lower goes first.
+
+
+@dataclass(frozen=True)
+class Balking:
+    """`join[n]` is the chance of joining on finding n in the system, and the last repeats. None is 1 / (n + 1)."""
+
+    join: tuple[float, ...] | None
+
+    def chance(self, found: Ints) -> Floats:
+        if self.join is None:
+            return np.asarray(1 / (found + 1.0))
+        return np.asarray(np.array(self.join, dtype=float)[np.minimum(found, len(self.join) - 1)])
+
+    @property
+    def final_chance(self) -> float:
+        """The chance of joining a very long line."""
+        return 0.0 if self.join is None else self.join[-1]
+
+
+@dataclass(frozen=True)
+class ListedBatch:
+    """Batch sizes (whole, at least 1) and their chances. A fixed size is a list of one."""
+
+    sizes: tuple[Number, ...]
+    chances: tuple[Number, ...]
+
+    @property
+    def mean(self) -> Number:
+        return sum(size * chance for size, chance in zip(self.sizes, self.chances, strict=True))
+
+    @property
+    def second_moment(self) -> Number:
+        return sum(size**2 * chance for size, chance in zip(self.sizes, self.chances, strict=True))
+
+
+@dataclass(frozen=True)
+class GeometricBatch:
+    """Sizes 1, 2, 3… with geometrically falling chances."""
+
+    mean: Number
+
+    @property
+    def second_moment(self) -> Number:
+        return self.mean * (2 * self.mean - 1)
+
+
+@dataclass(frozen=True)
+class Retrial:
+    rate: Number
+    join: Number = ONE
+    rejoin: Number = ONE
+
+
+@dataclass(frozen=True)
+class Vacation:
+    """When the system empties the servers leave, and stay away until `threshold` customers wait.
+
+    With a `duration` they look only at the end of each vacation, and after `at_most` in a row they stay regardless.
+    So `multiple` is the defaults, and `single` is `at_most` 1.
+    """
+
+    duration: Distribution | None
+    threshold: Number = ONE
+    at_most: Number = UNLIMITED
+
+
+@dataclass(frozen=True)
+class Lines:
+    join: Literal["shortest", "random"] = "shortest"
+    jockeying: bool = False
+
+
+@dataclass(frozen=True)
+class Station:
+    """`capacity` counts those in service. With a `population`, each arrival rate is per customer outside the system."""
+
+    streams: tuple[Stream, ...]
+    servers: Number = ONE
+    capacity: Number = UNLIMITED
+    population: Number = UNLIMITED
+    discipline: Discipline = Discipline.FCFS
+    preemptive: bool = False
+    frame: Number | None = None
+    patience: Distribution | None = None
+    balking: Balking | None = None
+    batch: ListedBatch | GeometricBatch | None = None
+    retrial: Retrial | None = None  # Without a stated capacity, `capacity` equals `servers`.
+    vacation: Vacation | None = None
+    lines: Lines | None = None
+
+    @property
+    def has_classes(self) -> bool:
+        return bool(self.streams[0].name)
+
+    @property
+    def arrival(self) -> Distribution:
+        """The arrivals of a station with one stream."""
+        (stream,) = self.streams
+        return stream.arrival
+
+    @property
+    def service(self) -> Distribution:
+        """The service of a station with one stream."""
+        (stream,) = self.streams
+        return stream.service
+
+    def customer_rate(self, stream: Stream) -> Number:
+        """Customers per time, counting each member of a batch (and per idle source, with a population)."""
+        return stream.arrival.rate * (self.batch.mean if self.batch else 1)
+
+    @property
+    def offered_load(self) -> Number:
+        """Erlangs offered by all streams (per idle source, with a population)."""
+        return sum(self.customer_rate(stream) * stream.service.mean for stream in self.streams)
+
+
+@dataclass(frozen=True)
+class BirthDeath:
+    """`births[n]` leads from n to n + 1 and `deaths[n]` from n + 1 to n. `repeat_last` extends both for ever."""
+
+    births: tuple[float, ...]
+    deaths: tuple[float, ...]
+    repeat_last: bool = False
+    servers: Number = ONE
+
+
+@dataclass(frozen=True)
+class Little:
+    """Exactly two are given."""
+
+    L: Number | None = None
+    throughput: Number | None = None
+    W: Number | None = None

@@ -1,0 +1,41 @@
+"""A target: a bound on one metric."""
+
+import operator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from qspec.model.batch import Flag, Number
+
+Comparison = Literal["<=", ">=", "<", ">"]
+
+_COMPARE = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
+# A utilization of 0.7000000000000001 is 70%: it meets `<= 70%` and misses `> 70%`.
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True)
+class Target:
+    metric: str
+    comparison: Comparison
+    bound: float
+    station: str | None = None
+    customer_class: str | None = None
+    text: str = ""  # As the spec wrote it.
+
+    @property
+    def is_ceiling(self) -> bool:
+        return self.comparison.startswith("<")
+
+    def holds(self, value: Number) -> Flag:
+        on_bound = np.abs(value - self.bound) <= _ROUNDING * abs(self.bound)
+        return _COMPARE[self.comparison](np.where(on_bound, self.bound, value), self.bound)
+
+    def is_met(self, value: Number, half_width: Number = 0.0) -> Flag:
+        """Whether the whole interval lies on the right side."""
+        return self.holds(value + half_width if self.is_ceiling else value - half_width)
+
+    def is_undecided(self, value: Number, half_width: Number) -> Flag:
+        """Whether the interval straddles the bound."""
+        return self.holds(value + half_width) != self.holds(value - half_width)

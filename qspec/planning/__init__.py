@@ -1,0 +1,1 @@
+"""Targets, costs and the inverse search. Sees solvers only through the router."""

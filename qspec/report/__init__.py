@@ -1,0 +1,1 @@
+"""Turns a result table and its study into files and terminal output."""

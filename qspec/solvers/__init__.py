@@ -1,0 +1,1 @@
+"""One method a file, and the ordered table that routes between them."""

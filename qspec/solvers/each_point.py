@@ -1,0 +1,60 @@
+"""The one loop over points, for methods that can't be vectorised."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qspec.execution import map_in_order
+from qspec.model.problem import Problem
+from qspec.model.solution import Solution, Status
+from qspec.progress import watcher
+
+# Bounds how many one-point solutions are alive at a time.
+_POINTS_AT_ONCE = 4096
+
+
+class SolverError(ArithmeticError):
+    """A solver can't reach its accuracy. The message is a sentence for the row's note."""
+
+
+class LimitError(SolverError):
+    """A problem turns out to be past a stated limit of size. The message names the limit."""
+
+
+@dataclass(frozen=True)
+class guarded:
+    """Wraps a solver so that an exception costs only the points it was given."""
+
+    solve: Callable[[Problem[Any]], Solution]
+
+    def __call__(self, problem: Problem[Any]) -> Solution:
+        try:
+            # Solvers compute both branches and pick with masks, so infinities along the way are routine.
+            with np.errstate(all="ignore"):
+                return self.solve(problem)
+        except LimitError as error:
+            return Solution(problem).mark(Status.INVALID, str(error))
+        except SolverError as error:
+            return Solution(problem).mark(Status.FAILED, str(error))
+        except (ArithmeticError, LookupError, MemoryError, RuntimeError, TypeError, ValueError) as error:
+            return Solution(problem).mark(Status.FAILED, f"The solver failed ({type(error).__name__}: {error}).")
+
+
+@dataclass(frozen=True)
+class each_point:
+    """Turns a module-level function of one point into a solver of many, spread over the cores when it is slow."""
+
+    solve_point: Callable[[Problem[Any]], Solution]
+
+    def __call__(self, problem: Problem[Any]) -> Solution:
+        solution = Solution(problem)
+        for first in range(0, problem.size, _POINTS_AT_ONCE):
+            points = [problem.point(index) for index in range(first, min(first + _POINTS_AT_ONCE, problem.size))]
+            solved: list[Solution] = []
+            for one in map_in_order(guarded(self.solve_point), points):
+                solved.append(one)
+                watcher().count("points", first + len(solved), problem.size)
+            solution.put(slice(first, first + len(points)), solved)
+        return solution

@@ -1,0 +1,114 @@
+"""What a problem uses beyond a plain M/M/1 in steady state. A solver that doesn't list a feature never sees it."""
+
+from collections.abc import Iterable, Iterator
+from enum import Enum
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from qspec.model.batch import Flag, Number
+from qspec.model.distributions import Distribution, Trace, distributions_in
+from qspec.model.network import Network
+from qspec.model.problem import Problem
+from qspec.model.station import Discipline, Station
+
+
+class Feature(Enum):
+    """Each value completes "it doesn't cover …"."""
+
+    GENERAL_ARRIVALS = "non-Poisson arrivals"
+    GENERAL_SERVICE = "non-exponential service"
+    UNKNOWN_SHAPE = "a distribution given by two moments only"
+    TRACE = "a replayed trace"
+    MANY_SERVERS = "several servers"
+    INFINITE_SERVERS = "infinitely many servers"
+    FRACTIONAL_SERVERS = "a fractional number of servers"
+    NO_SERVERS = "a station with no servers"
+    CAPACITY = "a limited capacity"
+    POPULATION = "a finite population"
+    PATIENCE = "patience"
+    GENERAL_PATIENCE = "non-exponential patience"
+    BALKING = "balking"
+    BATCH = "batch arrivals"
+    RETRIAL = "retrials"
+    VACATION = "vacations"
+    CLASSES = "classes"
+    PRIORITIES = "priorities"
+    PREEMPTION = "preemptive priorities"
+    LINES = "separate lines"
+    FRAME = "a frame (discrete time)"
+    LCFS = "the LCFS discipline"
+    SIRO = "the SIRO discipline"
+    PS = "the PS discipline"
+    OPEN_CLASS = "outside arrivals to a network"
+    CLOSED_CLASS = "a closed class"
+    TRANSIENT = "transient times"
+    TIMELINE = "a timeline"
+
+
+def features_of(problem: Problem[Any]) -> dict[Feature, Flag]:
+    """Each feature that some point uses, with the points that use it."""
+    found: dict[Feature, Flag] = {}
+    for feature, where in _candidates(problem):
+        if where.any() if isinstance(where, np.ndarray) else where:
+            found[feature] = found.get(feature, np.False_) | where
+    return found
+
+
+def _candidates(problem: Problem[Any]) -> Iterator[tuple[Feature, Flag]]:
+    yield Feature.TRANSIENT, problem.transient is not None
+    yield Feature.TIMELINE, problem.timeline is not None
+    for distribution in distributions_in(problem.system):
+        yield Feature.UNKNOWN_SHAPE, distribution.shape_unknown
+        yield Feature.TRACE, isinstance(distribution, Trace)
+    if isinstance(problem.system, Station):
+        yield from _of_station(problem.system)
+    elif isinstance(problem.system, Network):
+        yield from _of_network(problem.system)
+
+
+def _general(distributions: Iterable[Distribution | None]) -> Flag:
+    return reduce(np.logical_or, (~one.is_exponential for one in distributions if one is not None), np.False_)
+
+
+def _of_servers(
+    servers: Number, capacity: Number, discipline: Discipline, patience: Distribution | None
+) -> Iterator[tuple[Feature, Flag]]:
+    yield Feature.MANY_SERVERS, (servers > 1) & (servers < np.inf)
+    yield Feature.INFINITE_SERVERS, servers == np.inf
+    yield Feature.FRACTIONAL_SERVERS, servers != np.floor(servers)
+    yield Feature.NO_SERVERS, servers == 0
+    yield Feature.CAPACITY, capacity < np.inf
+    yield Feature.PATIENCE, patience is not None
+    yield Feature.GENERAL_PATIENCE, _general([patience])
+    if discipline is not Discipline.FCFS:
+        yield Feature[discipline], True
+
+
+def _of_station(station: Station) -> Iterator[tuple[Feature, Flag]]:
+    yield Feature.GENERAL_ARRIVALS, _general(stream.arrival for stream in station.streams)
+    yield Feature.GENERAL_SERVICE, _general(stream.service for stream in station.streams)
+    yield from _of_servers(station.servers, station.capacity, station.discipline, station.patience)
+    yield Feature.POPULATION, station.population < np.inf
+    yield Feature.BALKING, station.balking is not None
+    yield Feature.BATCH, station.batch is not None
+    yield Feature.RETRIAL, station.retrial is not None
+    yield Feature.VACATION, station.vacation is not None
+    yield Feature.LINES, station.lines is not None
+    yield Feature.FRAME, station.frame is not None
+    yield Feature.CLASSES, station.has_classes
+    for stream in station.streams[1:]:
+        ranked = stream.priority != station.streams[0].priority
+        yield Feature.PRIORITIES, ranked
+        yield Feature.PREEMPTION, ranked & station.preemptive
+
+
+def _of_network(network: Network) -> Iterator[tuple[Feature, Flag]]:
+    yield Feature.CLASSES, network.has_classes
+    for node in network.nodes:
+        yield from _of_servers(node.servers, node.capacity, node.discipline, node.patience)
+    for chain in network.chains:
+        yield Feature.CLOSED_CLASS if chain.is_closed else Feature.OPEN_CLASS, True
+        yield Feature.GENERAL_ARRIVALS, _general([chain.arrival, *(stop.arrival for stop in chain.stops)])
+        yield Feature.GENERAL_SERVICE, _general(stop.service for stop in chain.stops)

@@ -1,0 +1,4 @@
+from qspec.solvers.solver import Solver
+
+FIRST: tuple[Solver, ...] = ()
+LAST: tuple[Solver, ...] = ()

@@ -1,0 +1,3 @@
+from qspec.solvers.solver import Solver
+
+SOLVERS: tuple[Solver, ...] = ()

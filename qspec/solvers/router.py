@@ -1,0 +1,175 @@
+"""Gives each point to the first solver in the table that covers everything the point uses."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from qspec.model.batch import Flag, Mask
+from qspec.model.distributions import assume_gamma
+from qspec.model.problem import Problem
+from qspec.model.solution import Method, Solution, Status
+from qspec.solvers.each_point import guarded
+from qspec.solvers.features import Feature, features_of
+from qspec.solvers.solver import EXTRAS, Objection, Solver
+from qspec.solvers.table import SOLVERS
+
+GAMMA_NOTE = "Only two moments were given, so a gamma shape is assumed."
+
+# Each stage is a kind of solver, and whether it runs with a gamma shape in place of two moments.
+_EXACT = (Method.EXACT, False)
+_APPROXIMATIONS = ((Method.APPROXIMATE, False), (Method.EXACT, True))
+_SIMULATIONS = ((Method.SIMULATED, False), (Method.SIMULATED, True))
+_STAGES = {
+    "auto": (_EXACT, *_APPROXIMATIONS, *_SIMULATIONS),
+    "exact": (_EXACT,),
+    "approximate": _APPROXIMATIONS,
+    "simulate": _SIMULATIONS,
+}
+
+
+@dataclass(frozen=True)
+class Assignment:
+    solver: Solver
+    points: Mask
+    assumes_gamma: bool
+
+    @property
+    def method(self) -> Method:
+        return max(self.solver.method, Method.APPROXIMATE) if self.assumes_gamma else self.solver.method
+
+
+@dataclass
+class Routing:
+    unrouted: Mask
+    assignments: list[Assignment] = field(default_factory=list)
+    objections: list[tuple[Solver, Objection]] = field(default_factory=list)
+
+    def reasons_at(self, point: int) -> dict[Solver, list[str]]:
+        """Why each solver that was tried turned the point down."""
+        reasons: dict[Solver, list[str]] = {}
+        for solver, objection in self.objections:
+            if objection.where[point] and objection.reason not in reasons.setdefault(solver, []):
+                reasons[solver].append(objection.reason)
+        return reasons
+
+
+def route(problem: Problem[Any]) -> Routing:
+    routing = Routing(np.ones(problem.size, bool))
+    for solver, variant, features, eligible in _attempts(problem):
+        points = routing.unrouted & eligible
+        if not points.any():
+            continue
+        for objection in _objections(solver, variant, features, points):
+            routing.objections.append((solver, objection))
+            points = points & ~objection.where
+        if points.any():
+            routing.assignments.append(Assignment(solver, points, assumes_gamma=variant is not problem))
+            routing.unrouted = routing.unrouted & ~points
+            if not routing.unrouted.any():
+                break
+    return routing
+
+
+def _attempts(problem: Problem[Any]) -> Iterator[tuple[Solver, Problem[Any], dict[Feature, Flag], Flag]]:
+    """Solvers in the order they are tried, each with the problem as it would see it and the points it may take."""
+    fitting = [solver for solver in SOLVERS if isinstance(problem.system, solver.systems)]
+    features = features_of(problem)
+    stages = _STAGES[problem.method]
+    if _EXACT not in stages:
+        yield from ((solver, problem, features, True) for solver in fitting if solver.any_method)
+    for method, with_gamma in stages:
+        solvers = [solver for solver in fitting if solver.method is method]
+        if not with_gamma:
+            yield from ((solver, problem, features, True) for solver in solvers)
+        elif Feature.UNKNOWN_SHAPE in features:
+            completed = assume_gamma(problem)
+            completed_features = features_of(completed)
+            eligible = _whole_timeline(problem, features[Feature.UNKNOWN_SHAPE])
+            yield from ((solver, completed, completed_features, eligible) for solver in solvers)
+
+
+def _objections(solver: Solver, problem: Problem[Any], features: dict[Feature, Flag], points: Mask) -> list[Objection]:
+    """What stands between the solver and any of `points`, each with a mask over all points."""
+    declared = [(where, feature.value) for feature, where in features.items() if feature not in solver.supports]
+    declared += [(np.True_, f"the metric {name}") for name in sorted(problem.required & EXTRAS - solver.gives)]
+    found = [Objection(points & _whole_timeline(problem, where), reason) for where, reason in declared]
+    left = points & ~np.any([objection.where for objection in found], axis=0)
+    if left.any():
+        with np.errstate(all="ignore"):
+            for objection in solver.objections(_subset(problem, left)):
+                where = np.zeros(problem.size, bool)
+                where[left] = _whole_timeline(problem, objection.where)
+                found.append(Objection(where, objection.reason, objection.noted))
+    return [objection for objection in found if objection.where.any()]
+
+
+def _whole_timeline(problem: Problem[Any], where: Flag) -> Flag:
+    return where if problem.timeline is None else np.any(where)
+
+
+def _subset(problem: Problem[Any], points: Mask) -> Problem[Any]:
+    return problem if points.all() else problem.take(points)
+
+
+def refusals(problem: Problem[Any], routing: Routing) -> Iterator[tuple[Mask, str]]:
+    """The points that no solver takes, grouped by what is in the way of the solver that comes nearest."""
+    left = routing.unrouted
+    while left.any():
+        point = int(left.argmax())
+        same = left.copy()
+        for _, objection in routing.objections:
+            same &= objection.where == objection.where[point]
+        left = left & ~same
+        yield same, _refusal(problem, routing.reasons_at(point))
+
+
+def _refusal(problem: Problem[Any], reasons: dict[Solver, list[str]]) -> str:
+    near = {solver: why for solver, why in reasons.items() if not solver.any_method}
+    if problem.method in ("auto", "simulate"):
+        near = {solver: why for solver, why in near.items() if solver.method is Method.SIMULATED} or near
+    if any(Feature.FRACTIONAL_SERVERS.value in why for why in near.values()):
+        return "a fractional number of servers has a meaning only in Erlang B and C, solved exactly; use a whole number"
+    kind = {"auto": "solver", "exact": "exact solver", "approximate": "approximation", "simulate": "simulator"}
+    message = f"no {kind[problem.method]} covers this model"
+    if near:
+        nearest = min(near, key=lambda solver: len(near[solver]))
+        message += f": the nearest, {nearest.name}, doesn't cover {' or '.join(near[nearest])}"
+    return message if problem.method == "auto" else f"{message}; remove 'method: {problem.method}' to let qspec choose"
+
+
+def solve(problem: Problem[Any]) -> Solution:
+    """Routes and solves every point. A solver's failure stays in its rows and never falls through to another."""
+    routing = route(problem)
+    solution = Solution(problem)
+    for assignment in routing.assignments:
+        solved = _run(assignment, problem)
+        if assignment.points.all():
+            solution = solved
+        else:
+            solution.put(assignment.points, [solved])
+    noted: dict[str, Mask] = {}
+    for solver, objection in routing.objections:
+        if objection.noted:
+            sentence = f"The {solver.name} solver doesn't cover {objection.reason}."
+            noted[sentence] = objection.where | noted.get(sentence, False)
+    for sentence, where in noted.items():
+        solution.note(sentence, where & ~routing.unrouted)
+    for where, message in refusals(problem, routing):
+        solution.mark(Status.INVALID, f"{message[0].upper()}{message[1:]}.", where)
+    return solution
+
+
+def _run(assignment: Assignment, problem: Problem[Any]) -> Solution:
+    # A solver that supports unknown shapes gets them as given; to any other, two moments with an SCV of 0 are a gamma.
+    as_given = Feature.UNKNOWN_SHAPE in assignment.solver.supports and not assignment.assumes_gamma
+    subset = _subset(problem, assignment.points)
+    solution = guarded(assignment.solver.solve)(subset if as_given else assume_gamma(subset))
+    solution.text("solver")[:] = assignment.solver.name
+    # A solver may label rows itself, as the simulator does an overload that it proves without a run.
+    unlabelled = (solution.method == Method.NONE) & (solution.status < Status.INVALID)
+    solution.method[unlabelled] = assignment.solver.method
+    if assignment.assumes_gamma:
+        solution.weaken(Method.APPROXIMATE, solution.status <= Status.IMPRECISE).note(GAMMA_NOTE)
+    return solution

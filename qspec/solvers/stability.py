@@ -1,0 +1,63 @@
+"""The one test of whether servers can carry a load, and what a row says when they can't."""
+
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from qspec.model import metrics
+from qspec.model.batch import Flag, Number
+from qspec.model.problem import Problem
+from qspec.model.solution import Solution, Status, Where
+from qspec.model.text import Text
+
+# A load is a product of a few converted numbers, each rounded once. Closer to the servers than this, it equals them.
+_ROUNDING = 8 * np.finfo(float).eps
+# Within this share of full load, rounding in the load would show in the eighth digit of the waits.
+_NEARLY_FULL = 1e-6
+
+
+def overloaded(load: Number, servers: Number) -> Flag:
+    """Whether a load in Erlangs leaves the servers no spare time. No load never does."""
+    return np.greater(load, 0) & np.greater_equal(load, servers * (1 - _ROUNDING))
+
+
+def servers_needed(load: Number) -> Number:
+    return np.floor(load / (1 - _ROUNDING)) + 1
+
+
+def spare_servers(load: Number, servers: Number) -> Number:
+    """`servers - load`. Where the two nearly cancel, it comes from the short decimals they were rounded from."""
+    loads, counts = np.broadcast_arrays(np.atleast_1d(load), np.atleast_1d(servers))
+    spare = np.subtract(counts, loads, dtype=float)
+    for index in zip(*np.nonzero((np.abs(spare) < _NEARLY_FULL * loads) & (spare != 0)), strict=True):
+        spare[index] = float(_as_typed(counts[index]) - _as_typed(loads[index]))
+    return spare if np.ndim(load) or np.ndim(servers) else spare[0]
+
+
+def _as_typed(number: float) -> Decimal:
+    short = f"{number:.14g}"
+    return Decimal(short) if abs(float(short) - number) <= _ROUNDING / 2 * number else Decimal(float(number))
+
+
+def saturated_metrics(problem: Problem[Any]) -> dict[str, float]:
+    """The long-run limits at a station whose line grows without end."""
+    measure = problem.measure
+    endless = ["L", "Lq", "W", "Wq", "busy_period"]
+    endless += [*measure.percentile_columns(metrics.WQ_PERCENTILES), *measure.percentile_columns(metrics.W_PERCENTILES)]
+    never = ["p_empty", *measure.state_columns, *([] if measure.within is None else ["service_level"])]
+    return dict.fromkeys(endless, np.inf) | dict.fromkeys(never, 0.0) | {"utilization": 1.0, "p_wait": 1.0}
+
+
+def mark_overloaded(solution: Solution, problem: Problem[Any], where: Where, load: Number) -> None:
+    """Makes rows `unstable`. `load` is in Erlangs, for the points that `where` selects; throughput is the caller's."""
+    if not solution.status[where].size:
+        return
+    solution.set(saturated_metrics(problem), where)
+    notes = Text.formatted(
+        np.atleast_1d(servers_needed(load)),
+        lambda count: (
+            f"The line grows without end: it takes {count:.0f} server{'s' * (count != 1)} to carry this load."
+        ),
+    )
+    solution.mark(Status.UNSTABLE, notes if np.ndim(load) else notes.labels[0], where)

@@ -1,0 +1,143 @@
+"""Times, rates, shares and plain numbers as people write them, read as exact fractions."""
+
+import math
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+
+from qspec.errors import closest
+from qspec.model.metrics import Dimension
+
+SECONDS = {
+    "ns": Fraction(1, 10**9),
+    "us": Fraction(1, 10**6),
+    "ms": Fraction(1, 1000),
+    "s": Fraction(1),
+    "min": Fraction(60),
+    "h": Fraction(3600),
+    "day": Fraction(86400),
+    "week": Fraction(604800),
+}
+_SPELLINGS = {
+    spelling: unit
+    for unit, spellings in {
+        "ns": "ns nanosecond nanoseconds",
+        "us": "us µs μs usec microsecond microseconds",
+        "ms": "ms msec msecs millisecond milliseconds",
+        "s": "s sec secs second seconds",
+        "min": "m min mins minute minutes",
+        "h": "h hr hrs hour hours",
+        "day": "d day days",
+        "week": "w wk wks week weeks",
+    }.items()
+    for spelling in spellings.split()
+}
+_RATE_WORDS = {"rps": "s", "qps": "s", "tps": "s", "hz": "s", "rpm": "min", "qpm": "min", "tpm": "min"}
+# Words that scale a number, which must not pass for the noun in `20 calls/h`.
+_MULTIPLIERS = re.compile(r"[kmgbe]|[kmg]req|(hundred|thousand|million|billion|dozen|lakh|crore)s?|mio|mn|bn|mil|mln")
+_UNLIMITED = {"inf", ".inf", "+inf", "infinity", "infinite", "unlimited", "∞"}
+
+# Beyond these, squares and products of inputs would overflow.
+LARGEST, SMALLEST = 1e30, 1e-30
+_LONGEST_TEXT = 100
+
+_DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]{1,3})?"
+_NUMBER = rf"{_DECIMAL}(?:\s*/\s*{_DECIMAL})?"
+_WORD = r"[^\W\d_]+"
+_PLAIN = re.compile(rf"({_NUMBER})\s*(%?)")
+_CLOCK = re.compile(r"(?:([0-9]+):(?=[0-5][0-9]:))?([0-9]+):([0-5][0-9](?:\.[0-9]+)?)")
+_TERM = re.compile(rf"({_DECIMAL})\s*({_WORD})\s*")
+_RATE = re.compile(rf"({_DECIMAL})\s*((?:{_WORD}[ -]?)??(?:{_WORD})?)\s*(?:/|\bper\b|\bevery\b)\s*(\S.*)")
+
+
+class QuantityError(ValueError):
+    """The message says what is wrong and how to write it."""
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """`amount` is in seconds for a time and per second for a rate. NUMBER is a bare number, whatever it stands for."""
+
+    amount: Fraction | float  # A float only for `inf`.
+    dimension: Dimension
+    unit: str | None = None  # The one plain unit it was written in, if any.
+
+    def in_unit(self, time_unit: str | None) -> Fraction | float:
+        """The amount in `time_unit`; bare numbers are taken to be in it already."""
+        if self.dimension is Dimension.TIME:
+            return self.amount / SECONDS[time_unit or "s"]
+        if self.dimension is Dimension.RATE:
+            return self.amount * SECONDS[time_unit or "s"]
+        return self.amount
+
+
+def unit_named(word: str) -> str:
+    """The short name of a time unit in any of its spellings."""
+    word = word.strip().lower()
+    if word in _SPELLINGS:
+        return _SPELLINGS[word]
+    match = closest(word, _SPELLINGS)
+    fix = f"did you mean '{match}'?" if match else f"use one of {', '.join(SECONDS)}"
+    raise QuantityError(f"'{word}' is not a unit of time; {fix}")
+
+
+def parse_quantity(value: object) -> Quantity:
+    """Reads a YAML scalar or a table's cell. The sign is kept: ranges are the caller's to check."""
+    text = " ".join(str(value).lower().replace("−", "-").split())
+    if text in _UNLIMITED:
+        return Quantity(math.inf, Dimension.NUMBER)
+    if len(text) > _LONGEST_TEXT:
+        raise QuantityError(f"'{text[:20]}…' is past the limit of {_LONGEST_TEXT} characters for a quantity")
+    try:
+        quantity = _unsigned(text[1:] if text[:1] in ("+", "-") else text)
+    except ZeroDivisionError:
+        raise QuantityError(f"'{value}' divides by zero; give a length above 0 after the slash") from None
+    if quantity is None:
+        raise QuantityError(f"can't read '{value}'; {_how_to_write(text)}")
+    if quantity.amount and not SMALLEST <= quantity.amount <= LARGEST:
+        raise QuantityError(f"'{value}' is past the limit for a quantity; keep it between {SMALLEST} and {LARGEST}")
+    return Quantity(-quantity.amount, quantity.dimension, quantity.unit) if text[0] == "-" else quantity
+
+
+def is_short_clock(value: object) -> bool:
+    """Whether it is written like `3:15`, which some keys could read as hours and minutes."""
+    return str(value).count(":") == 1
+
+
+def _how_to_write(text: str) -> str:
+    if re.search(r"[0-9][, ][0-9]", text):
+        return "write numbers with a decimal point and no thousands separator, like 1250.5"
+    return "write a number (0.5), a time (3 min, 1h30m, 3:15), a rate (20/h) or a share (80%)"
+
+
+def _unsigned(text: str) -> Quantity | None:
+    if match := _PLAIN.fullmatch(text):
+        top, _, bottom = match[1].partition("/")
+        amount = Fraction(top) / Fraction(bottom or 1)
+        return Quantity(amount / 100, Dimension.SHARE) if match[2] else Quantity(amount, Dimension.NUMBER)
+    if (match := _TERM.fullmatch(text)) and match[2] in _RATE_WORDS:
+        unit = _RATE_WORDS[match[2]]
+        return Quantity(Fraction(match[1]) / SECONDS[unit], Dimension.RATE, unit)
+    if match := _RATE.fullmatch(text):
+        return _rate(Fraction(match[1]), match[2].split(), match[3])
+    return _time(text)
+
+
+def _rate(count: Fraction, nouns: list[str], per: str) -> Quantity | None:
+    for noun in nouns:
+        if noun in _SPELLINGS or noun in _RATE_WORDS or _MULTIPLIERS.fullmatch(noun):
+            raise QuantityError(f"'{noun}' can't come before the slash of a rate; write the count out, like 2000/h")
+    is_plain_unit = per[0].isalpha()
+    period = _time(f"1{per}" if is_plain_unit else per)
+    return period and Quantity(count / period.amount, Dimension.RATE, period.unit if is_plain_unit else None)
+
+
+def _time(text: str) -> Quantity | None:
+    if match := _CLOCK.fullmatch(text):
+        return Quantity(int(match[1] or 0) * 3600 + int(match[2]) * 60 + Fraction(match[3]), Dimension.TIME)
+    terms = list(_TERM.finditer(text))
+    if not terms or "".join(term[0] for term in terms) != text:
+        return None
+    units = [unit_named(term[2]) for term in terms]
+    seconds = sum(Fraction(term[1]) * SECONDS[unit] for term, unit in zip(terms, units, strict=True))
+    return Quantity(Fraction(seconds), Dimension.TIME, units[0] if len(units) == 1 else None)
