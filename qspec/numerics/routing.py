@@ -1,0 +1,128 @@
+"""Where customers go next, as a sparse matrix at one or many points, and the linear equations on it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from qspec.lazy import scipy
+from qspec.model.batch import Floats, Ints, Mask
+
+# Chances typed as 0.3333333333 three times leave nobody over.
+_LEAK = 1e-9
+# Up to this many stops, LAPACK takes a stack of matrices faster than a loop can skip the repeats among them.
+_STACKED_STOPS = 40
+_STACKED_CELLS = 4_000_000
+# Stops cubed, over all matrices, up to which dense solves cost less than importing the sparse solver.
+_DENSE_WORK = 4e9
+
+
+@dataclass(frozen=True)
+class Routing:
+    """Edge e leads from stop `sources[e]` to `targets[e]`, and no two edges join the same stops.
+
+    Every table here has a column per stop (or edge), and either a row per point or one row that all points share.
+    """
+
+    stops: int
+    sources: Ints
+    targets: Ints
+    chances: Floats
+
+    @cached_property
+    def exits(self) -> Floats:
+        """The chance of leaving after each stop."""
+        left = 1 - sum_by(self.chances, self.sources, self.stops)
+        return np.where(left > _LEAK, left, 0.0)
+
+    def take(self, points: Ints | Mask) -> "Routing":
+        return replace(self, chances=rows(self.chances, points))
+
+    def scaled(self, shares: Floats | Mask) -> "Routing":
+        """The routing in which each stop passes on only a share of its customers."""
+        return replace(self, chances=self.chances * shares[:, self.sources])
+
+    def reversed(self) -> "Routing":
+        return replace(self, sources=self.targets, targets=self.sources)
+
+    def step(self, outflow: Floats) -> Floats:
+        """What reaches each stop when `outflow` leaves each: outflow · P."""
+        return sum_by(outflow[:, self.sources] * self.chances, self.targets, self.stops)
+
+    def reach(self, starts: Mask) -> Mask:
+        """`starts`, and every stop to which a path leads from one of them."""
+        points = max(len(starts), len(self.chances))
+        # Python's integers hold a bit per point, so one walk serves a thousand stops or a million points.
+        reached, passable = _bits(starts, points), _bits(self.chances > 0, points)
+        onward: list[list[tuple[int, int]]] = [[] for _ in range(self.stops)]
+        for source, target, where in zip(self.sources.tolist(), self.targets.tolist(), passable, strict=True):
+            onward[source].append((target, where))
+        pending = [stop for stop, where in enumerate(reached) if where]
+        for source in pending:
+            for target, where in onward[source]:
+                if new := reached[source] & where & ~reached[target]:
+                    reached[target] |= new
+                    pending.append(target)
+        packed = np.frombuffer(b"".join(where.to_bytes(-(-points // 8)) for where in reached), np.uint8)
+        return np.unpackbits(packed.reshape(self.stops, -1), axis=1, count=points).astype(bool).T
+
+    def balance(self, inflow: Floats) -> Floats:
+        """Solves x = inflow + x · P. Where customers arrive and can never leave again, x is infinite."""
+        trapped = ~self.reversed().reach(self.exits > 0)
+        reached = self.reach(inflow > 0)
+        flows = (self.scaled(~trapped) if trapped.any() else self).solve(inflow)
+        return np.where(reached, np.where(trapped, np.inf, flows), 0.0)
+
+    def solve(self, inflow: Floats) -> Floats:
+        """Solves x = inflow + x · P, where I − P is regular."""
+        if len(self.chances) == 1:
+            return self._solve_one(self.chances[0], inflow, self.stops**3 <= _DENSE_WORK)
+        inflow = np.broadcast_to(inflow, (len(self.chances), self.stops))
+        flows = np.empty(inflow.shape)
+        if self.stops <= _STACKED_STOPS:
+            count = _STACKED_CELLS // self.stops**2
+            for first in range(0, len(flows), count):
+                some = slice(first, first + count)
+                flows[some] = np.linalg.solve(self._matrices(self.chances[some]), inflow[some, :, None])[..., 0]
+            return flows
+        groups: dict[bytes, list[int]] = {}
+        for point, chances in enumerate(self.chances):
+            groups.setdefault(chances.tobytes(), []).append(point)
+        dense = len(groups) * self.stops**3 <= _DENSE_WORK
+        for points in groups.values():
+            flows[points] = self._solve_one(self.chances[points[0]], inflow[points], dense)
+        return flows
+
+    def _matrices(self, chances: Floats) -> Floats:
+        """(I − P) transposed, for each row of chances."""
+        matrices = np.zeros((len(chances), self.stops, self.stops))
+        matrices[:, self.targets, self.sources] = -chances
+        matrices.reshape(len(chances), -1)[:, :: self.stops + 1] += 1
+        return matrices
+
+    def _solve_one(self, chances: Floats, inflow: Floats, dense: bool) -> Floats:
+        if dense:
+            return np.asarray(np.linalg.solve(self._matrices(chances[None])[0], inflow.T).T, dtype=float)
+        moves = scipy.sparse.csc_array((chances, (self.targets, self.sources)), shape=(self.stops, self.stops))
+        matrix = scipy.sparse.eye_array(self.stops, format="csc") - moves
+        return np.asarray(scipy.sparse.linalg.splu(matrix).solve(inflow.T).T)
+
+
+def rows(table: np.ndarray, points: Ints | Mask | slice) -> np.ndarray:
+    """A table at some of its points. A single row stands for all of them."""
+    return table if len(table) == 1 else table[points]
+
+
+def sum_by(table: Floats, labels: Ints, count: int) -> Floats:
+    """Adds up the columns that have the same label, into `count` columns."""
+    if len(table) == 1:
+        return np.bincount(labels, table[0], count)[None].astype(float)
+    sums = np.zeros((count, len(table)))
+    for label, column in zip(labels.tolist(), table.T, strict=True):
+        sums[label] += column
+    return sums.T
+
+
+def _bits(table: Mask, points: int) -> list[int]:
+    packed = np.packbits(np.broadcast_to(table, (points, table.shape[1])).T, axis=1)
+    return [int.from_bytes(column.tobytes()) for column in packed]
