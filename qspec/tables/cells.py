@@ -1,0 +1,63 @@
+"""A column of text, and the numbers read from it."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from qspec.model.batch import Floats, Ints, Mask
+
+END = "\0"  # Ends each cell of a column. No text file holds one.
+_DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
+
+
+@dataclass(frozen=True)
+class Column:
+    """Cells in one run of UTF-8, which takes a tenth of the memory of separate strings and can be read as an array."""
+
+    data: bytes
+
+    @classmethod
+    def of(cls, cells: Iterable[str]) -> "Column":
+        return cls(END.join([*cells, ""]).encode(errors="replace"))
+
+    def cells(self) -> list[str]:
+        return self.data.decode().split(END)[:-1]
+
+    def shapes(self) -> Iterator[tuple[str, Ints]]:
+        """Each way the cells are written, with every digit as 0, and its rows. Even a long column has few."""
+        shapes = self.data.translate(_DIGITS_TO_ZERO).split(END.encode())[:-1]
+        codes = {shape: code for code, shape in enumerate(dict.fromkeys(shapes))}
+        code_of_row = np.fromiter(map(codes.__getitem__, shapes), np.intp, len(shapes))
+        rows = np.argsort(code_of_row, kind="stable")
+        ends = np.cumsum(np.bincount(code_of_row)).tolist()
+        for shape, start, end in zip(codes, [0, *ends], ends, strict=False):
+            yield shape.decode(), rows[start:end]
+
+
+@dataclass(frozen=True)
+class Cells:
+    values: Floats  # NaN where blank or bad.
+    has_unit: Mask
+    blank: Mask
+    faults: dict[int, str]  # By row: what is wrong and the fix, without the location.
+    warnings: list[str] = field(default_factory=list)  # What had to be assumed, without the location.
+
+    @classmethod
+    def unread(cls, size: int) -> "Cells":
+        return cls(np.full(size, np.nan), np.zeros(size, bool), np.zeros(size, bool), {})
+
+    def refuse(self, faults: dict[int, str]) -> None:
+        rows = list(faults)
+        self.values[rows], self.has_unit[rows], self.blank[rows] = np.nan, False, False
+        self.faults.update(faults)
+
+
+@dataclass(frozen=True)
+class Timestamps(Cells):
+    """Values count seconds from `origin`, so that they keep their last digits."""
+
+    origin: int = 0  # Seconds since 1970 in UTC where `dated`; else since midnight, or since the log's own zero.
+    zone: int = 0  # Seconds by which the first row's clock is ahead of UTC.
+    dated: bool = False
+    of_day: bool = False  # Whether the column itself holds only times of day.

@@ -1,0 +1,29 @@
+"""Why a table can't be read, and the sizes past which none is."""
+
+MOST_BYTES = 256_000_000  # Of a file, and of an xlsx file's contents once unzipped.
+MOST_ROWS = 5_000_000
+MOST_COLUMNS = 2_000
+MOST_CELLS = 50_000_000
+LONGEST_LINE = 1_000_000  # Bytes.
+
+
+class TableError(ValueError):
+    """The text names the file, the line where there is one, the cause and what settles it."""
+
+
+def advice(option: str, *choices: str) -> str:
+    """How to set an option, both in a spec and for `qspec fit`."""
+    values = [choice if choice[:1].isalnum() else f'"{choice}"' for choice in choices]
+    keys = " or ".join(f"`{option}: {value}`" for value in values)
+    return f"set {keys} (--{option} for qspec fit)"
+
+
+def check_limit(name: str, count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise TableError(f"{name}: past the limit of {limit:,} {what}; keep only the rows and columns that you need")
+
+
+def quoted(text: str) -> str:
+    """Text from a file, short and printable enough for a message."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in text[:60]).strip()
+    return f"'{shown}…'" if len(text) > 60 else f"'{shown}'"

@@ -1,0 +1,33 @@
+"""The keys that settle what a file leaves in doubt."""
+
+from dataclasses import dataclass
+
+from qspec.tables.errors import TableError, advice, quoted
+
+DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
+_MARKS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|", "space": " ", "point": ".", "dot": "."}
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    separator: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    dates: str | None = None
+
+    def checked(self, name: str, is_workbook: bool) -> "TableOptions":
+        """These options with marks such as `tab` spelled as characters, if they all make sense for the file."""
+        for option in ("separator", "encoding") if is_workbook else ("sheet",):
+            if getattr(self, option) is not None:
+                kind = "an xlsx workbook" if is_workbook else "a text file"
+                raise TableError(f"{name}: `{option}` means nothing for {kind}; remove it")
+        separator, decimal = (mark and _MARKS.get(mark.lower(), mark) for mark in (self.separator, self.decimal))
+        if separator is not None and (len(separator) != 1 or separator.isalnum() or separator in '"\r\n\0'):
+            raise TableError(f"{name}: {quoted(separator)} can't separate cells; {advice('separator', ';', 'tab')}")
+        if decimal not in (None, ".", ","):
+            raise TableError(f"{name}: {quoted(str(decimal))} is not a decimal mark; {advice('decimal', '.', ',')}")
+        if self.dates not in (None, DAY_FIRST, MONTH_FIRST):
+            fix = advice("dates", DAY_FIRST, MONTH_FIRST)
+            raise TableError(f"{name}: {quoted(str(self.dates))} is not an order of dates; {fix}")
+        return TableOptions(separator, self.encoding, decimal, self.sheet, self.dates)

@@ -1,0 +1,145 @@
+"""Cells as times, rates, shares and plain numbers."""
+
+import re
+from fractions import Fraction
+
+import numpy as np
+
+from qspec.model.batch import Floats
+from qspec.model.metrics import Dimension
+from qspec.spec.quantities import LARGEST, SECONDS, SMALLEST, Quantity, QuantityError, parse_quantity
+from qspec.tables.cells import Cells, Column
+from qspec.tables.decimals import Decimal
+from qspec.tables.errors import TableError, advice, quoted
+from qspec.tables.workbook import HOURS_AND_MINUTES
+
+# Shapes that are read a whole array at a time: a number with any unit after it, and a clock.
+_SCALED = re.compile(r"(\s*[+-]?(?:0{1,30}(?:[.,]0{0,30})?|[.,]0{1,30})(?:[eE][+-]?0{1,2})?)\s*(%|/?[^\W\d_]*)\s*")
+_CLOCK = re.compile(r"(?:0{1,9}:00|0{1,9}):00(?:\.0{1,30})?")
+_EXAMPLES = {
+    Dimension.TIME: ("s", "min"),
+    Dimension.RATE: ("/h", "/30min"),
+    Dimension.SHARE: ("%",),
+}
+
+
+def read_quantities(column: Column, dimension: Dimension, unit: str | None, decimal: Decimal) -> Cells:
+    scale = unit_scale(unit, dimension)
+    texts = np.array(column.cells(), object)
+    cells = Cells.unread(len(texts))
+    singly = []
+    for shape, rows in column.shapes():
+        if not shape.strip():
+            cells.blank[rows] = True
+            continue
+        cells.values[rows], cells.has_unit[rows] = _read_alike(shape, texts[rows].tolist(), dimension, decimal)
+        sizes = np.abs(cells.values[rows])
+        singly += rows[~((sizes == 0) | ((sizes >= SMALLEST) & (sizes <= LARGEST)))].tolist()
+    if HOURS_AND_MINUTES.encode() in column.data:
+        singly += _settle_excel_clocks(texts, scale if dimension is Dimension.TIME else 1)
+    _read_singly(cells, singly, texts[singly].tolist(), dimension, decimal)
+    if scale is not None:
+        bare = ~cells.has_unit & ~np.isnan(cells.values)
+        cells.values[bare] = _scaled(cells.values[bare], scale)
+        cells.has_unit[bare] = True
+    cells.warnings.extend(filter(None, [decimal.doubt, _clock_doubt(column, scale)]))
+    return cells
+
+
+def unit_scale(unit: str | None, dimension: Dimension) -> Fraction | None:
+    """What a bare number in `unit` is multiplied by."""
+    if unit is None:
+        return None
+    if dimension is Dimension.NUMBER:
+        raise TableError(f"these are plain numbers, so the unit {quoted(unit)} means nothing; remove it")
+    try:
+        one = parse_quantity(unit if unit.strip()[:1].isdecimal() else f"1 {unit}")
+    except QuantityError:
+        one = None
+    if one is None or one.dimension is not dimension or not one.amount:
+        raise TableError(f"{quoted(unit)} is not a unit for a {dimension}; {advice('unit', *_EXAMPLES[dimension])}")
+    return Fraction(one.amount)
+
+
+def _scaled(values: Floats, scale: Fraction | float) -> Floats:
+    top, bottom = scale.as_integer_ratio()
+    return values * float(top) / float(bottom)
+
+
+def _read_alike(shape: str, texts: list[str], dimension: Dimension, decimal: Decimal) -> tuple[Floats | float, bool]:
+    """Cells of one common shape, and whether they have a unit. NaN leaves a cell to be read by itself."""
+    if dimension is Dimension.TIME and _CLOCK.fullmatch(shape):
+        parts = np.array(":".join(texts).split(":"), float).reshape(len(texts), -1)
+        seconds = parts @ 60.0 ** np.arange(parts.shape[1])[::-1]
+        return np.where((parts[:, 1:] < 60).all(axis=1), seconds, np.nan), True
+    match = _SCALED.fullmatch(shape)
+    if not match:
+        return np.nan, False
+    number = match[1].strip()
+    if (decimal.is_stated or re.fullmatch(r"[+-]?0{1,3}[.,]000", number)) and set(number) & set(".,") - {decimal.mark}:
+        return np.nan, False
+    try:
+        one = _read_cell(f"1 {match[2]}", dimension, decimal)
+    except QuantityError:
+        return np.nan, False
+    if match[2] or "," in number:
+        texts = [text[: match.end(1)].replace(",", ".") for text in texts]
+    return _scaled(np.fromiter(map(float, map(str.strip, texts)), float, len(texts)), one.amount), bool(match[2])
+
+
+def _read_singly(cells: Cells, rows: list[int], texts: list[str], dimension: Dimension, decimal: Decimal) -> None:
+    known: dict[str, tuple[float, bool] | str] = {}
+    faults = {}
+    for row, text in zip(rows, texts, strict=True):
+        if text not in known:
+            try:
+                quantity = _read_cell(text, dimension, decimal)
+                known[text] = float(quantity.amount), quantity.dimension is not Dimension.NUMBER
+            except QuantityError as error:
+                known[text] = str(error)
+        if isinstance(outcome := known[text], str):
+            faults[row] = outcome
+        else:
+            cells.values[row], cells.has_unit[row] = outcome
+    cells.refuse(faults)
+
+
+def _read_cell(text: str, dimension: Dimension, decimal: Decimal) -> Quantity:
+    # Spreadsheets keep a number as text with a leading apostrophe, or as ="185".
+    text = re.sub(r"""^(?:'|="(?=.*"$))|"$""", "", text.strip())
+    text = "".join(letter if letter.isprintable() else " " for letter in text[:200])
+    quantity = parse_quantity(decimal.plain(text))
+    if quantity.dimension not in (dimension, Dimension.NUMBER):
+        raise QuantityError(f"{quoted(text)} is a {quantity.dimension}, but a {dimension} is needed here")
+    return quantity
+
+
+def _settle_excel_clocks(
+    texts: "np.ndarray[tuple[int], np.dtype[np.object_]]", scale: Fraction | int | None
+) -> list[int]:
+    """Rewrites cells that Excel shows as h:mm, which it also makes of a typed m:ss. The unit tells which was meant."""
+    # Typed `25:30` gets the format [h]:mm:ss instead.
+    pattern = re.compile(rf"([0-9]+:[0-9]+){re.escape(HOURS_AND_MINUTES)}|((?:2[4-9]|[3-9][0-9]):[0-9]+):00")
+    clocks = {row: match[1] or match[2] for row, text in enumerate(texts) if (match := pattern.fullmatch(text))}
+    doubtful = [row for row, clock in clocks.items() if clock.strip("0:")]
+    if doubtful and scale not in (SECONDS["s"], SECONDS["h"]):
+        first, second = map(int, clocks[doubtful[0]].split(":"))
+        cause = (
+            f"Excel holds '{clocks[doubtful[0]]}' as {first} h {second} min, but {first} min {second} s may be meant"
+        )
+        raise TableError(f"{cause}; set `unit: s` for m:ss or `unit: h` for h:mm (--unit for qspec fit)", doubtful[0])
+    for row, clock in clocks.items():
+        texts[row] = f"{clock}:00" if scale == SECONDS["h"] else clock
+    return list(clocks)
+
+
+def _clock_doubt(column: Column, scale: Fraction | None) -> str | None:
+    """A clock has one meaning, but two kinds of column suggest that something else was meant."""
+    if b":" not in column.data:
+        return None
+    if scale and scale >= SECONDS["h"] and re.search(rb"(?<![0-9:])[0-9]+:[0-9]{2}\0", column.data):
+        return "cells like 3:05 are minutes and seconds, whatever the unit; write 3:05:00 for hours and minutes"
+    all_whole_minutes = re.fullmatch(rb"(?:(?:[0-9]+:[0-9]{2}:00)?\0)*+", column.data)
+    if scale == 1 and all_whole_minutes and (long := re.search(rb"(?<![0-9:])0*[1-9][0-9]*:..:00", column.data)):
+        return f"'{long[0].decode()}' was read as h:mm:ss, but no cell has seconds; check that Excel didn't turn m:ss into h:mm"
+    return None

@@ -1,0 +1,72 @@
+"""From a path to a table: what kind of file it is, and whether it may be read at all."""
+
+import stat
+from collections.abc import Sequence
+from pathlib import Path
+
+from qspec.tables.decoding import WESTERN, decode_as, detect_encoding
+from qspec.tables.delimited import read_delimited
+from qspec.tables.errors import MOST_BYTES, TableError, advice, check_limit
+from qspec.tables.grid import Grid
+from qspec.tables.options import TableOptions
+from qspec.tables.table import Table
+from qspec.tables.workbook import read_workbook
+
+_ZIP = b"PK\x03\x04"
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password; save it as xlsx or CSV, without a password",
+    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"PAR1\x15": "a Parquet file; save it as CSV",
+    b"%PDF-": "a PDF file; save the table as CSV or xlsx",
+}
+
+
+def read_table(path: Path, options: TableOptions, wanted: Sequence[str]) -> Table:
+    """Reads a CSV, TSV or xlsx file that has the `wanted` columns. Its contents tell which, not its name."""
+    name = path.name or str(path)
+    data = _read_bytes(path)
+    for signature, kind in _OTHER_FORMATS.items():
+        if data.startswith(signature):
+            raise TableError(f"{name}: this is {kind}")
+    options = options.checked(name, is_workbook=data.startswith(_ZIP))
+    if data.startswith(_ZIP):
+        grid = read_workbook(name, data, options.sheet, wanted)
+    else:
+        grid = _read_text(name, data, options, wanted)
+    table = Table(name, grid, options)
+    for column in wanted:
+        table.header(column)
+    return table
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a device or a pipe"
+            raise TableError(f"{path}: this is {kind}; name a CSV, TSV or xlsx file")
+        check_limit(path.name, status.st_size, MOST_BYTES, "bytes")
+        with path.open("rb") as file:
+            return file.read(status.st_size)
+    except FileNotFoundError:
+        raise TableError(f"{path}: no such file; check its name and folder") from None
+    except OSError as error:
+        raise TableError(f"{path}: can't be read: {error.strerror}") from None
+    except TableError:
+        raise
+    except ValueError:
+        raise TableError(f"{str(path)!r} is not a file name") from None
+
+
+def _read_text(name: str, data: bytes, options: TableOptions, wanted: Sequence[str]) -> Grid:
+    encoding = options.encoding or detect_encoding(data, wanted)
+    try:
+        data = decode_as(data, encoding).encode(errors="replace")
+    except TableError as error:
+        raise TableError(f"{name}: {error}") from None
+    grid = read_delimited(name, data, options.separator, wanted)
+    if not (options.encoding or encoding == WESTERN or encoding.startswith("utf")):
+        grid.warnings.append(
+            f"{name} is not UTF-8 and was read as {encoding}; to be sure, {advice('encoding', encoding)}"
+        )
+    return grid
