@@ -1,0 +1,129 @@
+"""Laplace-Stieltjes transforms for one point of a fully given distribution, at any array of s with Re s ≥ 0.
+
+Each function is E r(sX), where r is exp(−u) less the first `order` terms of its series. Taking the terms away inside
+the expectation keeps every digit at small s, which is where heavy traffic and high percentiles are decided.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from qspec.lazy import scipy
+from qspec.model.batch import Floats, Number
+from qspec.model.distributions import Distribution, Gamma, Uniform
+from qspec.numerics.expectations import STAGED, atoms, gauss_panels, is_discrete
+from qspec.numerics.log_forms import DEPTH, LogForm, log_form
+
+_CELLS_AT_ONCE = 250_000
+# Over a bin in which s × time moves by 2, this many Chebyshev nodes follow exp(−sx) to rounding.
+_NODES_PER_BIN = 14
+
+
+def transform(distribution: Distribution, s: Number) -> Number:
+    """E exp(−sX)."""
+    return _expected_remainder(distribution, s, 0)
+
+
+def transform_complement(distribution: Distribution, s: Number) -> Number:
+    """1 − E exp(−sX)."""
+    return -_expected_remainder(distribution, s, 1)
+
+
+def transform_curvature(distribution: Distribution, s: Number) -> Number:
+    """E exp(−sX) − 1 + s E X."""
+    return _expected_remainder(distribution, s, 2)
+
+
+def _expected_remainder(distribution: Distribution, s: Number, order: int) -> Number:
+    flat = np.ravel(s).astype(np.result_type(s, float))
+    if is_discrete(distribution):
+        values = _weighted_sum(flat, *_condensed(*atoms(distribution), flat), order)
+    elif isinstance(distribution, Gamma):
+        values = _of_gamma(flat * distribution.mean * distribution.scv, 1 / distribution.scv, order)
+    elif isinstance(distribution, STAGED):
+        values = _of_phases(flat, *distribution.phase_type(), order)
+    elif isinstance(distribution, Uniform):
+        values = _of_uniform(flat, distribution.minimum, distribution.maximum, order)
+    else:
+        values = _along_ray(flat, log_form(distribution), order)
+    return (values if np.iscomplexobj(s) else values.real).reshape(np.shape(s))[()]
+
+
+def exp_remainder(u: Number, order: int) -> Number:
+    """exp(−u), less 1 (order 1) or less 1 − u (order 2)."""
+    if order == 0:
+        return np.exp(-u)
+    if order == 1:
+        return scipy.special.expm1(-u)
+    return _series_when_small(u, scipy.special.expm1(-u) + u, scipy.special.factorial)
+
+
+def _series_when_small(u: Number, direct: Number, divisor: Callable[[Number], Number]) -> Number:
+    """`direct`, with Σ (−u)^n / divisor(n) over n ≥ 2 in its place where u is small."""
+    small = np.abs(u) < 0.05
+    near = u[small]
+    direct[small] = near * near * np.polyval(1 / divisor(np.arange(13.0, 1, -1)), -near)
+    return direct
+
+
+def _weighted_sum(s: Number, times: Number, weights: Number, order: int) -> Number:
+    chunks = np.array_split(s, 1 + min(len(s), len(s) * len(times) // _CELLS_AT_ONCE))
+    return np.concatenate([exp_remainder(np.outer(chunk, times), order) @ weights for chunk in chunks])
+
+
+def _condensed(values: Floats, chances: Floats, s: Number) -> tuple[Floats, Floats]:
+    """Fewer times with the same transform at every `s`: each bin's values are interpolated from a few nodes."""
+    if len(values) < 20 * _NODES_PER_BIN or len(s) < 4:
+        return values, chances
+    bins = np.floor(values * np.abs(s).max() / 2)
+    firsts = np.flatnonzero(np.diff(bins, prepend=-1))
+    if len(firsts) * _NODES_PER_BIN > len(values):
+        return values, chances
+    sizes = np.diff(firsts, append=len(values))
+    low, width = values[firsts], values[firsts + sizes - 1] - values[firsts]
+    within = 2 * (values - np.repeat(low, sizes)) / np.repeat(np.where(width > 0, width, 1), sizes) - 1
+    chebyshev = np.polynomial.chebyshev
+    moments = np.add.reduceat(chebyshev.chebvander(within, _NODES_PER_BIN - 1).T * chances, firsts, axis=1)
+    nodes = chebyshev.chebpts1(_NODES_PER_BIN)
+    weights = np.linalg.solve(chebyshev.chebvander(nodes, _NODES_PER_BIN - 1).T, moments)
+    return (low + width * (1 + nodes[:, None]) / 2).ravel(), weights.ravel()
+
+
+def _of_gamma(scaled: Number, shape: float, order: int) -> Number:
+    logarithm = scipy.special.log1p(scaled)
+    remainder = exp_remainder(shape * logarithm, order)
+    if order < 2:
+        return remainder
+    return remainder + shape * _series_when_small(scaled, scaled - logarithm, lambda n: n)
+
+
+def _of_phases(s: Number, start: Floats, generator: Floats, order: int) -> Number:
+    ones = np.ones(len(start))
+    ends = (-generator @ ones, ones, np.linalg.solve(-generator, ones))[order]
+    # One Schur form turns the resolvent at every s into a back substitution.
+    triangle, basis = scipy.linalg.schur(generator, "complex")
+    right, solved = basis.conj().T @ ends, np.zeros((len(start), len(s)), complex)
+    for row in reversed(range(len(start))):
+        solved[row] = (right[row] + triangle[row, row + 1 :] @ solved[row + 1 :]) / (s - triangle[row, row])
+    return (-s) ** order * (start @ basis @ solved) + (0 if order else 1 - start.sum())
+
+
+def _of_uniform(s: Number, low: float, high: float, order: int) -> Number:
+    span = s * (high - low)
+    narrow = np.abs(span) < 2
+    values = np.empty_like(s)
+    times, widths = gauss_panels(low, high, np.empty(0))
+    values[narrow] = _weighted_sum(s[narrow], times, widths / widths.sum(), order)
+    s, span = s[~narrow], span[~narrow]
+    values[~narrow] = -np.exp(-s * low) * scipy.special.expm1(-span) / span - (0, 1, 1 - s * (low + high) / 2)[order]
+    return values
+
+
+def _along_ray(s: Number, form: LogForm, order: int) -> Number:
+    """The trapezoid rule on a path turned into the complex plane, along which exp(−sx) decays for any Im s ≥ 0."""
+    tilt = min(form.tilt, np.pi / 4 / form.spread)
+    step = 2 * np.pi * tilt / DEPTH
+    z = form.low + step * np.arange((form.high - form.low) / step + 1) - 1j * tilt
+    weights = form.density(z)
+    values = _weighted_sum(s.real + 1j * np.abs(s.imag), form.time(z), weights / weights.sum(), order)
+    return np.where(s.imag < 0, values.conj(), values)
