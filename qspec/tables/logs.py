@@ -1,0 +1,154 @@
+"""The arrivals in a log, for fitting and for replay."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from qspec.model.batch import Floats, Ints, Mask
+from qspec.model.text import Text
+from qspec.spec.quantities import SECONDS, QuantityError, unit_named
+from qspec.tables.cells import Cells, Timestamps
+from qspec.tables.errors import TableError, quoted
+from qspec.tables.table import Table
+from qspec.tables.timestamps import DAY
+
+_HOUR = 3600
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """Usable rows by period, and by time within each. Ties keep the file's order."""
+
+    rows: Ints  # Of the table.
+    times: Floats  # Seconds from `clock.origin`.
+    opens: Mask  # Whether each is the first of its period, and so follows no gap.
+    has_unit: bool  # False for plain numbers that nothing gives a unit; they come as written.
+    unusable: dict[int, str]  # By the table's row: what is wrong, with file, line and column.
+    warnings: list[str]
+    clock: Timestamps  # The column as it was read.
+
+    @property
+    def gaps(self) -> Floats:
+        """The seconds before each of `rows[~opens]`."""
+        return np.diff(self.times)[~self.opens[1:]]
+
+
+def arrival_gaps(
+    table: Table, column: str, date: str | None = None, group: str | None = None, unit: str | None = None
+) -> Arrivals:
+    """`group` names separate periods of observation. Where it is `column` itself, each calendar day is one."""
+    clock = table.timestamps(column, date, unit)
+    has_unit = bool(clock.has_unit.any())
+    if not has_unit and (named := unit_in_header(table.header(column))):
+        clock, has_unit = table.timestamps(column, date, named), True
+    unusable = unusable_rows(table, column, clock)
+    warnings = []
+    times = clock.values
+    if clock.of_day and not clock.dated and group is None:
+        times, days = _run_on_past_midnight(times)
+        if days > 1:
+            warnings.append(f"The times have no date and start over, so they were taken as {days} days in a row.")
+    periods = _periods(table, column, group, clock, unusable)
+    rows = np.flatnonzero(~np.isnan(times) & (periods >= 0))
+    if clock.of_day and not clock.dated and group is not None:
+        times = _unwrapped_by_period(times, rows, periods)
+    if not clock.dated and not clock.of_day and _look_like_gaps(times[rows]):
+        warnings.append(f"{quoted(table.header(column))} looks like gaps or durations, but is read as arrival times.")
+    firsts = np.full(periods.max(initial=0) + 1, np.inf)
+    np.minimum.at(firsts, periods[rows], times[rows])
+    ranks = np.argsort(np.argsort(firsts, kind="stable"))
+    rows = rows[np.lexsort((times[rows], ranks[periods[rows]]))]
+    opens = np.diff(periods[rows], prepend=-1) != 0
+    arrivals = Arrivals(rows, times[rows], opens, has_unit, dict(sorted(unusable.items())), warnings, clock)
+    _check_enough(table, column, arrivals)
+    warnings += _breaks(table, column, date, arrivals)
+    return arrivals
+
+
+def unit_in_header(header: str) -> str | None:
+    """The unit that a header such as `duration_ms`, `Talk (min)` or `TalkSeconds` ends with."""
+    words = re.findall(r"[A-Zµ]?[a-z]+|[A-Z]+(?![a-z])", header)
+    try:
+        unit = unit_named(words[-1]) if words else None
+    except QuantityError:
+        return None
+    # A lone letter may stand for anything, and `day` or `week` more often names a thing than a unit.
+    is_clear = unit and SECONDS[unit] <= _HOUR and (len(words[-1]) > 1 or (unit == "s" and len(words) > 1))
+    return unit if is_clear else None
+
+
+def unusable_rows(table: Table, column: str, cells: Cells) -> dict[int, str]:
+    causes = dict.fromkeys(np.flatnonzero(cells.blank).tolist(), "the cell is blank") | cells.faults
+    return {row: f"{table.where(row, column)}: {cause}" for row, cause in causes.items()}
+
+
+def _periods(table: Table, column: str, group: str | None, clock: Timestamps, unusable: dict[int, str]) -> Ints:
+    """A number for each row's period; -1 where it has none."""
+    if group is None:
+        return np.zeros(len(table), np.intp)
+    if table.header(group) == table.header(column):
+        if not clock.dated:
+            raise TableError(f"{table.name}: {quoted(column)} has no dates to group by; name another column")
+        days = (np.nan_to_num(clock.values) + clock.origin + clock.zone) // DAY
+        return np.unique(days, return_inverse=True)[1]
+    labels = Text.of(table.text(group))
+    blank = labels.matches("")
+    for row in np.flatnonzero(blank).tolist():
+        unusable.setdefault(row, f"{table.where(row, group)}: the cell is blank, so the row is in no period")
+    return np.where(blank, -1, labels.codes).astype(np.intp)
+
+
+def _run_on_past_midnight(times: Floats) -> tuple[Floats, int]:
+    """In a file that is in order, forwards or backwards, a time of day that starts over belongs to the next day."""
+    known = np.flatnonzero(~np.isnan(times))
+    steps = np.diff(times[known])
+    direction = 1 if (steps > 0).sum() >= (steps < 0).sum() else -1
+    starts_over = direction * steps < -max(_HOUR, np.ptp(times[known]) / 2 if len(known) else 0)
+    # In shuffled rows, one step in eight goes that far back.
+    if not starts_over.any() or (direction * steps < -_HOUR).mean() > 0.05:
+        return times, 1
+    times = times.copy()
+    times[known[1:]] += direction * DAY * np.cumsum(starts_over)
+    return times, int(starts_over.sum()) + 1
+
+
+def _unwrapped_by_period(times: Floats, rows: Ints, periods: Ints) -> Floats:
+    times = times.copy()
+    rows = rows[np.argsort(periods[rows], kind="stable")]
+    for members in np.split(rows, np.flatnonzero(np.diff(periods[rows])) + 1):
+        if len(members) >= 20:
+            times[members] = _run_on_past_midnight(times[members])[0]
+    return times
+
+
+def _look_like_gaps(times: Floats) -> bool:
+    """Out of order and crowded near zero, where the times of a shuffled log would be spread out."""
+    return len(times) >= 20 and 0.2 < (np.diff(times) < 0).mean() < 0.8 and np.median(times) < 0.3 * times.max()
+
+
+def _check_enough(table: Table, column: str, arrivals: Arrivals) -> None:
+    if arrivals.gaps.sum() > 0:
+        return
+    if len(arrivals.rows) < 2:
+        cause = next(iter(arrivals.unusable.values()), None)
+        count = f"{len(arrivals.rows)} of {len(table)} rows have a usable arrival time, and at least 2 must"
+        raise TableError(f"{cause} ({count})" if cause else f"{table.name}: {count}")
+    cause = "each period has only one arrival" if arrivals.opens.all() else "all arrivals of a period are at one time"
+    raise TableError(f"{table.name}: {cause}; check that {quoted(column)} holds times, and what marks the periods")
+
+
+def _breaks(table: Table, column: str, date: str | None, arrivals: Arrivals) -> list[str]:
+    """A warning of gaps so long that the place was probably closed, or not watched."""
+    gaps = arrivals.gaps
+    usual = gaps[gaps <= np.quantile(gaps[gaps > 0], 0.95, method="lower")]
+    is_break = gaps > max(_HOUR if arrivals.has_unit else 0, 40 * usual[usual > 0].mean())
+    share = gaps[is_break].sum() / gaps.sum()
+    if share < 0.1:
+        return []
+    place = table.where(int(arrivals.rows[~arrivals.opens][gaps.argmax()]), column)
+    by_day = f"; naming {quoted(table.header(date or column))} makes each day one" if arrivals.clock.dated else ""
+    return [
+        f"{share:.0%} of the log's time is in {is_break.sum():,} long break(s), which lower the arrival rate; the "
+        f"longest ends at {place}. If they are closed hours, mark the periods with `group` (--group){by_day}."
+    ]
