@@ -1,0 +1,124 @@
+"""Phase-type times: where a chain is after a given time, and the chance that it is still running."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qspec.lazy import scipy
+from qspec.model.batch import Floats
+from qspec.model.distributions import Distribution
+from qspec.numerics.visits import off_diagonal
+
+# Terms of the exponential series over a step that holds one event on average: the next is under 1e-18.
+_TERMS = 20
+_NEGLIGIBLE = 1e-18
+# A move this slow changes nothing else, and the chance of having made it measures the time spent where it starts.
+TICK = 1e-80
+
+
+class Ladder:
+    """exp(generator × t) for any t, from the matrices for one step, two, four and so on.
+
+    Nothing is subtracted and each matrix is scaled back to rows that add to 1, so slow rates keep their digits
+    beside fast ones, and the cost grows with the logarithm of t.
+    """
+
+    def __init__(self, moves: Floats) -> None:
+        """`moves` are the rates of a chain that can't be left, with zeros on the diagonal."""
+        leaving = moves.sum(axis=1)
+        self._rate = leaving.max()
+        self._jump = moves / self._rate + np.diag(1 - leaving / self._rate)
+        self._rungs: list[Floats] = []
+
+    def _rung(self, height: int) -> Floats:
+        while len(self._rungs) <= height:
+            matrix = self._rungs[-1] @ self._rungs[-1] if self._rungs else self._first_step()
+            self._rungs.append(matrix / matrix.sum(axis=1, keepdims=True))
+        return self._rungs[height]
+
+    def _first_step(self) -> Floats:
+        total = identity = np.eye(len(self._jump))
+        for order in range(_TERMS - 1, 0, -1):
+            total = identity + self._jump @ total / order
+        return total
+
+    def mixed(self, start: Floats, times: Floats, weights: Floats) -> Floats:
+        """Σ weight × start × exp(generator × time), over ascending times."""
+        parts, steps = np.modf(times * self._rate)
+        powers = [start]
+        for order in range(1, _TERMS):
+            powers.append(powers[-1] @ self._jump / order)
+        series = np.vander(parts, _TERMS, increasing=True) * (weights * np.exp(-parts))[:, None]
+        steps, series = _merged(steps, series)
+        states, height = series @ np.array(powers), 0
+        while steps[-1]:
+            steps, digits = np.divmod(steps, 2)
+            odd = digits.astype(bool)
+            states[odd] = states[odd] @ self._rung(height)
+            steps, states = _merged(steps, states)
+            height += 1
+        return np.asarray(states[0])
+
+
+def _merged(steps: Floats, rows: Floats) -> tuple[Floats, Floats]:
+    """Adds up the rows that have the same number of steps to go."""
+    if len(steps) == 1:
+        return steps, rows
+    firsts = np.flatnonzero(np.concatenate(([True], steps[1:] != steps[:-1])))
+    return steps[firsts], np.add.reduceat(rows, firsts)
+
+
+@dataclass(frozen=True)
+class Phases:
+    """A phase-type time by its rates, with zeros on the diagonal of `moves`. What `start` lacks of 1 is a time of 0."""
+
+    start: Floats
+    moves: Any  # Dense, or sparse for a chain too long for matrix products.
+    exits: Floats
+
+    @classmethod
+    def of(cls, distribution: Distribution) -> "Phases":
+        start, generator = distribution.phase_type()
+        return cls(start, off_diagonal(generator), np.maximum(-generator.sum(axis=1), 0))
+
+    @cached_property
+    def at_zero(self) -> float:
+        # A start vector that was typed to add to 1 may miss it by a rounding.
+        lacking = 1 - float(self.start.sum())
+        return lacking if lacking > 1e-15 else 0.0
+
+    def then(self, second: "Phases") -> "Phases":
+        """The sum of this time and an independent one."""
+        blocks = [[self.moves, np.outer(self.exits, second.start)], [None, second.moves]]
+        moves = scipy.sparse.block_array(blocks, format="csr")
+        return Phases(
+            np.append(self.start, self.at_zero * second.start),
+            moves.toarray() if isinstance(self.moves, np.ndarray) else moves,
+            np.append(self.exits * second.at_zero, second.exits),
+        )
+
+    def survival(self, time: float) -> float:
+        if isinstance(self.moves, np.ndarray):
+            return float(self._ladder.mixed(np.append(self.start, 0), np.array([time]), np.ones(1))[:-1].sum())
+        rate, running = self._running_after_events
+        return float(-np.diff(running, append=0) @ scipy.special.pdtr(np.arange(len(running)), rate * time))
+
+    @cached_property
+    def _ladder(self) -> Ladder:
+        moves = np.zeros((len(self.exits) + 1,) * 2)
+        moves[:-1, :-1], moves[:-1, -1] = self.moves, self.exits
+        return Ladder(moves)
+
+    @cached_property
+    def _running_after_events(self) -> tuple[float, Floats]:
+        """Uniformization: the rate of events, and the chance of still running after each number of them."""
+        leaving = self.moves.sum(axis=1) + self.exits
+        rate = leaving.max()
+        jump = (self.moves / rate + scipy.sparse.diags_array(1 - leaving / rate)).T.tocsr()
+        state, running = self.start, [self.start.sum()]
+        while running[-1] > _NEGLIGIBLE:
+            state = jump @ state
+            running.append(state.sum())
+        return rate, np.array(running)

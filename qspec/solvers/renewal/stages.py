@@ -1,0 +1,140 @@
+"""PH/PH/c and PH/PH/c/K: the method of stages."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+
+import numpy as np
+
+from qspec.model.batch import Floats
+from qspec.model.problem import Problem
+from qspec.model.solution import Method
+from qspec.model.station import Station
+from qspec.numerics import slabs
+from qspec.numerics.phases import Phases
+from qspec.numerics.slabs import ARRIVALS, HEIGHT, TIME
+from qspec.solvers.each_point import SolverError
+from qspec.solvers.features import Feature
+from qspec.solvers.renewal import stage_waits
+from qspec.solvers.renewal.outcome import ANY_ORDER, Occupancy, Outcome, Waits, shared_objections, solving_with
+from qspec.solvers.renewal.stage_levels import Servers, level
+from qspec.solvers.renewal.stage_limits import size_objections
+from qspec.solvers.solver import EXTRAS, Objection, Solver
+from qspec.solvers.stability import spare_servers
+
+# Within this share of full load, rounding in the rates would show in the waits. They are then inversely
+# proportional to the spare capacity, so the chain is solved no closer than _CLOSEST and scaled to the true load.
+_NEARLY_FULL = 1e-6
+_CLOSEST = 1e-10
+
+
+def solve_stages(station: Station, states: int) -> Outcome:
+    servers = Servers(Phases.of(station.service), int(station.servers))
+    solve = _limited if station.capacity < np.inf else _unlimited
+    return solve(station, servers, states)
+
+
+def _unlimited(station: Station, servers: Servers, states: int) -> Outcome:
+    count, spare = servers.count, spare_servers(station.offered_load, station.servers)
+    slowed = replace(station.arrival, mean=station.arrival.mean * (1 + max(_CLOSEST - spare / count, 0)))
+    arrival = Phases.of(slowed)
+    queued = level(arrival, servers, count + 1)
+    line = slabs.endless(queued)
+    solved = slabs.equilibrium((level(arrival, servers, present) for present in range(count + 1)), line)
+    in_line = solved.rising @ line.below.rewards
+    growth = queued.below.through @ slabs.bounces(queued, line)
+
+    idle = np.arange(count, -1, -1) @ solved.collected[:, TIME]
+    _check_work(count - idle, slowed.rate * station.service.mean, count)
+    rate = slowed.rate
+    p_wait, first = (solved.collected[-1, ARRIVALS] + in_line[ARRIVALS]) / rate, solved.rising / rate
+    stretch = 1.0
+    if spare < _NEARLY_FULL * count:
+        stretch = idle / spare
+        stretched = 1 - (1 - p_wait) / stretch
+        p_wait, first = stretched, first * stretched / p_wait
+
+    rising, per_entry = solved.rising, queued.collected(np.eye(len(growth)), growth @ line.below.back)[:, TIME]
+    times = list(solved.collected[:, TIME])
+    while len(times) < states:
+        times.append(rising @ per_entry)
+        rising = rising @ growth
+    occupied = solved.collected[1:, TIME].sum() + in_line[TIME]
+    return Outcome(
+        mean_wait=stretch * in_line[HEIGHT] / rate,
+        p_wait=p_wait,
+        occupancy=Occupancy(np.array(times) / stretch, occupied, solved.collected[0, ARRIVALS] / rate / stretch),
+        waits=partial(stage_waits.unlimited, servers, first, growth, 1 + line.below.rewards[:, ARRIVALS], stretch),
+    )
+
+
+def _limited(station: Station, servers: Servers, states: int) -> Outcome:
+    count, capacity, rate = servers.count, int(station.capacity), station.arrival.rate
+    arrival = Phases.of(station.arrival)
+    top = level(arrival, servers, capacity, full=True)
+    # The levels with both a line and room to spare are alike, and make one slab.
+    queued = level(arrival, servers, count + 1) if capacity > count + 1 else None
+    middle = [slabs.repeated(queued, capacity - count - 1)] if queued else []
+    lowest = min(count + 1, capacity)
+    solved = slabs.equilibrium(chain((level(arrival, servers, present) for present in range(lowest)), middle), top)
+    lower, between = solved.collected[:lowest], solved.collected[lowest:].sum(axis=0)
+    full = solved.rising @ top.below.rewards
+
+    def unfold(wanted: int) -> tuple[Floats, Floats]:
+        """The arrivals into each of the lowest levels of the middle, and their shares of time."""
+        if queued is None or wanted <= 0:
+            return np.zeros((0, len(solved.rising))), np.zeros(0)
+        rising, falling = slabs.unfolded(middle[0], solved.entering[None], solved.falling[None], wanted)
+        return rising[0], queued.collected(rising[0], falling[0])[:, TIME]
+
+    waiting_rate = lower[count:, ARRIVALS].sum() + between[ARRIVALS]
+    joining_rate = lower[:count, ARRIVALS].sum() + waiting_rate
+    busy = np.arange(lowest) @ lower[:, TIME] + count * (between[TIME] + full[TIME])
+    _check_work(busy, joining_rate * station.service.mean, count)
+
+    def waits() -> Waits:
+        if capacity == count:
+            return Waits(lambda time: 0.0, servers.service.survival)
+        return stage_waits.limited(servers, np.vstack([unfold(capacity)[0], solved.rising]) / joining_rate)
+
+    times = np.concatenate([lower[:, TIME], unfold(states - lowest)[1], [full[TIME]]])
+    occupied = lower[1:, TIME].sum() + between[TIME] + full[TIME]
+    return Outcome(
+        mean_wait=(between[HEIGHT] + (capacity - count) * full[TIME]) / joining_rate,
+        p_wait=waiting_rate / joining_rate,
+        occupancy=Occupancy(times[:states], occupied, lower[0, ARRIVALS] / rate),
+        waits=waits,
+        joining=min(joining_rate / rate, 1),
+        blocked=min(full[ARRIVALS] / rate, 1),
+    )
+
+
+def _check_work(busy: float, carried: float, count: int) -> None:
+    if not abs(busy - carried) <= 1e-7 * count:
+        raise SolverError("The chain of stages lost accuracy: its busy servers don't match the load they carry.")
+
+
+def _objections(problem: Problem[Station]) -> Iterator[Objection]:
+    station = problem.system
+    yield from shared_objections(problem)
+    yield Objection(station.arrival.phases == np.inf, "arrivals that are not made of exponential stages")
+    yield Objection(station.service.phases == np.inf, "service that is not made of exponential stages")
+    yield from size_objections(problem)
+
+
+SOLVER = Solver(
+    name="stages",
+    systems=(Station,),
+    method=Method.EXACT,
+    covers="PH/PH/c and PH/PH/c/K: Erlang, hyperexponential, Coxian and phase-type times, and gamma of whole shape; "
+    "up to about 1,500 states for each number in the system, and fewer with hundreds of servers",
+    how="The matrix-geometric solution of the chain of stages, by logarithmic reduction without subtraction. "
+    "The wait is itself phase-type, which gives its distribution under FCFS.",
+    source="Neuts, Matrix-Geometric Solutions in Stochastic Models (1981); Latouche and Ramaswami (1993); "
+    "Asmussen and Møller (2001) for the wait",
+    supports=ANY_ORDER | {Feature.GENERAL_ARRIVALS, Feature.GENERAL_SERVICE, Feature.MANY_SERVERS, Feature.CAPACITY},
+    gives=EXTRAS,
+    solve=solving_with(solve_stages),
+    objections=_objections,
+)
