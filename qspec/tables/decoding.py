@@ -30,23 +30,24 @@ _WORDS = {
     "cp1254": ("[a-zçğıİöşü]+",),
     "cp1251": ("[а-яёіїєґ]+",),
     "cp1253": ("[α-ωάέήίόύώϊϋ]+",),
-    "cp932": ("[a-zぁ-ヿ一-龯]+",),
-    "cp936": ("[a-z一-龯]+",),
-    "cp949": ("[a-z가-힣]+",),
+    "cp932": ("[ぁ-ヿ一-龯]{2,}",),
+    "cp936": ("[一-龯]{2,}",),
+    "cp949": ("[가-힣]{2,}",),
 }
 _OTHER_PAGES = ("cp1255", "cp1256", "cp1257", "cp874", "cp950", "cp850", "mac-roman")
 
 
 def decode(data: bytes, encoding: str | None = None) -> str:
     """The text of a file, without its byte-order mark. The caller puts the file's name before any TableError."""
-    return decode_as(data, encoding or detect_encoding(data))
+    return decode_as(data, encoding or detect_encoding(data), is_stated=bool(encoding))
 
 
-def decode_as(data: bytes, encoding: str) -> str:
+def decode_as(data: bytes, encoding: str, is_stated: bool) -> str:
+    """A stray byte costs one letter, unless it shows that a stated encoding is wrong."""
     try:
         is_unicode = codecs.lookup(encoding).name.startswith("utf")
         marked = _unicode_form(data)
-        text = data.decode(marked if marked and is_unicode else encoding)
+        text = data.decode(marked if marked and is_unicode else encoding, "strict" if is_stated else "replace")
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise TableError(f"line {line} is not {encoding} text; {advice('encoding', 'utf-8', WESTERN)}") from None
@@ -66,6 +67,9 @@ def detect_encoding(data: bytes, expected: Sequence[str] = ()) -> str:
     if data.isascii() or _decodes(data, "utf-8"):
         return "utf-8"
     telling = b" ".join(re.findall(rb"(?<![@-\xff])[@-~]*+[\x80-\xff][@-\xff]*", _first_foreign_part(data)))
+    as_utf_8 = telling.decode(errors="replace")
+    if len(re.findall("[\x80-\ufffc]", as_utf_8)) >= 2 * as_utf_8.count("\ufffd"):
+        return "utf-8"  # Cut short within a letter, or with a few bytes from elsewhere.
     pages = [page for page in (*_WORDS, *_OTHER_PAGES) if _decodes(telling, page)]
     words = [word.strip().casefold() for word in expected if not word.isascii()]
     pages.sort(key=lambda page: _plausibility(telling.decode(page), page, words), reverse=True)
@@ -84,8 +88,9 @@ def _plausibility(text: str, page: str, expected: Sequence[str]) -> tuple[int, f
     if page not in _WORDS:
         return found, -1
     # Signs such as € and – stand alone or at the edge of a word, and say nothing of the language.
-    words = [word for part in text.split() if not (word := part.strip("€£¥°§©®±×·«»¿¡–—…‘’“”„•")).isascii()]
-    words = [re.sub("[’–—_]", "", word) for word in words[:500]]
+    parts = re.split(r"[\s|_\[\]^`{}~@\\]", text)
+    words = [word for part in parts if not (word := part.strip("€£¥°§©®±×·«»¿¡–—…‘’“”„•")).isascii()]
+    words = [re.sub("[’–—]", "", word) for word in words[:500]]
     # A change to upper case within a word, or a run of accents, is the mark of another script misread.
     sound = [word for word in words if not re.search("[a-zß-ÿа-я][À-ÞА-Я]|[À-ž]{4}", word)]
     matches = (sum(bool(re.fullmatch(letters, word, re.IGNORECASE)) for word in sound) for letters in _WORDS[page])

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 
@@ -50,10 +51,13 @@ def _check_size(name: str, data: bytes) -> None:
 
 
 def _detect_separator(top: list[str], wanted: Sequence[str]) -> str:
-    """The one under which a row has the most wanted names, and then the most names."""
+    """The one under which a row has the most wanted names; without any, the one that splits most rows alike."""
 
-    def score(separator: str) -> tuple[int, int]:
-        return find_header([row for row, _ in _careful_rows(iter(top), separator, 1)], wanted)[1]
+    def score(separator: str) -> tuple[int, int, int]:
+        rows = [row for row, _ in _careful_rows(iter(top), separator, 1)]
+        found, names = find_header(rows, wanted)[1]
+        alike = max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
+        return (found, names, alike * (names > 1)) if found else (0, alike, names)
 
     # A table of one column has no separator, and the commas in it belong to its numbers.
     return max([_NO_SEPARATOR, *(mark for mark in _SEPARATORS if any(mark in line for line in top))], key=score)
@@ -95,7 +99,9 @@ def _row_with_open_quote(lines: list[str], separator: str, first_cells: list[str
         row = next(reader)
     except csv.Error:
         row = []
-    # Where every line has a row's worth of separators, they are rows, and the quotes are ditto or inch marks.
-    if len(row) == 1 or (row and any(line.count(separator) < len(row) - 1 for line in lines[: reader.line_num])):
+    # Lines that each split like a whole row are rows, and their quotes are ditto or inch marks. Two may do so by luck.
+    is_ditto = first_cells[-1][0] in (separator, "\n")
+    are_rows = len(row) > 1 and all(line.count(separator) == len(row) - 1 for line in lines[: reader.line_num])
+    if row and not (are_rows and (is_ditto or reader.line_num > 2)):
         return row, reader.line_num
     return [*first_cells[:-1], *f'"{first_cells[-1][:-1]}'.split(separator)], 1

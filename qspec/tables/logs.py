@@ -105,8 +105,9 @@ def _run_on_past_midnight(times: Floats) -> tuple[Floats, int]:
     steps = np.diff(times[known])
     direction = 1 if (steps > 0).sum() >= (steps < 0).sum() else -1
     starts_over = direction * steps < -max(_HOUR, np.ptp(times[known]) / 2 if len(known) else 0)
-    # In shuffled rows, one step in eight goes that far back.
-    if not starts_over.any() or (direction * steps < -_HOUR).mean() > 0.05:
+    # In shuffled rows, many steps go far back.
+    is_shuffled = (direction * steps < -_HOUR).sum() > max(0.05 * len(steps), (direction * steps < -DAY / 2).any())
+    if is_shuffled or not starts_over.any():
         return times, 1
     times = times.copy()
     times[known[1:]] += direction * DAY * np.cumsum(starts_over)
@@ -117,7 +118,7 @@ def _unwrapped_by_period(times: Floats, rows: Ints, periods: Ints) -> Floats:
     times = times.copy()
     rows = rows[np.argsort(periods[rows], kind="stable")]
     for members in np.split(rows, np.flatnonzero(np.diff(periods[rows])) + 1):
-        if len(members) >= 20:
+        if len(members) > 2 and np.ptp(times[members]) > DAY / 2:
             times[members] = _run_on_past_midnight(times[members])[0]
     return times
 

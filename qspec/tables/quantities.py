@@ -4,6 +4,7 @@ import re
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qspec.model.batch import Floats
 from qspec.model.metrics import Dimension
@@ -36,7 +37,7 @@ def read_quantities(column: Column, dimension: Dimension, unit: str | None, deci
         sizes = np.abs(cells.values[rows])
         singly += rows[~((sizes == 0) | ((sizes >= SMALLEST) & (sizes <= LARGEST)))].tolist()
     if HOURS_AND_MINUTES.encode() in column.data:
-        singly += _settle_excel_clocks(texts, scale if dimension is Dimension.TIME else 1)
+        singly += _settle_excel_clocks(texts, scale if dimension is Dimension.TIME else SECONDS["s"])
     _read_singly(cells, singly, texts[singly].tolist(), dimension, decimal)
     if scale is not None:
         bare = ~cells.has_unit & ~np.isnan(cells.values)
@@ -114,9 +115,7 @@ def _read_cell(text: str, dimension: Dimension, decimal: Decimal) -> Quantity:
     return quantity
 
 
-def _settle_excel_clocks(
-    texts: "np.ndarray[tuple[int], np.dtype[np.object_]]", scale: Fraction | int | None
-) -> list[int]:
+def _settle_excel_clocks(texts: NDArray[np.object_], scale: Fraction | None) -> list[int]:
     """Rewrites cells that Excel shows as h:mm, which it also makes of a typed m:ss. The unit tells which was meant."""
     # Typed `25:30` gets the format [h]:mm:ss instead.
     pattern = re.compile(rf"([0-9]+:[0-9]+){re.escape(HOURS_AND_MINUTES)}|((?:2[4-9]|[3-9][0-9]):[0-9]+):00")
@@ -141,5 +140,5 @@ def _clock_doubt(column: Column, scale: Fraction | None) -> str | None:
         return "cells like 3:05 are minutes and seconds, whatever the unit; write 3:05:00 for hours and minutes"
     all_whole_minutes = re.fullmatch(rb"(?:(?:[0-9]+:[0-9]{2}:00)?\0)*+", column.data)
     if scale == 1 and all_whole_minutes and (long := re.search(rb"(?<![0-9:])0*[1-9][0-9]*:..:00", column.data)):
-        return f"'{long[0].decode()}' was read as h:mm:ss, but no cell has seconds; check that Excel didn't turn m:ss into h:mm"
+        return f"'{long[0].decode()}' was read as h:mm:ss, but no cell has seconds; did Excel turn m:ss into h:mm?"
     return None

@@ -61,7 +61,7 @@ def _read_bytes(path: Path) -> bytes:
 def _read_text(name: str, data: bytes, options: TableOptions, wanted: Sequence[str]) -> Grid:
     encoding = options.encoding or detect_encoding(data, wanted)
     try:
-        data = decode_as(data, encoding).encode(errors="replace")
+        data = decode_as(data, encoding, is_stated=bool(options.encoding)).encode(errors="replace")
     except TableError as error:
         raise TableError(f"{name}: {error}") from None
     grid = read_delimited(name, data, options.separator, wanted)

@@ -84,7 +84,7 @@ def _misaligned(grid: Grid) -> dict[int, str]:
     rows = grid.overflowing
     if grid.separator == "," and len(grid.lengths):
         # A split `1,250` can push a blank last cell over the edge, so a row longer than most counts too.
-        usual = max(len(grid.header), np.bincount(grid.lengths).argmax())
+        usual = max(len(grid.header), int(np.bincount(grid.lengths).argmax()))
         rows = rows + np.flatnonzero(grid.lengths > usual).tolist()
     fix = f"put quotes around any cell that holds {grid.separator!r}"
     return {row: f"the row has {grid.lengths[row]} cells, but the header has {len(grid.header)}; {fix}" for row in rows}
