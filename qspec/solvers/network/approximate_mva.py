@@ -1,0 +1,111 @@
+"""Closed and mixed networks by approximate mean value analysis."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qspec.model.batch import Floats, Mask
+from qspec.model.network import Network
+from qspec.model.problem import Problem
+from qspec.model.solution import Method, Solution, Status
+from qspec.numerics.linearizer import WaitCurves, linearize
+from qspec.numerics.routing import rows
+from qspec.progress import watcher
+from qspec.solvers.features import Feature
+from qspec.solvers.network.answer import Answer, tabulate
+from qspec.solvers.network.conditions import LOSSLESS, breaks_product_form, never_waits, product_form_objections
+from qspec.solvers.network.layout import Layout
+from qspec.solvers.solver import Objection, Solver
+
+MOST_CELLS = 1_000_000  # Stations × classes².
+_CELLS_AT_ONCE = 30_000
+# The mix of classes in a line depends on their throughputs, where their services differ.
+_MIX_ROUNDS = 4
+
+ROUGH_NOTE = (
+    "Service at a line is not exponential or differs by class, so waits may be far off; "
+    "'method: simulate' gives reliable ones."
+)
+
+
+def _objections(problem: Problem[Network]) -> Iterator[Objection]:
+    layout = Layout(problem)
+    classes = int(layout.is_closed.sum())
+    yield Objection(np.bool_(not classes), "a network without a closed class")
+    yield Objection(
+        np.bool_(len(layout.nodes) * classes**2 > MOST_CELLS), f"stations × classes² over {MOST_CELLS:,}", noted=True
+    )
+    if classes and problem.method == "auto":
+        yield from product_form_objections(layout)
+
+
+def _solve(problem: Problem[Network]) -> Solution:
+    layout = Layout(problem)
+    rough = breaks_product_form(layout)
+    flows = layout.used.astype(float)
+    for _ in range(_MIX_ROUNDS if rough.any() and len(layout.chains) > 1 else 1):
+        waits, settled = _waits(layout, flows)
+        throughputs = _throughputs(layout, waits)
+        flows = throughputs[:, layout.chain_of] * layout.visits
+    waits = _held_to_capacity(layout, throughputs, waits)
+    solution = tabulate(layout, Answer(_throughputs(layout, waits), waits))
+    solution.note(ROUGH_NOTE, rough[:, None] & (solution.status == Status.OK))
+    if not settled.all():
+        failed = Solution(problem.take(~settled)).mark(Status.FAILED, "Approximate mean value analysis did not settle.")
+        solution.put(~settled, [failed])
+    return solution
+
+
+def _waits(layout: Layout, flows: Floats) -> tuple[Floats, Mask]:
+    size, classes = layout.problem.size, int(layout.is_closed.sum())
+    mean, scv = layout.line_moments(flows)
+    unit = np.where(layout.is_shared[layout.node_of], layout.service, layout.at_stops(mean))
+    servers = np.where(never_waits(layout), np.inf, layout.steady_servers)
+    variability = np.where(layout.is_shared | np.isinf(servers), 1.0, (1 + scv) / 2)
+    units = layout.by_closed_chain(layout.visits * unit)
+    tables = (layout.demands, units, layout.steady_populations, servers, layout.open_loads, variability)
+
+    waits, settled = np.empty((size, len(layout.stops))), np.empty(size, bool)
+    count = max(_CELLS_AT_ONCE // (len(layout.nodes) * (classes + 1) ** 2), 1)
+    for first in range(0, size, count):
+        points = slice(first, min(first + count, size))
+        some = [np.broadcast_to(rows(one, points), (points.stop - first, *one.shape[1:])) for one in tables]
+        estimate = linearize(some[0], some[1], some[2], WaitCurves(*some[3:]))
+        waits[points], settled[points] = estimate.waits[:, layout.node_of, layout.views], estimate.settled
+        watcher().count("points", points.stop, size)
+    return waits * unit, settled
+
+
+def _throughputs(layout: Layout, waits: Floats) -> Floats:
+    cycles = layout.per_chain(layout.visits * (layout.service + waits))
+    moving = layout.is_closed & ~layout.halted_chains & (cycles > 0)
+    return np.where(moving, layout.populations / cycles, layout.rates)
+
+
+def _held_to_capacity(layout: Layout, throughputs: Floats, waits: Floats) -> Floats:
+    """Where the estimate passes a station's capacity, its closed classes wait there until it no longer does."""
+    busy = layout.per_node((throughputs * layout.is_closed)[:, layout.chain_of] * layout.visits * layout.service)
+    excess = layout.at_stops(busy / (layout.steady_servers - layout.open_loads) - 1)
+    over = (excess > 0) & layout.used & layout.is_closed[layout.chain_of]
+    cycles = layout.per_chain(layout.visits * (layout.service + waits))[:, layout.chain_of]
+    return np.asarray(waits + np.where(over, excess * cycles / layout.visits, 0.0))
+
+
+SOLVER = Solver(
+    name="linearizer",
+    systems=(Network,),
+    method=Method.APPROXIMATE,
+    covers=(
+        "Means of closed and mixed product-form networks that are too large for convolution, with stations × classes² "
+        f"up to {MOST_CELLS:,}. With `method: approximate`, any service."
+    ),
+    how=(
+        "Approximate mean value analysis. What an arrival finds is estimated from the networks with one customer fewer, "
+        "and it waits as in the open queue that holds as many."
+    ),
+    source="Chandy and Neuse (1982)",
+    supports=LOSSLESS - {Feature.GENERAL_ARRIVALS} | {Feature.CLOSED_CLASS},
+    gives=frozenset(),
+    solve=_solve,
+    objections=_objections,
+)

@@ -1,0 +1,86 @@
+"""Open product-form networks: each station behaves as an M/M/c queue that is offered the same load."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from qspec.model import metrics
+from qspec.model.batch import Floats
+from qspec.model.distributions import exponential
+from qspec.model.network import Network
+from qspec.model.problem import Problem
+from qspec.model.solution import Method, Solution
+from qspec.model.station import ONE, Station, Stream
+from qspec.solvers.markov import erlang_c
+from qspec.solvers.network.answer import Answer, tabulate
+from qspec.solvers.network.conditions import LOSSLESS, product_form_objections
+from qspec.solvers.network.gaps import Gaps
+from qspec.solvers.network.layout import Layout
+from qspec.solvers.network.rows import Rows
+from qspec.solvers.network.stays import Stays
+from qspec.solvers.solver import Objection, Solver
+
+
+def _objections(problem: Problem[Network]) -> Iterator[Objection]:
+    layout = Layout(problem)
+    regular = np.ones(problem.size, bool)
+    for breach in product_form_objections(layout):
+        regular &= ~breach.where
+        yield breach
+    yield from (replace(gap, where=gap.where & regular) for gap in Gaps(layout).objections())
+
+
+def _solve(problem: Problem[Network]) -> Solution:
+    layout, measure = Layout(problem), problem.measure
+    queues, gaps, table = _as_queues(layout), Gaps(layout), Rows(layout).table
+    line = layout.at_stops(layout.line_service)
+
+    chances = ["p_wait", *(["service_level"] if measure.within is not None else [])]
+    seen = {name: layout.at_stops(queues[name]) for name in chances}
+    seen |= {name: layout.at_stops(queues[name]) * line for name in measure.percentile_columns(metrics.WQ_PERCENTILES)}
+    extra = {name: table(nodes=queues[name]) for name in ("p_empty", *measure.state_columns)}
+    if measure.percentiles:
+        stays = Stays(layout, queues["p_wait"], gaps)
+        for name, probability in measure.percentile_columns(metrics.W_PERCENTILES).items():
+            extra[name] = stays.percentiles(probability, queues[name] * layout.line_service)
+
+    waits = layout.at_stops(queues["Wq"]) * layout.wait_unit
+    seen = {name: layout.unless_shared(values) for name, values in seen.items()}
+    return gaps.blank(tabulate(layout, Answer(layout.rates, waits, seen, extra)))
+
+
+def _as_queues(layout: Layout) -> dict[str, Floats]:
+    """The metrics of all nodes at all points, solved together as M/M/c queues whose mean service is 1."""
+    measure = layout.problem.measure
+    # With this many servers, the chance that all are busy is under the smallest float.
+    ample = np.ceil(2 * layout.open_loads) + 1000 + (measure.states or 0)
+    tables = [layout.open_loads, np.where(np.isinf(layout.steady_servers), ample, layout.steady_servers)]
+    if measure.within is not None:
+        tables.append(np.nan_to_num(np.reshape(measure.within, (-1, 1)) / layout.line_service, posinf=np.inf))
+    loads, servers, *within = (one.T.ravel() for one in np.broadcast_arrays(*tables))
+    station = Station((Stream(exponential(1 / loads), exponential(ONE)),), servers)
+    solved = erlang_c.solve(Problem(station, len(loads), replace(measure, within=within[0] if within else None)))
+    return {name: column.reshape(len(layout.nodes), -1).T for name, column in solved.metrics.items()}
+
+
+SOLVER = Solver(
+    name="jackson",
+    systems=(Network,),
+    method=Method.EXACT,
+    covers=(
+        "Open product-form networks of any size: Poisson arrivals, and at each station one exponential service for all "
+        "classes, or PS, or a delay. End-to-end percentiles where nobody can overtake."
+    ),
+    how=(
+        "The traffic equations give each station's load, and each is then an M/M/c queue. End-to-end percentiles invert "
+        "the product of the stations' transforms."
+    ),
+    source="Jackson (1957); Baskett, Chandy, Muntz and Palacios (1975); Walrand and Varaiya (1980)",
+    supports=LOSSLESS,
+    gives=frozenset(
+        {"p_wait", "p_empty", "service_level", metrics.STATES, metrics.WQ_PERCENTILES, metrics.W_PERCENTILES}
+    ),
+    solve=_solve,
+    objections=_objections,
+)
