@@ -18,6 +18,7 @@ from qspec.model.distributions import (
     Weibull,
 )
 from qspec.numerics.log_forms import DEPTH, log_form, weibull_shape
+from qspec.numerics.recurrences import sums_from
 
 STAGED = (PhaseType, BalancedHyperexponential)
 
@@ -60,7 +61,7 @@ def _survival(distribution: Distribution, x: Floats) -> Number:
     if is_discrete(distribution):
         values, chances = atoms(distribution)
         # Values were scaled to a unit mean and back, so a typed time may be a rounding short of its own atom.
-        return np.append(np.cumsum(chances[::-1])[::-1], 0)[np.searchsorted(values, x * (1 + 1e-15), "right")]
+        return sums_from(chances)[np.searchsorted(values, x * (1 + 1e-15), "right")]
     if isinstance(distribution, STAGED):
         return _phases_at(distribution, x.ravel()).sum(axis=1).reshape(x.shape)
     if isinstance(distribution, Uniform):
@@ -82,7 +83,8 @@ def _phases_at(distribution: Distribution, times: Floats) -> Floats:
     if not np.any(generator - np.diag(generator.diagonal())):
         return np.asarray(start * np.exp(np.outer(times, generator.diagonal())))
     chunks = np.array_split(times, 1 + len(times) * generator.size // _MATRIX_CELLS_AT_ONCE)
-    return np.maximum(np.concatenate([start @ scipy.linalg.expm(generator * t[:, None, None]) for t in chunks]), 0)
+    phases = np.concatenate([start @ scipy.linalg.expm(generator * chunk[:, None, None]) for chunk in chunks])
+    return np.asarray(np.maximum(phases, 0))
 
 
 def _end_of_phases(generator: Floats) -> float:
@@ -142,6 +144,6 @@ def split_mean(distribution: Distribution, x: Number) -> tuple[Number, Number]:
     """E min(X, x) and E max(X − x, 0), for x ≥ 0. They add to the mean, and each keeps its digits when it is small."""
     times, weights = quadrature(distribution, x)
     beyond = np.searchsorted(times, x, "right")
-    chance_beyond, mean_beyond = (np.append(np.cumsum(w[::-1])[::-1], 0)[beyond] for w in (weights, weights * times))
+    chance_beyond, mean_beyond = sums_from(weights)[beyond], sums_from(weights * times)[beyond]
     mean_before = np.append(0, np.cumsum(weights * times))[beyond]
     return mean_before + x * chance_beyond, np.maximum(mean_beyond - x * chance_beyond, 0)

@@ -15,8 +15,8 @@ from qspec.numerics.expectations import STAGED, atoms, gauss_panels, is_discrete
 from qspec.numerics.log_forms import DEPTH, LogForm, log_form
 
 _CELLS_AT_ONCE = 250_000
-# Over a bin in which s × time moves by 2, this many Chebyshev nodes follow exp(−sx) to rounding.
-_NODES_PER_BIN = 14
+# Over a bin in which |s| × time moves by 16, this many Chebyshev nodes follow exp(−sx) to rounding.
+_BIN_WIDTH, _NODES_PER_BIN = 16, 32
 
 
 def transform(distribution: Distribution, s: Number) -> Number:
@@ -71,11 +71,15 @@ def _weighted_sum(s: Number, times: Number, weights: Number, order: int) -> Numb
     return np.concatenate([exp_remainder(np.outer(chunk, times), order) @ weights for chunk in chunks])
 
 
-def _condensed(values: Floats, chances: Floats, s: Number) -> tuple[Floats, Floats]:
+def _condensed(values: Floats, chances: Floats, s: Number) -> tuple[Number, Number]:
     """Fewer times with the same transform at every `s`: each bin's values are interpolated from a few nodes."""
     if len(values) < 20 * _NODES_PER_BIN or len(s) < 4:
         return values, chances
-    bins = np.floor(values * np.abs(s).max() / 2)
+    # Where exp(−sx) has died away, what is left is linear in x and only the mean counts.
+    if (far := values * s.real.min() > DEPTH).any():
+        values = np.append(values[~far], np.average(values[far], weights=chances[far]))
+        chances = np.append(chances[~far], chances[far].sum())
+    bins = np.floor(values * np.abs(s).max() / _BIN_WIDTH)
     firsts = np.flatnonzero(np.diff(bins, prepend=-1))
     if len(firsts) * _NODES_PER_BIN > len(values):
         return values, chances

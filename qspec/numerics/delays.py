@@ -1,0 +1,70 @@
+"""Times that add up to a wait, each known both by its transform and directly, for `inversion.Tail`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from qspec.model.batch import Number
+from qspec.model.distributions import Distribution
+from qspec.numerics.expectations import STAGED, atoms, is_discrete, split_mean, survival
+from qspec.numerics.inversion import Contour, Tail
+from qspec.numerics.transforms import transform_complement, transform_curvature
+
+
+@dataclass(frozen=True)
+class Delay:
+    """`complement` is 1 − E exp(−sX) and `tail` is P(X > t). A smooth delay inverts well, and needs no `tail`."""
+
+    complement: Callable[[Contour], Number]
+    tail: Callable[[Number], Number] | None
+
+
+def in_series(*complements: Number) -> Number:
+    """The complement of a sum of independent times, from theirs, without cancellation at small s."""
+    total = complements[0]
+    for complement in complements[1:]:
+        total = total + (1 - total) * complement
+    return total
+
+
+def whole(distribution: Distribution) -> Delay:
+    """One draw."""
+    return Delay(
+        cache(lambda contour: transform_complement(distribution, contour.s)),
+        None if isinstance(distribution, STAGED) else lambda time: survival(distribution, time),
+    )
+
+
+def residual(distribution: Distribution) -> Delay:
+    """What is left of the draw that is under way at a random moment. Its density is P(X > t) / E X."""
+    return Delay(
+        cache(lambda contour: transform_curvature(distribution, contour.s) / (contour.s * distribution.mean)),
+        None if isinstance(distribution, STAGED) else lambda t: split_mean(distribution, t)[1] / distribution.mean,
+    )
+
+
+def followed_by(first: Delay, second: Delay, law: Distribution) -> Delay:
+    """A delay with no atom at zero, then `second`, a draw from `law`. Only a discrete law leaves the sum sharp."""
+
+    def complement(contour: Contour) -> Number:
+        return in_series(first.complement(contour), second.complement(contour))
+
+    if (first_tail := first.tail) is None or not is_discrete(law):
+        return Delay(complement, None)
+    values, chances = atoms(law)
+    return Delay(complement, lambda time: chances @ first_tail(np.maximum(time - values, 0)))
+
+
+def tail_of(
+    complement: Callable[[Contour], Number], at_zero: float, scale: float, cases: Sequence[tuple[float, Delay]]
+) -> Tail:
+    """The tail of a time that equals each delay in `cases` with the chance beside it, and is smoother otherwise."""
+    sharp = [(chance, delay.complement, delay.tail) for chance, delay in cases if chance > 0 and delay.tail]
+    return Tail(
+        lambda contour: (complement(contour) - sum(chance * part(contour) for chance, part, _ in sharp)) / contour.s,
+        at_zero,
+        scale,
+        lambda time: sum(chance * tail(time) for chance, _, tail in sharp),
+    )
