@@ -1,0 +1,125 @@
+"""M/M/c with classes that have one exponential service time in common.
+
+While all c servers are busy they act as one of c times the speed, so a class that is delayed waits as it would in
+M/M/1: for a geometric number of busy periods of the classes above it. Under preemption the classes down to any line
+form an M/M/c of their own, and a line's mean is the difference between two of those.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from qspec.model import metrics
+from qspec.model.batch import Number
+from qspec.model.distributions import exponential
+from qspec.model.problem import Measure, Problem
+from qspec.model.solution import Method, Solution
+from qspec.model.station import Station, Stream
+from qspec.numerics.delays import in_series, tail_of
+from qspec.numerics.erlang import erlang_c
+from qspec.numerics.inversion import Contour, Tail
+from qspec.solvers.features import Feature
+from qspec.solvers.markov import erlang_c as plain_queue
+from qspec.solvers.poisson.details import EVERYTHING, add_details, asks_for_waits, order_objections, report_waits
+from qspec.solvers.poisson.ranks import Rank, class_objections, class_rows, is_preemptive, ranks_of
+from qspec.solvers.solver import Objection, Solver
+from qspec.solvers.stability import spare_servers
+
+# A line with less than this share of the load above it would be lost in the rounding of a difference.
+_LEAST_SHARE = 1e-7
+
+
+def _pooled(station: Station) -> Stream:
+    rate = sum(stream.arrival.rate for stream in station.streams)
+    return Stream(exponential(np.divide(1, rate)), exponential(station.offered_load / rate))
+
+
+def _objections(problem: Problem[Station]) -> Iterator[Objection]:
+    station = problem.system
+    yield from class_objections(problem)
+    yield from order_objections(problem)
+    common, preemptive = _pooled(station).service.mean, is_preemptive(station)
+    if asks_for_waits(problem):
+        yield Objection(preemptive, "percentiles or a service level under preemption")
+    for rank in ranks_of(station):
+        arrives, differs = rank.stream.arrival.rate > 0, ~np.isclose(rank.stream.service.mean, common, 1e-12, 0)
+        yield Objection(arrives & differs, "classes with different mean service times")
+        lost = rank.through - rank.above < _LEAST_SHARE * rank.above
+        yield Objection(arrives & preemptive & lost, "a preempted class with a vanishing share of the load")
+
+
+def _solve(problem: Problem[Station]) -> Solution:
+    station = problem.system
+    ranks, pooled, preemptive = ranks_of(station), _pooled(station), is_preemptive(station)
+    whole = plain_queue.solve(replace(problem, system=replace(station, streams=(pooled,)), measure=Measure()))
+    all_busy, step = whole["p_wait"][:, 0], pooled.service.mean / station.servers
+    waits = [all_busy * step / (rank.spare_above * rank.spare_through) for rank in ranks]
+    delayed = [all_busy] * len(ranks)
+    for row, rank in enumerate(ranks if np.any(preemptive) else ()):
+        line = _mean_line(rank.servers, rank.through) - _mean_line(rank.servers, rank.above)
+        waits[row] = np.where(preemptive, line * pooled.service.mean / (rank.through - rank.above), waits[row])
+        delayed[row] = np.where(preemptive, erlang_c(rank.servers, rank.through), all_busy)
+    solution = class_rows(problem, ranks, waits, delayed)
+    solution.set({name: whole[name][:, 0] for name in ("p_empty", "busy_period")}, np.s_[:, -1])
+    return add_details(solution, problem, True, _details)
+
+
+def _mean_line(servers: Number, load: Number) -> Number:
+    return erlang_c(servers, load) * load / spare_servers(load, servers)
+
+
+def _details(problem: Problem[Station]) -> Solution:
+    station, solution = problem.system, Solution(problem)
+    ranks, pooled = ranks_of(station), _pooled(station)
+    all_busy = erlang_c(station.servers, station.offered_load)
+    for row, rank in enumerate(ranks):
+        if not rank.starved:
+            delayed = all_busy if rank.stream.arrival.rate else 0.0
+            report_waits(solution, problem, *_tails([(1, rank)], delayed, rank.stream), where=np.s_[:, row])
+    if not any(rank.starved for rank in ranks):
+        mixture = [(rank.stream.arrival.rate / pooled.arrival.rate, rank) for rank in ranks]
+        report_waits(solution, problem, *_tails(mixture, all_busy, pooled), where=np.s_[:, -1])
+    return solution
+
+
+def _tails(mixture: list[tuple[float, Rank]], delayed: float, stream: Stream) -> tuple[Tail, Tail]:
+    """The wait and the stay of a customer who is of each class with the chance beside it."""
+    service = stream.service.mean
+    step = service / mixture[0][1].servers
+
+    @cache
+    def wait(contour: Contour) -> Number:
+        return delayed * sum(share * _delay(rank, contour.s * step) for share, rank in mixture if share * delayed)
+
+    def stay(contour: Contour) -> Number:
+        return in_series(wait(contour), contour.s * service / (1 + contour.s * service))
+
+    return tail_of(wait, delayed, step, []), tail_of(stay, float(service > 0), service, [])
+
+
+def _delay(rank: Rank, s: Number) -> Number:
+    """1 − the transform of the wait of one who finds all servers busy, with time in mean gaps between departures."""
+    root = np.sqrt(rank.above / rank.servers)
+    busy_period = 2 * s / (s + rank.spare_above + np.sqrt(s + (1 - root) ** 2) * np.sqrt(s + (1 + root) ** 2))
+    return busy_period / (rank.spare_through + rank.through / rank.servers * busy_period)
+
+
+SOLVER = Solver(
+    name="priority-mmc",
+    systems=(Station,),
+    method=Method.EXACT,
+    covers=(
+        "M/M/c with classes of one common service time: non-preemptive priorities or a shared line, with FCFS "
+        "percentiles and service level; preemptive priorities, means only."
+    ),
+    how="Closed forms from Erlang's delay formula, and percentiles by transform inversion.",
+    source="Cobham (1954); Davis (1966); Kella and Yechiali (1985)",
+    supports=frozenset(
+        {Feature.CLASSES, Feature.PRIORITIES, Feature.PREEMPTION, Feature.MANY_SERVERS, Feature.LCFS, Feature.SIRO}
+    ),
+    gives=EVERYTHING - {metrics.STATES},
+    solve=_solve,
+    objections=_objections,
+)

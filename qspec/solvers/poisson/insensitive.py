@@ -1,0 +1,79 @@
+"""Stations whose states depend on a time only through its mean, and so equal those of an exponential twin.
+
+That holds for service where nobody waits for a server or all share them, and for the times of a finite population
+outside the station, provided that service is of those kinds or exponential.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from qspec.model.batch import Flag
+from qspec.model.distributions import Distribution, Sample, exponential
+from qspec.model.problem import Problem
+from qspec.model.solution import Method, Solution
+from qspec.model.station import Discipline, Station, Stream
+from qspec.solvers.features import Feature
+from qspec.solvers.markov.common import ANY_ORDER, ANY_SERVERS, has_line
+from qspec.solvers.poisson.details import EVERYTHING, needs_shape, service_percentiles
+from qspec.solvers.solver import Objection, Solver
+
+
+def _twin(problem: Problem[Station]) -> Problem[Station]:
+    station = problem.system
+    stream = Stream(exponential(station.arrival.mean), exponential(station.service.mean))
+    return replace(problem, system=replace(station, streams=(stream,)), method="exact")
+
+
+def _objections(problem: Problem[Station]) -> Iterator[Objection]:
+    from qspec.solvers.router import route  # The router imports every solver.
+
+    station = problem.system
+    arrival, service, lined = station.arrival, station.service, has_line(station)
+    shared = (station.discipline is Discipline.PS) & (station.servers > 0)
+    applies = (arrival.is_exponential | np.isfinite(station.population)) & (service.is_exponential | ~lined | shared)
+    yield Objection(~applies, "a line whose length depends on the shapes of its times")
+    yield Objection(arrival.is_exponential & service.is_exponential, "times that are all exponential")
+    yield Objection(lined & (station.servers % 1 > 0), Feature.FRACTIONAL_SERVERS.value)
+    yield Objection(_has_steps(arrival) & _has_steps(service), "times that can fall into step with each other")
+    yield needs_shape(service, bool(problem.measure.percentiles), "percentiles")
+    if np.any(applies & ~(arrival.is_exponential & service.is_exponential)):
+        yield Objection(applies & route(_twin(problem)).unrouted, "what has no exact answer with exponential times")
+
+
+def _has_steps(distribution: Distribution) -> Flag:
+    return distribution.is_deterministic | isinstance(distribution, Sample)
+
+
+def _solve(problem: Problem[Station]) -> Solution:
+    from qspec.solvers.router import solve
+
+    solution, service = solve(_twin(problem)), problem.system.service
+    for column, stay in service_percentiles(problem, service).items():
+        of_twin = solution[column][:, 0]
+        solution.set({column: np.where(service.is_exponential | ~np.isfinite(of_twin), of_twin, stay)})
+    return solution
+
+
+SOLVER = Solver(
+    name="insensitive",
+    systems=(Station,),
+    method=Method.EXACT,
+    covers=(
+        "M/G/c/c, M/G/∞ and M/G/c(/K) under PS, also with balking or a finite population; and G/M/c(/K)/N, with any "
+        "time outside the station. No percentiles or service level under PS."
+    ),
+    how=(
+        "These depend on their times only through the means, so the exponential model's answer and limits hold. "
+        "Where nobody waits, the percentiles of W are those of the service time."
+    ),
+    source="Sevastyanov (1957); Kelly, Reversibility and Stochastic Networks (1979)",
+    supports=ANY_SERVERS
+    | ANY_ORDER
+    | {Feature.GENERAL_SERVICE, Feature.GENERAL_ARRIVALS, Feature.UNKNOWN_SHAPE, Feature.FRACTIONAL_SERVERS}
+    | {Feature.CAPACITY, Feature.POPULATION, Feature.BALKING},
+    gives=EVERYTHING,
+    solve=_solve,
+    objections=_objections,
+)

@@ -1,0 +1,100 @@
+"""M/M/c/K with an orbit of customers who retry, and who may decline to join it or give up."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qspec.model.batch import Flag, Number
+from qspec.model.problem import Problem
+from qspec.model.solution import Method, Solution
+from qspec.model.station import Retrial, Station
+from qspec.solvers.each_point import each_point
+from qspec.solvers.features import Feature
+from qspec.solvers.poisson.details import EVERYTHING, state_metrics
+from qspec.solvers.poisson.orbit_chain import MOST_CELLS, MOST_LEVELS, OrbitChain
+from qspec.solvers.solver import WAIT_DISTRIBUTION, Objection, Solver
+from qspec.solvers.stability import mark_overloaded, overloaded
+
+_LARGEST_CAPACITY = 20_000
+# A geometric tail is negligible after this many of its means.
+_TAIL_LENGTH = 28
+
+
+def _is_overloaded(station: Station, retrial: Retrial) -> Flag:
+    """A huge orbit keeps the system full, so only those who join it count. If they can give up, it never grows huge."""
+    return (retrial.rejoin == 1) & overloaded(station.offered_load * retrial.join, station.servers)
+
+
+def _least_levels(station: Station, retrial: Retrial) -> Number:
+    """How far the orbit reaches at the least: by its slow decay, or by what builds up before enough give up."""
+    joining = station.offered_load * retrial.join
+    spare, giving_up = station.servers - joining, retrial.rate * (1 - retrial.rejoin) * station.service.mean
+    return np.where(retrial.rejoin == 1, _TAIL_LENGTH * joining / spare, np.maximum(-spare, 0) / giving_up)[()]
+
+
+def _objections(problem: Problem[Station]) -> Iterator[Objection]:
+    station, retrial = problem.system, problem.system.retrial
+    if retrial is None:
+        yield Objection(True, "a station without retrials")
+        return
+    yield Objection(np.isinf(station.capacity), "retrials at a station that is never full")
+    stable, levels = np.isfinite(station.capacity) & ~_is_overloaded(station, retrial), _least_levels(station, retrial)
+    yield Objection(
+        stable & (station.capacity > _LARGEST_CAPACITY), f"a capacity over {_LARGEST_CAPACITY:,}", noted=True
+    )
+    too_large = (levels > 0.8 * MOST_LEVELS) | (levels * station.capacity > 0.8 * MOST_CELLS)
+    reason = f"an orbit that can near {MOST_LEVELS:,}, or {MOST_CELLS:,} divided by the capacity"
+    yield Objection(stable & too_large, reason, noted=True)
+
+
+def _solve_point(problem: Problem[Station]) -> Solution:
+    station, retrial = problem.system, problem.system.retrial
+    assert retrial is not None
+    solution = Solution(problem).set({"offered_load": station.offered_load})
+    rate, service_rate = station.arrival.rate, station.service.rate
+    servers, capacity = int(station.servers), int(station.capacity)
+    if _is_overloaded(station, retrial):
+        mark_overloaded(solution, problem, 0, station.offered_load * retrial.join)
+        limits = {"orbit": np.inf, "throughput": servers * service_rate, "p_block": 1 - retrial.join, "p_abandon": 0}
+        return solution.set(limits)
+    chain = OrbitChain(rate, service_rate, servers, capacity, retrial.rate, retrial.join, retrial.rejoin)
+    shares = chain.solve(_least_levels(station, retrial))
+
+    phases, full, orbit = np.arange(capacity + 1), shares.inside[-1], shares.orbit.sum()
+    busy = shares.inside @ np.minimum(phases, servers)
+    waiting = shares.inside @ np.maximum(phases - servers, 0) + orbit
+    joining = shares.inside[:-1].sum() + retrial.join * full
+    solution.set(
+        {
+            "utilization": busy / servers,
+            "throughput": busy * service_rate,
+            "L": waiting + busy,
+            "Lq": waiting,
+            "W": (waiting + busy) / (rate * joining),
+            "Wq": waiting / (rate * joining),
+            "orbit": orbit,
+            "p_wait": (shares.inside[servers:-1].sum() + retrial.join * full) / joining,
+            "p_block": (1 - retrial.join) * full,
+            "p_abandon": (1 - retrial.rejoin) * retrial.rate * shares.orbit[-1] / rate,
+            "p_empty": shares.present[0],
+            "busy_period": shares.present[1:].sum() / (rate * shares.present[0]),
+        }
+    )
+    return solution.set(state_metrics(problem, shares.present))
+
+
+SOLVER = Solver(
+    name="retrial-mmc",
+    systems=(Station,),
+    method=Method.EXACT,
+    covers=(
+        f"M/M/c/K with retrials, `join` and `rejoin`, for K up to {_LARGEST_CAPACITY:,} and orbits up to "
+        f"{MOST_LEVELS:,} (or {MOST_CELLS:,} / K). Means and states."
+    ),
+    how="The chain of orbit and station, cut off where a geometric bound on the rest is under 1e-10 of the mean orbit.",
+    source="Falin and Templeton, Retrial Queues (1997)",
+    supports=frozenset({Feature.RETRIAL, Feature.MANY_SERVERS, Feature.CAPACITY, Feature.LCFS, Feature.SIRO}),
+    gives=EVERYTHING - WAIT_DISTRIBUTION,
+    solve=each_point(_solve_point),
+    objections=_objections,
+)
