@@ -26,7 +26,7 @@ def read_delimited(name: str, data: bytes, separator: str | None, wanted: Sequen
         separator = separator or (declared[1] if declared[1] != '"' else None)
         top[0] = "\n"
     try:
-        separator = separator or _detect_separator(top, wanted)
+        separator = separator or _detect_separator([line[:100_000] for line in top], wanted)
         check_limit(name, data.count(separator.encode()), MOST_CELLS, "cells")
         first_rows = list(_careful_rows(iter(top), separator, 1))
         if not any("".join(row).strip() for row, _ in first_rows):

@@ -4,6 +4,7 @@ MOST_BYTES = 256_000_000  # Of a file, and of an xlsx file's contents once unzip
 MOST_ROWS = 5_000_000
 MOST_COLUMNS = 2_000
 MOST_CELLS = 50_000_000
+MOST_WORKBOOK_CELLS = 6_000_000
 LONGEST_LINE = 1_000_000  # Bytes.
 
 

@@ -10,10 +10,20 @@ from itertools import chain, islice
 from typing import Any
 
 from qspec.tables.cells import END, Column
-from qspec.tables.errors import MOST_BYTES, MOST_CELLS, MOST_ROWS, TableError, advice, check_limit, quoted
+from qspec.tables.errors import (
+    MOST_BYTES,
+    MOST_CELLS,
+    MOST_ROWS,
+    MOST_WORKBOOK_CELLS,
+    TableError,
+    advice,
+    check_limit,
+    quoted,
+)
 from qspec.tables.grid import BLOCK_ROWS, Block, Grid, gather
 from qspec.tables.headers import ROWS_SEARCHED, find_header, loose
 
+_MOST_TAGS_HELD = 1_000_000
 # Follows a time that Excel shows as `3:05` and holds as 3 h 5 min, whatever was meant by whoever typed it.
 HOURS_AND_MINUTES = " (h:mm)"
 # Between what a cell shows and what it holds, where they differ. XML can't contain it.
@@ -26,8 +36,7 @@ def read_workbook(name: str, data: bytes, sheet: str | None, wanted: Sequence[st
     import openpyxl
 
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            check_limit(name, sum(part.file_size for part in archive.infolist()), MOST_BYTES, "bytes once unzipped")
+        _check_size(name, data)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # About styles and extensions, which hold no data.
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
@@ -36,6 +45,20 @@ def read_workbook(name: str, data: bytes, sheet: str | None, wanted: Sequence[st
         raise
     except Exception as error:  # A damaged workbook fails anywhere in zipfile, the XML parser or openpyxl.
         raise TableError(f"{name}: not an xlsx workbook, or a damaged one; save it again as xlsx or CSV") from error
+
+
+def _check_size(name: str, data: bytes) -> None:
+    """openpyxl streams rows and strings, but holds any other run of XML whole, at some 300 bytes a tag."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        check_limit(name, sum(part.file_size for part in archive.infolist()), MOST_BYTES, "bytes once unzipped")
+        cells = held = 0
+        for part in filter(re.compile("worksheets/|sharedStrings|styles|workbook").search, archive.namelist()):
+            with archive.open(part) as xml:
+                while chunk := xml.read(2**20):
+                    cells += chunk.count(b"<c ") + chunk.count(b"<c>")
+                    held += 0 if b"row>" in chunk or b"si>" in chunk else chunk.count(b"<")
+                    check_limit(name, cells, MOST_WORKBOOK_CELLS, "cells in a workbook (CSV may have more)")
+                    check_limit(name, held, _MOST_TAGS_HELD, "XML tags in one row or in formatting")
 
 
 def _choose_sheet(name: str, sheets: list[Any], title: str | None, wanted: Sequence[str]) -> Any:

@@ -142,7 +142,11 @@ def test_what_is_not_a_file_of_a_usable_size_is_refused_unread(tmp_path):
     with zipfile.ZipFile(tmp_path / "packed.xlsx", "w") as archive:
         archive.writestr("sheet.xml", "")
         archive.infolist()[0].file_size = errors.MOST_BYTES + 1
-    causes = {"huge.csv": "256,000,000 bytes", "packed.xlsx": "unzipped", "": "folder", "gone.csv": "no such file"}
+    for name, tags in {"cells.xlsx": "<row><c ><c ><c ></row>", "tags.xlsx": "<x/>"}.items():
+        with zipfile.ZipFile(tmp_path / name, "w") as archive:
+            archive.writestr("xl/worksheets/sheet1.xml", tags * 2_010_000)
+    causes = {"cells.xlsx": "6,000,000 cells", "tags.xlsx": "1,000,000 XML tags"}
+    causes |= {"huge.csv": "256,000,000 bytes", "packed.xlsx": "unzipped", "": "folder", "gone.csv": "no such file"}
     for name, cause in (causes | {Path(os.devnull): "device", "a\0b": "not a file name"}).items():
         with pytest.raises(TableError, match=cause):
             read_table(tmp_path / name, TableOptions(), [])

@@ -17,6 +17,7 @@ quick = settings(
 )
 PIECES = [*"0159,.;:\"\t\n\r /-+e%T'\u00a0\x1fé٣", "12", "2024", "000", "1710450307", "min", "Mar", "PM", "inf", "\n"]
 PIECES += ["2024-03-04", "03/04/2024", "09:30", " (h:mm)"]
+notes = st.text('ab é,;"\n', max_size=4).map("a{}".format)
 soup = st.lists(st.sampled_from(PIECES), max_size=30).map("".join)
 
 
@@ -36,7 +37,7 @@ def test_any_file_is_read_or_refused_and_each_cell_is_a_value_a_blank_or_a_fault
 
 @quick
 @given(
-    st.lists(st.tuples(st.text('ab é,;"\n', max_size=4).map("a{}".format), st.integers(0, 999)), min_size=1, max_size=8),
+    st.lists(st.tuples(notes, st.integers(0, 999)), min_size=1, max_size=8),
     st.sampled_from(",;\t|"),
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
 )
