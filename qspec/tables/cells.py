@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qspec.model.batch import Floats, Ints, Mask
+from qspec.tables.errors import quoted
 
+DAY = 86_400
 END = "\0"  # Ends each cell of a column. No text file holds one.
 _DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
 
@@ -23,6 +25,11 @@ class Column:
 
     def cells(self) -> list[str]:
         return self.data.decode().split(END)[:-1]
+
+    def faults(self, bad: Mask, cause: str, example: str) -> dict[int, str]:
+        """The same fault for several rows. `cause` has {} for the cell."""
+        texts, rows = self.cells() if bad.any() else [], np.flatnonzero(bad).tolist()
+        return {row: f"{cause.format(quoted(texts[row]))}; write it like {example}" for row in rows}
 
     def shapes(self) -> Iterator[tuple[str, Ints]]:
         """Each way the cells are written, with every digit as 0, and its rows. Even a long column has few."""

@@ -55,9 +55,9 @@ def decode_as(data: bytes, encoding: str, is_stated: bool) -> str:
         raise TableError(f"{quoted(encoding)} is not an encoding; {advice('encoding', 'utf-8', WESTERN)}") from None
     # Old tools end a file with Ctrl-Z or pad it with zeros; files joined together have marks in the middle.
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
-    if "\0" in text or len(re.findall("[\x01-\x08\x0e-\x1a]", text[:1000])) > 10:
+    if len(re.findall("[\0-\x08\x0e-\x1a]", text[:1000])) > 3:
         raise TableError("this is a binary file, not text; save it as UTF-8 text")
-    return text
+    return text.replace("\0", "\ufffd")
 
 
 def detect_encoding(data: bytes, expected: Sequence[str] = ()) -> str:

@@ -19,6 +19,8 @@ _MOST_LINES_IN_A_ROW = 200
 def read_delimited(name: str, data: bytes, separator: str | None, wanted: Sequence[str]) -> Grid:
     """`data` is UTF-8."""
     data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
+    if data.startswith(b"```"):  # Copied from a chat or a Markdown page.
+        data = data[max(data.find(b"\n"), 0) :].rstrip().removesuffix(b"```")
     _check_size(name, data)
     lines = io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="\n")
     top = list(islice(lines, ROWS_SEARCHED))

@@ -8,10 +8,9 @@ import numpy as np
 from qspec.model.batch import Floats, Ints, Mask
 from qspec.model.text import Text
 from qspec.spec.quantities import SECONDS, QuantityError, unit_named
-from qspec.tables.cells import Cells, Timestamps
+from qspec.tables.cells import DAY, Cells, Timestamps
 from qspec.tables.errors import TableError, quoted
 from qspec.tables.table import Table
-from qspec.tables.timestamps import DAY
 
 _HOUR = 3600
 

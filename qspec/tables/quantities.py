@@ -17,6 +17,7 @@ from qspec.tables.workbook import HOURS_AND_MINUTES
 # Shapes that are read a whole array at a time: a number with any unit after it, and a clock.
 _SCALED = re.compile(r"(\s*[+-]?(?:0{1,30}(?:[.,]0{0,30})?|[.,]0{1,30})(?:[eE][+-]?0{1,2})?)\s*(%|/?[^\W\d_]*)\s*")
 _CLOCK = re.compile(r"(?:0{1,9}:00|0{1,9}):00(?:\.0{1,30})?")
+_FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}  # As East Asian keyboards type them.
 _EXAMPLES = {
     Dimension.TIME: ("s", "min"),
     Dimension.RATE: ("/h", "/30min"),
@@ -108,7 +109,7 @@ def _read_singly(cells: Cells, rows: list[int], texts: list[str], dimension: Dim
 def _read_cell(text: str, dimension: Dimension, decimal: Decimal) -> Quantity:
     # Spreadsheets keep a number as text with a leading apostrophe, or as ="185".
     text = re.sub(r"""^(?:'|="(?=.*"$))|"$""", "", text.strip())
-    text = "".join(letter if letter.isprintable() else " " for letter in text[:200])
+    text = "".join(letter if letter.isprintable() else " " for letter in text[:200]).translate(_FULL_WIDTH)
     quantity = parse_quantity(decimal.plain(text))
     if quantity.dimension not in (dimension, Dimension.NUMBER):
         raise QuantityError(f"{quoted(text)} is a {quantity.dimension}, but a {dimension} is needed here")

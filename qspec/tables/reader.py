@@ -69,4 +69,7 @@ def _read_text(name: str, data: bytes, options: TableOptions, wanted: Sequence[s
         grid.warnings.append(
             f"{name} is not UTF-8 and was read as {encoding}; to be sure, {advice('encoding', encoding)}"
         )
+    if (stray := data.find("\ufffd".encode())) >= 0:
+        line = data.count(b"\n", 0, stray) + 1
+        grid.warnings.append(f"{name}:{line}: a byte is not {encoding} text, and was read as \ufffd")
     return grid

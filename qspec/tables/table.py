@@ -1,5 +1,6 @@
 """A table's columns by name, as text, quantities or timestamps."""
 
+import re
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -13,6 +14,8 @@ from qspec.tables.grid import Grid
 from qspec.tables.headers import match_header, name_columns
 from qspec.tables.options import TableOptions
 from qspec.tables.quantities import read_quantities
+
+_TOTAL = re.compile(rb"\0 *(grand total|totale?s?|totaal|sum|summe|gesamt|average):? *\0\Z", re.IGNORECASE)
 
 Read = TypeVar("Read", bound=Cells)
 
@@ -33,6 +36,8 @@ class Table:
         self.headers = list(self._positions)
         self._matched = {header: header for header in self.headers}
         self._misaligned = _misaligned(grid)
+        if any(_TOTAL.search(column.data[-30:]) for column in grid.columns[:3]):
+            self.warnings.append(f"{name}:{self.lines[-1]}: this looks like a totals row, but is read like any other")
 
     def __len__(self) -> int:
         return len(self.lines)

@@ -4,21 +4,16 @@ import re
 
 import numpy as np
 
-from qspec.model.batch import Floats, Ints, Mask
-from qspec.model.metrics import Dimension
-from qspec.tables.cells import Column, Timestamps
+from qspec.model.batch import Ints, Mask
+from qspec.tables.cells import DAY, Column, Timestamps
 from qspec.tables.decimals import choose_decimal
+from qspec.tables.epochs import EXCEL_DAYS_TO_1970, from_origin, read_numbers
 from qspec.tables.errors import TableError, advice, quoted
 from qspec.tables.grid import Grid
 from qspec.tables.moments import Digits, Moments, read_moments
 from qspec.tables.options import DAY_FIRST, MONTH_FIRST, TableOptions
-from qspec.tables.quantities import read_quantities, unit_scale
 
-DAY = 86_400
-_EPOCH_SECONDS = (6e8, 4.2e9)  # 1989 to 2103.
-_EXCEL_DAYS_TO_1970 = 25_569
 _NUMBER = re.compile(r"\s*[+-]?[.,]?0[0 \u00a0\u202f'’.,]*(?:e[+-]?0+)?\s*[^\W\d_]*\s*", re.IGNORECASE)
-_LONG_NUMBER = re.compile(r" *(?P<whole>0{9,19})(?:[.,](?P<fraction>0*))? *")
 _DAY_PAST_12 = "(?:1[3-9]|2[0-9]|3[01])"
 _SHOWS_ORDER = {
     DAY_FIRST: f"(?<![0-9/-]){_DAY_PAST_12}[/-][01]?[0-9][/-][0-9]{{2}}",
@@ -41,7 +36,7 @@ def read_timestamps(
         dates is None
         and (is_number & ~is_moment).sum() > (is_moment & ~is_number).sum() + (is_moment & is_number).sum() / 9
     ):
-        return _from_numbers(column, shapes, is_number, unit, grid, options)
+        return read_numbers(column, shapes, is_number, unit, choose_decimal(column, grid, options.decimal))
     _settle_order(moments, column, grid, options.dates)
     day, has_day = moments.days()
     of_day = (moments.has_time & ~moments.has_date).sum() > has_day.sum()
@@ -51,34 +46,24 @@ def read_timestamps(
         own = has_day & (moments.year > 1900)  # Databases put a bare time on a day around 1900.
         other_day, has_other_day = _read_days(dates, grid, options.dates)
         of_day = own.sum() * 2 < moments.has_time.sum()
-        faults = _faults(dates, moments.has_time & ~own & ~has_other_day, "its date {} can't be read", "2024-03-04")
+        faults = dates.faults(moments.has_time & ~own & ~has_other_day, "its date {} can't be read", "2024-03-04")
         day, usable = np.where(own, day, other_day), own | (moments.has_time & has_other_day)
     dated = dates is not None or not of_day
     example = "09:30:15" if of_day else "2024-03-04 09:30:15"
-    faults = _faults(column, ~usable & ~blank, "can't read {} as a time like the others", example) | faults
+    faults = column.faults(~usable & ~blank, "can't read {} as a time like the others", example) | faults
     faults |= _zone_faults(column, moments.has_zone, usable)
     usable[list(faults)] = False
     whole = (day * DAY if dated else 0) + moments.second - moments.zone
-    values, origin = _from_origin(whole, moments.fraction, usable)
+    values, origin = from_origin(whole, moments.fraction, usable)
     zone = int(moments.zone[usable.argmax()]) if usable.any() else 0
     return Timestamps(values, usable, blank, faults, origin=origin, zone=zone, dated=dated, of_day=bool(of_day))
-
-
-def _from_origin(whole: Ints, fraction: Floats, usable: Mask) -> tuple[Floats, int]:
-    origin = int(np.median(whole[usable])) if usable.any() else 0
-    return np.where(usable, (whole - origin) + fraction, np.nan), origin
-
-
-def _faults(column: Column, bad: Mask, cause: str, example: str) -> dict[int, str]:
-    texts = column.cells() if bad.any() else []
-    return {row: f"{cause.format(quoted(texts[row]))}; write it like {example}" for row in np.flatnonzero(bad).tolist()}
 
 
 def _zone_faults(column: Column, has_zone: Mask, usable: Mask) -> dict[int, str]:
     """Times with a zone and times without can't be put in order, so the fewer are refused."""
     if (has_zone & usable).sum() * 2 > usable.sum():
-        return _faults(column, usable & ~has_zone, "{} has no time zone", "the others, which have one")
-    return _faults(column, usable & has_zone, "{} has a time zone", "the others, which have none")
+        return column.faults(usable & ~has_zone, "{} has no time zone", "the others, which have one")
+    return column.faults(usable & has_zone, "{} has a time zone", "the others, which have none")
 
 
 def _read_days(dates: Column, grid: Grid, order: str | None) -> tuple[Ints, Mask]:
@@ -88,7 +73,7 @@ def _read_days(dates: Column, grid: Grid, order: str | None) -> tuple[Ints, Mask
     day, has_day = moments.days()
     for shape, rows in shapes:
         if serial := re.fullmatch(" *(?P<day>00000) *", shape):  # A date that lost its format in Excel.
-            day[rows], has_day[rows] = Digits(dates).whole(rows, serial, "day") - _EXCEL_DAYS_TO_1970, True
+            day[rows], has_day[rows] = Digits(dates).whole(rows, serial, "day") - EXCEL_DAYS_TO_1970, True
     return day, has_day
 
 
@@ -124,39 +109,3 @@ def _orders_shown(grid: Grid) -> set[str]:
 
 def _has_dates(column: Column) -> bool:
     return bool(re.search(rb"(?:^|\0) *[0-9]{1,2}[/-][0-9]{1,2}[/-][0-9]{2}", column.data[:10_000]))
-
-
-def _from_numbers(
-    column: Column, shapes: list[tuple[str, Ints]], is_number: Mask, unit: str | None, grid: Grid, options: TableOptions
-) -> Timestamps:
-    """Epochs, told apart by their size, or time since any zero."""
-    cells = read_quantities(column, Dimension.TIME, None, choose_decimal(column, grid, options.decimal))
-    usable = is_number & (np.abs(cells.values) < 9e18)
-    scale = unit_scale(unit, Dimension.TIME)
-    ticks = _epoch_ticks(cells.values[usable & ~cells.has_unit])
-    dated = ticks is not None and (scale is None or scale * ticks == 1)
-    if not dated or ticks is None:
-        cells.refuse(_faults(column, ~usable & ~cells.blank, "can't read {} as a time like the others", "12.5"))
-        values = np.where(cells.has_unit, cells.values, cells.values * float(scale or 1))
-        has_unit = usable & (cells.has_unit | (scale is not None))
-        return Timestamps(values, has_unit, cells.blank, cells.faults, cells.warnings)
-    usable &= (cells.values >= _EPOCH_SECONDS[0] * ticks / 2) & (cells.values <= _EPOCH_SECONDS[1] * ticks * 2)
-    numbers = np.where(usable, cells.values, 0)
-    whole, fraction = numbers.astype(np.intp), numbers % 1
-    digits = Digits(column)
-    for shape, rows in shapes:
-        if match := _LONG_NUMBER.fullmatch(shape):  # A float would lose their last digits.
-            whole[rows], fraction[rows] = digits.whole(rows, match, "whole"), digits.fraction(rows, match)
-    values, origin = _from_origin(whole // ticks, (whole % ticks + fraction) / ticks, usable)
-    faults = _faults(column, ~usable & ~cells.blank, "can't read {} as an epoch time", "the others")
-    return Timestamps(values, usable, cells.blank, faults, origin=origin, dated=True)
-
-
-def _epoch_ticks(numbers: Floats) -> int | None:
-    """Ticks a second, if nearly all the numbers are dates of our time counted from 1970."""
-    if not len(numbers):
-        return None
-    low, high = np.quantile(numbers, [0.1, 0.9], method="lower")
-    fitting = (ticks for ticks in (1, 10**3, 10**6, 10**9) if _EPOCH_SECONDS[0] <= low / ticks)
-    # Time elapsed in small units passes through the same sizes, but spreads far wider than any log's dates.
-    return next((ticks for ticks in fitting if high / ticks <= _EPOCH_SECONDS[1] and high < 1.5 * low), None)

@@ -41,6 +41,7 @@ TIME, RATE, SHARE, NUMBER = Dimension
         ("1'250", NUMBER, None, 1250, False),
         ("0,125", NUMBER, None, 0.125, False),
         ("0.125", NUMBER, None, 0.125, False),
+        ("４４．５", NUMBER, None, 44.5, False),
         ("'185", NUMBER, None, 185, False),
         ('="185"', NUMBER, None, 185, False),
     ],

@@ -44,6 +44,7 @@ def column(*cells):
         "1710450307000000000",
         "1.710450307e9",
         "1,710,450,307",
+        "45365.8785532407",
     ],
 )
 def test_spellings_of_one_moment(read, cell):
