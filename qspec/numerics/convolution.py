@@ -62,7 +62,7 @@ class Stations:
     def over_spare(self, lattice: Lattice, series: Floats) -> Floats:
         """series / (1 − y/c)."""
         spare = np.log(self.servers - self.open_loads)[..., None]
-        return lattice.divide(series, self.weights - spare) + (np.log(self.servers)[..., None] - spare)
+        return np.asarray(lattice.divide(series, self.weights - spare) + (np.log(self.servers)[..., None] - spare))
 
     def times_factor(self, lattice: Lattice, series: Floats) -> Floats:
         """series × Φ(y), for one station."""

@@ -88,7 +88,7 @@ class Lattice:
 
 def exponential_terms(logs: Floats, count: int) -> Floats:
     """log(xᵏ / k!) for k under `count`, along a new last axis."""
-    return _powers(logs, count) - np.cumsum(np.log(np.maximum(np.arange(count), 1)))
+    return np.asarray(_powers(logs, count) - np.cumsum(np.log(np.maximum(np.arange(count), 1))))
 
 
 def _powers(logs: Floats, count: int) -> Floats:

@@ -13,7 +13,7 @@ from qspec.model.batch import Floats, Mask
 from qspec.numerics.erlang import erlang_c
 
 _ROUNDS = 4
-_MOST_STEPS = 400
+_MOST_STEPS = 200
 _SETTLED = 1e-11
 # Shares of the spare servers at which a wait curve is tabulated, dense where it bends: near full load.
 _SPARE = np.linspace(1, 0, 257)[:-1] ** 2
@@ -94,8 +94,8 @@ class _Core:
         return np.asarray(np.maximum(present - (shares - corrections) * (self.sizes > 0), 0))
 
     def solve(self, shares: Floats, corrections: Floats) -> tuple[Floats, Mask]:
-        """Substitution needs as many steps as there are customers, so this is Newton's method, damped at first."""
-        for step in range(_MOST_STEPS):
+        """Substitution needs as many steps as there are customers, so this is Newton's method."""
+        for _ in range(_MOST_STEPS):
             found = self.found(shares, corrections)
             waits, slopes = self.curves.at(found)
             stays = self.demands + self.units * waits
@@ -104,12 +104,15 @@ class _Core:
             if error.max() <= _SETTLED:
                 break
             gains = self.units * slopes * (found > 0) / np.maximum(stays.sum(axis=2, keepdims=True), 1e-300)
-            change = self._newton_step(target, target - shares, gains, damping=error / (1 + step) + 1e-12)
+            change = self._newton_step(target, target - shares, gains, error)
             shares = _normalised(np.maximum(shares + change, shares / 4))
         return shares, np.asarray(error.max(axis=(1, 2, 3)) <= _SETTLED)
 
-    def _newton_step(self, target: Floats, residual: Floats, gains: Floats, damping: Floats) -> Floats:
+    def _newton_step(self, target: Floats, residual: Floats, gains: Floats, error: Floats) -> Floats:
         """Stations couple only through each class's throughput, so eliminating them leaves one equation a class."""
+        # While a station is asked for more than its capacity, an undamped step would lead away from the solution.
+        demanded = (gains * self.sizes / (1 + gains)).sum(axis=-1, keepdims=True).max(axis=2, keepdims=True)
+        damping = 1.5 * np.maximum(demanded - 1, 0) + error / 10 + 1e-12
         own = 1 / (1 + damping + gains * (self.sizes > 0))
         pushed, paced, crowded = own * residual, own * target, own * gains
         spread = crowded / (1 - (crowded * self.sizes).sum(axis=-1, keepdims=True))

@@ -8,8 +8,8 @@ import numpy as np
 from qspec.lazy import scipy
 from qspec.model.batch import Floats, Ints, Mask
 
-# Chances typed as 0.3333333333 three times leave nobody over.
-_LEAK = 1e-9
+# A share left over that is smaller than this is rounding, not a way out.
+_LEAK = 1e-12
 # Up to this many stops, LAPACK takes a stack of matrices faster than a loop can skip the repeats among them.
 _STACKED_STOPS = 40
 _STACKED_CELLS = 4_000_000
@@ -42,9 +42,6 @@ class Routing:
         """The routing in which each stop passes on only a share of its customers."""
         return replace(self, chances=self.chances * shares[:, self.sources])
 
-    def reversed(self) -> "Routing":
-        return replace(self, sources=self.targets, targets=self.sources)
-
     def step(self, outflow: Floats) -> Floats:
         """What reaches each stop when `outflow` leaves each: outflow · P."""
         return sum_by(outflow[:, self.sources] * self.chances, self.targets, self.stops)
@@ -67,14 +64,11 @@ class Routing:
         return np.unpackbits(packed.reshape(self.stops, -1), axis=1, count=points).astype(bool).T
 
     def balance(self, inflow: Floats) -> Floats:
-        """Solves x = inflow + x · P. Where customers arrive and can never leave again, x is infinite."""
-        trapped = ~self.reversed().reach(self.exits > 0)
-        reached = self.reach(inflow > 0)
-        flows = (self.scaled(~trapped) if trapped.any() else self).solve(inflow)
-        return np.where(reached, np.where(trapped, np.inf, flows), 0.0)
+        """The flows that an inflow causes, exactly 0 at stops that it doesn't reach."""
+        return np.where(self.reach(inflow > 0), self.solve(inflow), 0.0)
 
     def solve(self, inflow: Floats) -> Floats:
-        """Solves x = inflow + x · P, where I − P is regular."""
+        """Solves x = inflow + x · P, where a way out leads from every stop."""
         if len(self.chances) == 1:
             return self._solve_one(self.chances[0], inflow, self.stops**3 <= _DENSE_WORK)
         inflow = np.broadcast_to(inflow, (len(self.chances), self.stops))

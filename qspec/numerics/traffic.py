@@ -70,7 +70,7 @@ class ChainTraffic:
 
     @cached_property
     def visits(self) -> Floats:
-        """Per customer, or per cycle through the reference. Infinite at stops that customers never get away from."""
+        """Per customer, or per cycle through the reference."""
         stops, routing = self.chain.stops, self.routing
         if self.chain.by_visits:
             return table([stop.visits for stop in stops])
@@ -142,7 +142,7 @@ class Traffic:
         Solves x = γ + served(x) · P (Goodman and Massey, 1984), where classes share a saturated station in proportion
         to their arrivals. Each round fixes what the saturated stations pass on and solves for the rest. One class
         settles in finitely many rounds; points at which several don't settle get NaN. A class given by visits is
-        held to the pace of its slowest station. Visits must be finite.
+        held to the pace of its slowest station.
         """
         size = max(len(self.loads), len(self.servers))
         arrivals = [np.array(np.broadcast_to(chain.flows, (size, len(chain.nodes)))) for chain in self.chains]

@@ -73,7 +73,8 @@ def percentile(paths: Sequence[Path], probability: float) -> Floats:
 def _percentile(paths: Sequence[Path], level: float) -> Floats:
     """Doubles the terms until two answers agree. A long line has a narrow peak, which takes many."""
     mean = np.sum([path.chance * path.mean for path in paths], axis=0)
-    times, points = mean * np.sqrt(-np.log(level)), np.flatnonzero(mean > 0)
+    times: Floats = mean * np.sqrt(-np.log(level))
+    points = np.flatnonzero(mean > 0)
     for terms in _TERMS:
         before = times[points]
         # By Markov's inequality, the answer is at most mean / level.

@@ -9,7 +9,7 @@ import numpy as np
 from qspec.model.batch import Floats, Ints
 from qspec.model.solution import Solution, Status
 from qspec.model.text import Text
-from qspec.solvers.network.layout import Layout, side_by_side
+from qspec.solvers.network.layout import Layout
 from qspec.solvers.network.overload import report_overload
 from qspec.solvers.network.rows import Rows
 
@@ -64,7 +64,7 @@ def tabulate(layout: Layout, answer: Answer) -> Solution:
     if layout.halted.any():
         pressure = report_overload(rows, solution)
     _name_bottlenecks(rows, solution, pressure)
-    _refuse_endless(layout, solution)
+    _refuse_instant_cycles(layout, solution)
     return solution
 
 
@@ -97,17 +97,10 @@ def _name_bottlenecks(rows: Rows, solution: Solution, pressure: Floats) -> None:
     solution.texts["bottleneck"] = Text(codes, ["", *(node.name for node in layout.nodes)])
 
 
-def _refuse_endless(layout: Layout, solution: Solution) -> None:
-    faults = side_by_side([layout.trapping, layout.instant_chains])
-    if not faults.any():
-        return
-    sentences = [
-        f"Customers who reach {layout.nodes[node].name} never get away from it; give it a way on."
-        for node in layout.node_of
-    ] + ["A cycle takes no time; give some station of it a service time."] * len(layout.chains)
-    faults = np.broadcast_to(faults, (layout.problem.size, len(sentences)))
-    points = faults.any(axis=1)
-    refused = Solution(layout.problem.take(points))
-    solution.put(
-        points, [refused.mark(Status.INVALID, Text(faults[points].argmax(axis=1).astype(np.int32), sentences))]
-    )
+def _refuse_instant_cycles(layout: Layout, solution: Solution) -> None:
+    if layout.instant_chains.any():
+        points = np.flatnonzero(layout.problem.spread(layout.instant_chains.any(axis=1)))
+        refused = Solution(layout.problem.take(points))
+        solution.put(
+            points, [refused.mark(Status.INVALID, "A cycle takes no time; give a station of it some service.")]
+        )

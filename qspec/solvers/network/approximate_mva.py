@@ -58,8 +58,7 @@ def _solve(problem: Problem[Network]) -> Solution:
 
 def _waits(layout: Layout, flows: Floats) -> tuple[Floats, Mask]:
     size, classes = layout.problem.size, int(layout.is_closed.sum())
-    mean, scv = layout.line_moments(flows)
-    unit = np.where(layout.is_shared[layout.node_of], layout.service, layout.at_stops(mean))
+    scv, unit = layout.line_moments(flows)[1], layout.wait_unit(flows)
     servers = np.where(never_waits(layout), np.inf, layout.steady_servers)
     variability = np.where(layout.is_shared | np.isinf(servers), 1.0, (1 + scv) / 2)
     units = layout.by_closed_chain(layout.visits * unit)
@@ -100,8 +99,8 @@ SOLVER = Solver(
         f"up to {MOST_CELLS:,}. With `method: approximate`, any service."
     ),
     how=(
-        "Approximate mean value analysis. What an arrival finds is estimated from the networks with one customer fewer, "
-        "and it waits as in the open queue that holds as many."
+        "Approximate mean value analysis. What an arrival finds is estimated from the networks with one customer "
+        "fewer, and it waits as in the open queue that holds as many."
     ),
     source="Chandy and Neuse (1982)",
     supports=LOSSLESS - {Feature.GENERAL_ARRIVALS} | {Feature.CLOSED_CLASS},

@@ -59,9 +59,8 @@ def _steps(layout: Layout, servers: Floats, populations: Floats) -> Floats:
 
 
 def _completions_within(layout: Layout) -> Floats:
-    """How many a station with all its servers busy serves in the time allowed. Under PS nobody waits to start."""
-    within = np.reshape(layout.problem.measure.within, (-1, 1))
-    return np.asarray(np.nan_to_num(within * layout.steady_servers / layout.line_service, posinf=1e300))
+    """How many a station with all its servers busy serves in the time allowed."""
+    return np.minimum(layout.within * np.minimum(layout.steady_servers, 1e100), 1e100)
 
 
 def _solve(problem: Problem[Network]) -> Solution:
@@ -90,7 +89,7 @@ def _solve(problem: Problem[Network]) -> Solution:
     seen = {name: layout.unless_shared(values) for name, values in chances.items()}
     table = Rows(layout).table
     extra = {name: table(nodes=states[max(index - 1, 0)]) for index, name in enumerate(columns)}
-    return Gaps(layout).blank(tabulate(layout, Answer(throughputs, waits * layout.wait_unit, seen, extra)))
+    return Gaps(layout).blank(tabulate(layout, Answer(throughputs, waits * layout.wait_unit(layout.used), seen, extra)))
 
 
 def _batches(stations: Stations, populations: Ints) -> Iterator[list[Ints]]:
@@ -132,11 +131,12 @@ SOLVER = Solver(
     method=Method.EXACT,
     covers=(
         "Closed and mixed product-form networks with any classes and servers, up to "
-        f"{MOST_CUSTOMERS:,} customers, {MOST_POPULATIONS:,} combinations of class populations and {MOST_STEPS:,} steps."
+        f"{MOST_CUSTOMERS:,} customers, "
+        f"{MOST_POPULATIONS:,} combinations of class populations and {MOST_STEPS:,} steps."
     ),
     how=(
-        "Convolution of the stations' generating functions, on logarithms and without subtraction, so it stays accurate "
-        "with many servers. One pass answers a whole sweep over populations."
+        "Convolution of the stations' generating functions, on logarithms and without subtraction, so it stays "
+        "accurate with many servers. One pass answers a whole sweep over populations."
     ),
     source="Buzen (1973); Reiser and Kobayashi (1975); Baskett, Chandy, Muntz and Palacios (1975)",
     supports=LOSSLESS | {Feature.CLOSED_CLASS},

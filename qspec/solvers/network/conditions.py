@@ -59,7 +59,7 @@ def _breaches(layout: Layout, counted: Mask) -> Iterator[tuple[Mask, str]]:
     exponential = table([stop.service.is_exponential for stop in layout.stops]) > 0
     yield queued & ~exponential & (layout.service > 0), "non-exponential service at a station with a line"
     if len(layout.chains) > 1:
-        common: Floats = layout.at_stops(layout.node_mean(layout.service, queued.astype(float)))
+        common: Floats = layout.at_stops(layout.node_mean(layout.service, queued))
         yield (
             queued & (np.abs(layout.service - common) > _SAME_MEAN * common),
             "classes that wait in one line for different mean services",

@@ -5,7 +5,7 @@ from functools import reduce
 
 import numpy as np
 
-from qspec.model.batch import Floats
+from qspec.model.batch import Floats, Mask
 from qspec.model.distributions import distributions_in
 from qspec.model.network import Network
 from qspec.model.problem import Problem
@@ -14,8 +14,19 @@ from qspec.numerics.two_moments import mean_wait, wait_chance
 from qspec.solvers.network.answer import Answer, tabulate
 from qspec.solvers.network.conditions import LOSSLESS
 from qspec.solvers.network.layout import Layout
+from qspec.solvers.network.rows import Rows
 from qspec.solvers.network.variability import Variability
 from qspec.solvers.solver import Objection, Solver
+
+_BURSTY = 2.5
+# The share of a station's time in the system that may hang on the choice of an SCV.
+_DOUBT = 0.3
+
+DOUBT_NOTE = (
+    "Arrivals at a busy station are bursty or uneven in a way that two moments capture poorly, so waits may be far "
+    "off; 'method: simulate' gives reliable ones."
+)
+VISITS_NOTE = "Visits give no order of stations, so each is taken to see the outside arrivals directly."
 
 
 def _objections(problem: Problem[Network]) -> Iterator[Objection]:
@@ -29,30 +40,31 @@ def _objections(problem: Problem[Network]) -> Iterator[Objection]:
 def _solve(problem: Problem[Network]) -> Solution:
     layout = Layout(problem)
     streams = Variability(layout)
-    arrival_scv = streams.arrival_scv()
-    waits = _waits(layout, streams, arrival_scv)
+    arrival_scv, shared = streams.arrival_scv(), layout.is_shared
     queued = np.isfinite(layout.steady_servers) & (layout.open_loads > 0)
-    chances = np.where(
-        queued,
-        wait_chance(np.where(queued, layout.steady_servers, 1), layout.open_loads * queued, arrival_scv, streams.scv),
-        0.0,
+    servers, loads = np.where(queued, layout.steady_servers, 1), layout.open_loads * queued
+    # Under PS, heavy traffic scales the wait of the M/M/c queue by (ca² + cs²) / (1 + cs²).
+    sharing_scv = np.maximum(2 * (arrival_scv + streams.scv) / (1 + streams.scv) - 1, 0)
+    scvs = np.where(shared, sharing_scv, arrival_scv), np.where(shared, 1.0, streams.scv)
+    waits = mean_wait(servers, loads, 1.0, *scvs)
+    seen = {"p_wait": layout.unless_shared(layout.at_stops(wait_chance(servers, loads, *scvs)))}
+    solution = tabulate(
+        layout, Answer(layout.rates, layout.at_stops(waits) * layout.wait_unit(layout.open_flows), seen)
     )
-    seen = {"p_wait": layout.unless_shared(layout.at_stops(chances))}
-    solution = tabulate(layout, Answer(layout.rates, waits, seen))
+
+    steady = solution.status == Status.OK
+    doubtful = Rows(layout).marking_trips(_doubtful(streams, arrival_scv, waits))
+    solution.note(DOUBT_NOTE, doubtful & steady)
+    if any(chain.by_visits for chain in layout.chains):
+        solution.note(VISITS_NOTE, steady)
     return solution
 
 
-def _waits(layout: Layout, streams: Variability, arrival_scv: Floats) -> Floats:
-    queued = np.isfinite(layout.steady_servers) & (layout.open_loads > 0)
-    servers, loads = np.where(queued, layout.steady_servers, 1), layout.open_loads * queued
-    shared = layout.is_shared
-    # Under PS, heavy traffic scales the wait of the M/M/c queue by (ca² + cs²) / (1 + cs²).
-    arrival = np.where(shared, 2 * (arrival_scv + streams.scv) / (1 + streams.scv) - 1, arrival_scv)
-    in_services = np.where(
-        queued, mean_wait(servers, loads, 1.0, np.maximum(arrival, 0), np.where(shared, 1.0, streams.scv)), 0.0
-    )
-    unit = np.where(shared[layout.node_of], layout.service, layout.at_stops(streams.service * streams.first_visits))
-    return np.asarray(layout.at_stops(in_services) * unit)
+def _doubtful(streams: Variability, arrival_scv: Floats, waits: Floats) -> Mask:
+    """Nodes whose arrivals two moments describe badly: bursty ones, and those whose SCV depends on the time span."""
+    spread = np.maximum(*(np.abs(streams.scv_over(time) - arrival_scv) for time in (0.0, np.inf)))
+    doubt = np.maximum(spread, np.where(arrival_scv > _BURSTY, arrival_scv - 1, 0)) / (arrival_scv + streams.scv)
+    return np.asarray(doubt * waits / (1 + waits) > _DOUBT)
 
 
 SOLVER = Solver(

@@ -64,7 +64,7 @@ class Gaps:
         return [ways.of_chain(index) for index in range(len(self._layout.chains))]
 
     def _wanted_rows(self, families: frozenset[str]) -> list[int]:
-        """The rows that targets judge. What `measure` asks for is wanted in every row, if another method may give it."""
+        """The rows that targets judge. Under `auto`, what `measure` asks for is wanted in every row."""
         problem = self._problem
         named = {target.metric for target in problem.targets}
         stays, waits = (
@@ -96,28 +96,29 @@ class Gaps:
         reason = "the distribution of times at an LCFS or SIRO station"
         yield Gap(
             _WAITS | _STAYS,
-            self._with_trips(nodes) if self._problem.measure.percentiles else self._rows.marking(nodes),
+            self._rows.marking_trips(nodes) if self._problem.measure.percentiles else self._rows.marking(nodes),
             reason,
         )
 
     def _of_stays(self) -> Iterator[Gap]:
         layout = self._layout
         finite = np.isfinite(layout.servers)
-        yield Gap(_STAYS, self._with_trips(layout.is_shared & finite), "percentiles of the time at a PS station")
+        yield Gap(
+            _STAYS, self._rows.marking_trips(layout.is_shared & finite), "percentiles of the time at a PS station"
+        )
         services = [stop.service for stop in layout.stops]
         gamma = table([(isinstance(one, Gamma) | one.is_exponential | one.is_deterministic) for one in services]) > 0
         shaped = ~finite & (layout.per_node(~gamma) > 0)
-        yield Gap(_STAYS, self._with_trips(shaped), "percentiles of a delay that is not gamma, exponential or fixed")
+        yield Gap(
+            _STAYS, self._rows.marking_trips(shaped), "percentiles of a delay that is not gamma, exponential or fixed"
+        )
         chances = self._problem.measure.percentile_columns(metrics.W_PERCENTILES).values()
         if not all(trip_times.LOWEST <= chance <= trip_times.HIGHEST for chance in chances):
             reason = f"percentiles under {trip_times.LOWEST:.2%} or over {trip_times.HIGHEST:.5%} in a network"
-            yield Gap(_STAYS, self._with_trips(np.ones_like(finite)), reason)
+            yield Gap(_STAYS, self._rows.marking_trips(np.ones_like(finite)), reason)
         dependent = side_by_side([_dependent(ways) for ways in self.ways])
         reason = f"end-to-end percentiles where customers can overtake each other or take over {MOST_PATHS} ways"
         yield Gap(_STAYS, self._rows.marking(np.zeros_like(finite), dependent), reason)
-
-    def _with_trips(self, nodes: Mask) -> Mask:
-        return self._rows.marking(nodes, self._layout.per_chain(self._layout.at_stops(nodes)) > 0)
 
 
 def _dependent(ways: list[Way] | None) -> np.ndarray:

@@ -45,7 +45,7 @@ def _solve(problem: Problem[Network]) -> Solution:
         for name, probability in measure.percentile_columns(metrics.W_PERCENTILES).items():
             extra[name] = stays.percentiles(probability, queues[name] * layout.line_service)
 
-    waits = layout.at_stops(queues["Wq"]) * layout.wait_unit
+    waits = layout.at_stops(queues["Wq"]) * layout.wait_unit(layout.used)
     seen = {name: layout.unless_shared(values) for name, values in seen.items()}
     return gaps.blank(tabulate(layout, Answer(layout.rates, waits, seen, extra)))
 
@@ -57,7 +57,7 @@ def _as_queues(layout: Layout) -> dict[str, Floats]:
     ample = np.ceil(2 * layout.open_loads) + 1000 + (measure.states or 0)
     tables = [layout.open_loads, np.where(np.isinf(layout.steady_servers), ample, layout.steady_servers)]
     if measure.within is not None:
-        tables.append(np.nan_to_num(np.reshape(measure.within, (-1, 1)) / layout.line_service, posinf=np.inf))
+        tables.append(layout.within)
     loads, servers, *within = (one.T.ravel() for one in np.broadcast_arrays(*tables))
     station = Station((Stream(exponential(1 / loads), exponential(ONE)),), servers)
     solved = erlang_c.solve(Problem(station, len(loads), replace(measure, within=within[0] if within else None)))
@@ -73,8 +73,8 @@ SOLVER = Solver(
         "classes, or PS, or a delay. End-to-end percentiles where nobody can overtake."
     ),
     how=(
-        "The traffic equations give each station's load, and each is then an M/M/c queue. End-to-end percentiles invert "
-        "the product of the stations' transforms."
+        "The traffic equations give each station's load, and each is then an M/M/c queue. End-to-end percentiles "
+        "invert the product of the stations' transforms."
     ),
     source="Jackson (1957); Baskett, Chandy, Muntz and Palacios (1975); Walrand and Varaiya (1980)",
     supports=LOSSLESS,

@@ -45,11 +45,11 @@ class Layout:
     def at_stops(self, at_nodes: np.ndarray) -> np.ndarray:
         return at_nodes if self._stop_per_node else at_nodes[:, self.node_of]
 
-    def node_mean(self, at_stops: Floats, flows: Floats) -> Floats:
+    def node_mean(self, at_stops: Floats, flows: Floats | Mask) -> Floats:
         """The mean over a node's arrivals."""
         return at_stops if self._stop_per_node else self.per_node(at_stops * self.shares(flows))
 
-    def shares(self, flows: Floats) -> Floats:
+    def shares(self, flows: Floats | Mask) -> Floats:
         """Each stop's share of its node's arrivals. Where there are none, the classes count alike."""
         weights = np.where(self.at_stops(self.per_node(flows)) > 0, flows, 1.0)
         return np.asarray(weights / self.at_stops(self.per_node(weights)))
@@ -66,6 +66,11 @@ class Layout:
         second_moment = self.node_mean((1 + self.scv) * self.service**2, flows)
         return mean, np.where(mean > 0, np.maximum(second_moment / mean**2 - 1, 0), 1.0)
 
+    def wait_unit(self, flows: Floats | Mask) -> Floats:
+        """The service that a stop's wait is in proportion to: a customer's own under PS, else that of those ahead."""
+        ahead = self.at_stops(self.node_mean(self.service, flows))
+        return np.where(self.is_shared[self.node_of], self.service, ahead) if self.is_shared.any() else ahead
+
     def unless_shared(self, at_stops: Floats) -> Floats:
         """Blanks what is about the wait before service at PS stations, where there is no such wait."""
         if not self.is_shared.any():
@@ -73,21 +78,18 @@ class Layout:
         return np.where(self.at_stops(self.is_shared & np.isfinite(self.servers)), np.nan, at_stops)
 
     @cached_property
+    def within(self) -> Floats:
+        """The wait allowed by the service level, in each node's mean services."""
+        allowed = table([self.problem.measure.within])
+        return np.where(self.line_service > 0, allowed / self.line_service, np.inf)
+
+    @cached_property
     def scv(self) -> Floats:
         return table([stop.service.scv for stop in self.stops])
 
     @cached_property
-    def _raw_visits(self) -> Floats:
-        return side_by_side([chain.visits for chain in self.traffic.chains])
-
-    @cached_property
-    def trapping(self) -> Mask:
-        """Stops that customers never get away from, because a swept chance has cut the way on."""
-        return np.isinf(self._raw_visits)
-
-    @cached_property
     def visits(self) -> Floats:
-        return np.where(self.trapping, 0.0, self._raw_visits)
+        return side_by_side([chain.visits for chain in self.traffic.chains])
 
     @cached_property
     def rates(self) -> Floats:
@@ -142,13 +144,7 @@ class Layout:
     @cached_property
     def line_service(self) -> Floats:
         """The mean service that the classes in a node's line have in common, under product form."""
-        return self.node_mean(self.service, self.used.astype(float))
-
-    @cached_property
-    def wait_unit(self) -> Floats:
-        """The service that a stop's wait is in proportion to: a customer's own under PS, else that of those ahead."""
-        ahead = self.at_stops(self.line_service)
-        return np.where(self.is_shared[self.node_of], self.service, ahead) if self.is_shared.any() else ahead
+        return self.node_mean(self.service, self.used)
 
     @cached_property
     def demands(self) -> Floats:
@@ -165,7 +161,7 @@ class Layout:
         return np.where(self.halted_chains | self.instant_chains, 0.0, self.populations)[:, self.is_closed]
 
 
-def side_by_side(tables: Sequence[Floats]) -> Floats:
+def side_by_side(tables: Sequence[np.ndarray]) -> np.ndarray:
     if len(tables) == 1:
         return tables[0]
     points = max(map(len, tables))

@@ -39,5 +39,9 @@ class Rows:
 
     def marking(self, nodes: Mask, chains: Mask | None = None) -> Mask:
         """The rows of some nodes and of some chains' totals. The whole is marked if any chain is."""
-        whole = None if chains is None else chains.any(axis=1, keepdims=True)
+        whole = None if chains is None else np.asarray(chains.any(axis=1, keepdims=True))
         return self.table(self.layout.at_stops(nodes), nodes, chains, whole, blank=False)
+
+    def marking_trips(self, nodes: Mask) -> Mask:
+        """The rows of some nodes, and the totals that include them."""
+        return self.marking(nodes, self.layout.per_chain(self.layout.at_stops(nodes)) > 0)

@@ -31,7 +31,7 @@ class Stays:
         unlike = ((layout.scv != 1) | ~np.isclose(layout.service, layout.at_stops(layout.line_service), 1e-12, 0)).any(
             0
         )
-        for node in np.unique(layout.node_of[unlike]):
+        for node in np.unique(layout.node_of[unlike]).tolist():
             stops = np.flatnonzero(layout.node_of == node)[:, None]
             self._fill(table, places.nodes[node], [(shares[:, stop], stop) for stop in stops], probability)
             for stop in stops if places.has_classes else ():

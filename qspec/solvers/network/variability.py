@@ -5,11 +5,13 @@ merging averages the excess by flow, a branch taken with chance p keeps a share 
 replaces a share w of its arrivals' excess by its service's excess over √c.
 
 QNA has w = ρ². But a station reshapes its stream only over spans up to its own relaxation time, so bursts pass it and
-still fill a station that reacts more slowly (Suresh and Whitt, 1990). Here w fades with the ratio of the two times.
+still fill a station that reacts more slowly (Suresh and Whitt, 1990). Here w = ρ (τ / (τ + t))^¾ for a station
+with relaxation time τ, as seen from one with relaxation time t.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +22,7 @@ from qspec.solvers.network.layout import Layout, side_by_side
 
 # The equations are solved at up to this many time scales, and interpolated for stations in between.
 _TIME_SCALES = 6
-FADING = 1.0
+_FADING = 0.75  # Chosen against simulation.
 
 
 @dataclass(frozen=True)
@@ -85,18 +87,19 @@ class Variability:
         scv = np.zeros((1, 1))
         for time, weight in self._time_scales():
             scv = scv + weight * self.scv_over(time)
-        return np.asarray(np.maximum(1 + (scv - 1) * self._merging_weight(), 0))
+        return np.asarray(scv)
 
-    def scv_over(self, time: Floats) -> Floats:
+    def scv_over(self, time: Floats | float) -> Floats:
         """The SCV of each node's arrivals, as it appears over a span of time."""
         routing = self._streams.routing
-        reshaped = (self.utilization**2 * np.fmin(self._relaxation / time, 1) ** FADING)[:, self._origins]
+        settled = np.nan_to_num(1 / (1 + time / self._relaxation))
+        reshaped = (self.utilization * settled**_FADING)[:, self._origins]
         passed = replace(routing, chances=routing.chances**2 * (1 - reshaped * self._companions))
         added = self._streams.outside_excess + sum_by(reshaped * self._added, routing.targets, routing.stops)
         excess = self._layout.per_node(
             passed.solve(np.broadcast_to(added, (max(len(added), len(passed.chances)), routing.stops)))
         )
-        return np.asarray(1 + np.where(self.flows > 0, excess / self.flows, 0.0))
+        return np.asarray(np.maximum(1 + np.where(self.flows > 0, self._merging_weight * excess / self.flows, 0.0), 0))
 
     def _time_scales(self) -> Iterator[tuple[Floats, Floats]]:
         """Some of the nodes' relaxation times, each with its weight in a linear interpolation for every node."""
@@ -111,6 +114,7 @@ class Variability:
             yield np.exp(level), passed - beyond
             passed = beyond
 
+    @cached_property
     def _merging_weight(self) -> Floats:
         """Many streams together look like a Poisson stream to a station that reacts quickly (Albin, 1984)."""
         layout, routing = self._layout, self._streams.routing
