@@ -26,23 +26,33 @@ def erlang_c(servers: Number, load: Number) -> Number:
     return _shaped(np.where(np.equal(load, 0), 0.0, waiting), servers, load)
 
 
-@np.errstate(all="ignore")
 def log_erlang_b(servers: Number, load: Number) -> Floats:
     """log B, which holds where B itself underflows. No load is never blocked."""
+    return log_full_and_empty(servers, load)[0]
+
+
+@np.errstate(all="ignore")
+def log_full_and_empty(servers: Number, load: Number) -> tuple[Floats, Floats]:
+    """The logs of the shares of time that a loss system is full, and empty."""
     servers, load = float_arrays(servers, load)
-    result = log_poisson(servers, load)
+    log_term = log_poisson(servers, load)
     spare, margin = servers - load, FAR * np.sqrt(servers)
     heavy = -spare > margin + 2 * FAR
-    light = (spare > margin) & (servers > _SCIPY_HOLDS_TO)
-    usual = ~(heavy | light) & ((result > _LOG_UNSEEN) | (spare <= margin))
-    result[usual] -= np.log(scipy.special.gammaincc(servers[usual] + 1, load[usual]))
+    light = (spare > margin) & (servers > _SCIPY_HOLDS_TO) & (servers < np.inf)
+    usual = ~(heavy | light) & ((log_term > _LOG_UNSEEN) | (spare < margin))
+
+    log_sum = np.zeros(servers.shape)
+    log_sum[usual] = np.log(scipy.special.gammaincc(servers[usual] + 1, load[usual]))
     if light.any():
-        result[light] -= np.log1p(-np.exp(result[light]) * np.expm1(upper_tail(servers[light], load[light])[0]))
+        log_sum[light] = np.log1p(-np.exp(log_term[light]) * np.expm1(upper_tail(servers[light], load[light])[0]))
+    full, empty = log_term - log_sum, -load - log_sum
     if heavy.any():
-        carried = servers[heavy] - _idle_in_overload(servers[heavy], load[heavy])
-        result[heavy] = np.log1p(-carried / load[heavy])
-    result[(load == 0) | (servers == np.inf)] = -np.inf
-    return np.minimum(result, 0, out=result)
+        c, a = servers[heavy], load[heavy]
+        full[heavy] = np.log1p((_idle_in_overload(c, a) - c) / a)
+        empty[heavy] = full[heavy] - c * np.log(a) + scipy.special.gammaln(c + 1)
+    full[servers == 0] = empty[servers == 0] = 0
+    full[(load == 0) | (servers == np.inf)] = -np.inf
+    return full, empty
 
 
 def _idle_in_overload(servers: Floats, load: Floats) -> Floats:

@@ -37,6 +37,18 @@ def log_poisson(count: Number, mean: Number) -> Floats:
     return result
 
 
+def log_binomial(count: Number, trials: Number, chance: Number, miss: Number) -> Floats:
+    """The log of a binomial chance, as a ratio of Poisson ones (Loader, 2000). `miss` is 1 − chance."""
+    rest = np.maximum(trials - count, 0)
+    ratio = log_poisson(count, trials * chance) + log_poisson(rest, trials * miss) - log_poisson(trials, trials)
+    return np.where(count > trials, -np.inf, ratio)
+
+
+def reach(mean: Number) -> Number:
+    """How far from its mean a Poisson count, or a binomial one, strays with a chance under 1e-18."""
+    return np.ceil(9 * np.sqrt(mean) + 16)
+
+
 @np.errstate(all="ignore")
 def upper_tail(count: Number, mean: Number) -> tuple[Floats, Floats]:
     """For a Poisson N: log(P(N ≥ count) / P(N = count)), and E[N − count | N ≥ count]."""

@@ -1,0 +1,87 @@
+"""exp(tA) v for a banded A, by a Padé approximant applied as a product of banded solves.
+
+A solve costs the same however many events the step spans, which is what makes long horizons and fast servers cheap.
+The approximant of degrees (8, 10) has order 18, and damps whatever it can't follow (Ehle, 1973).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from qspec.lazy import scipy
+from qspec.model.batch import Floats
+
+DEGREE = 10
+
+
+@dataclass(frozen=True)
+class Banded:
+    """A square matrix of at least three rows. `above[d − 1, j]` is its entry (j − d, j), and `below[j]` is (j + 1, j)."""
+
+    above: Floats
+    diagonal: Floats
+    below: Floats
+
+    def times(self, vector: Floats) -> Floats:
+        product = self.diagonal * vector
+        product[1:] += self.below[:-1] * vector[:-1]
+        for distance, band in enumerate(self.above, 1):
+            product[:-distance] += band[distance:] * vector[distance:]
+        return product
+
+    def shifted_inverse(self, shift: complex) -> Callable[[Any], Any]:
+        """Solves (A − shift I) x = b, for many b in turn."""
+        lapack, bands = scipy.linalg.lapack, len(self.above)
+        if bands == 1:
+            *factors, _ = lapack.zgttrf(self.below[:-1], self.diagonal - shift, self.above[0, 1:])
+            return lambda right: lapack.zgttrs(*factors, right)[0]
+        packed = np.vstack([np.zeros(len(self.below)), self.above[::-1], self.diagonal - shift, self.below])
+        factored, pivots, _ = lapack.zgbtrf(packed, 1, bands)
+        return lambda right: lapack.zgbtrs(factored, 1, bands, right, pivots)[0]
+
+
+def propagate(
+    matrix: Banded, vector: Floats, time: float, steps: int, source: Floats | None = None, in_frames: bool = False
+) -> tuple[Floats, Floats]:
+    """v(time) and the integral of v up to it, for v' = A v + source, in equal steps.
+
+    With `in_frames` it is v(k + 1) − v(k) that equals A v(k), and the integral is a sum over the frames.
+    """
+    step = time / steps
+    factors = [
+        (limit, 2 * residue / step, 2 * residue / pole, matrix.shifted_inverse(pole / step), step / pole)
+        for limit, residue, pole in _factors(1 / step if in_frames else 0.0)
+    ]
+    integral = np.zeros(vector.shape)
+    for _ in range(steps):
+        for limit, weight, integral_weight, solve, delay in factors:
+            solved = solve(vector if source is None else vector + delay * source)
+            vector = limit * vector + (weight * solved).real
+            integral += (integral_weight * solved).real
+    return vector, integral
+
+
+@lru_cache(maxsize=256)
+def _factors(frame: float) -> list[tuple[float, complex, complex]]:
+    """The approximant of (1 + frame z)^(1 / frame), or of e^z, as a product of terms limit + 2 Re residue / (z − pole).
+
+    Partial fractions of the whole would cancel to five digits; those of each conjugate pair don't.
+    """
+    zeros = _upper_roots(DEGREE - 2, 1 + DEGREE * frame, -frame)
+    poles = _upper_roots(DEGREE, (DEGREE - 2) * frame - 1, -frame)
+    factors = []
+    for zero, pole in zip([*zeros, np.inf], poles, strict=True):
+        numerator = (1 - pole / zero) * (1 - pole / np.conj(zero))
+        factors.append((abs(pole / zero) ** 2, numerator * abs(pole) ** 2 / (2j * pole.imag), pole))
+    return factors
+
+
+def _upper_roots(degree: int, start: float, increment: float) -> list[complex]:
+    """One of each conjugate pair of roots of the approximant's numerator or denominator, both hypergeometric."""
+    j = np.arange(degree)
+    coefficients = np.cumprod((degree - j) * (start + increment * j) / ((2 * DEGREE - 2 - j) * (j + 1)))
+    roots = np.roots([*coefficients[::-1], 1])
+    return sorted(roots[roots.imag > 0].tolist(), key=lambda root: root.imag)

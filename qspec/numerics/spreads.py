@@ -1,0 +1,193 @@
+"""Weights on whole numbers, a row for each of many points: listed stretches, and geometric runs of any length.
+
+Every array has two dimensions, and a number that each row has one of is a column.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from qspec.model.batch import Floats, Ints, Mask, Number
+
+_CELLS_AT_ONCE = 1 << 17
+_NEGLIGIBLE = 1e-18
+
+
+@dataclass(frozen=True)
+class Listed:
+    """`weights[:, i]` belongs to the state `first + i`."""
+
+    first: Floats
+    weights: Floats
+
+    @classmethod
+    def row(cls, first: float, weights: Floats) -> "Listed":
+        return cls(np.full((1, 1), float(first)), weights[None])
+
+    @property
+    def states(self) -> Floats:
+        return self.first + np.arange(self.weights.shape[1])
+
+    def at(self, states: Number) -> Floats:
+        return _look_up(np.pad(self.weights, ((0, 0), (1, 1))), states - self.first + 1)
+
+    def beyond(self, states: Number) -> Floats:
+        """The weight at each of `states` or above."""
+        sums = np.cumsum(self.weights[:, ::-1], axis=1)[:, ::-1]
+        return _look_up(np.pad(sums, ((0, 0), (0, 1))), states - self.first)
+
+    def faded(self, states: Number, log_factor: Floats) -> Floats:
+        """Σ weight(j) × factor^(k − 1 − j) over j < k, for each k in `states`."""
+        width = self.weights.shape[1]
+        tilt = np.arange(width) * log_factor
+        sums = np.exp(np.logaddexp.accumulate(np.log(self.weights) - tilt, axis=1) + tilt)
+        past_the_end = np.maximum(states - self.first - width, 0)
+        return _look_up(np.pad(sums, ((0, 0), (1, 0))), states - self.first) * np.exp(past_the_end * log_factor)
+
+    def is_rough(self, low: Floats, high: Floats) -> Mask:
+        """Whether `beyond` and `faded` may be anything but sums of exponentials between two states."""
+        return (self.first <= high) & (self.first + self.weights.shape[1] >= low) & self.weights.any(1, keepdims=True)
+
+    def counted_from(self, origin: Floats) -> "Listed":
+        """The states from `origin` on, renumbered from 0, without the ends that carry next to nothing."""
+        weights = np.where(self.states >= origin, self.weights, 0.0)
+        kept = weights > _NEGLIGIBLE * weights.max(axis=1, keepdims=True)
+        some, start = kept.any(axis=1, keepdims=True), kept.argmax(axis=1, keepdims=True)
+        width = np.where(some, kept.shape[1] - kept[:, ::-1].argmax(axis=1, keepdims=True) - start, 1).max()
+        weights = _look_up(np.pad(weights, ((0, 0), (0, 1))), start + np.arange(width))
+        return Listed(np.where(some, self.first + start - origin, 0.0), weights)
+
+
+@dataclass(frozen=True)
+class Run:
+    """`length` states from `first` on, each weighing exp(log_ratio) times the one before, and `weights` together.
+
+    To anything that is linear along the run, it is a single state at its mean.
+    """
+
+    first: Floats
+    weights: Floats
+    length: Floats
+    log_ratio: Floats
+
+    @property
+    def states(self) -> Floats:
+        decay, length = np.abs(self.log_ratio), np.maximum(self.length, 1)
+        endless = 1 / np.expm1(decay) - np.where(length < np.inf, length / np.expm1(length * decay), 0)
+        flat = _without_pole(decay) - length * _without_pole(length * decay)
+        from_peak = np.where(length * decay < 0.1, flat, endless)
+        return self.first + np.where(self.log_ratio > 0, length - 1 - from_peak, from_peak)
+
+    def at(self, states: Number) -> Floats:
+        offsets = states - self.first
+        return np.where((offsets >= 0) & (offsets < self.length), self._weight(offsets), 0.0)
+
+    def beyond(self, states: Number) -> Floats:
+        offsets = np.clip(states - self.first, 0, self.length)
+        heaviest = self._weight(np.where(self.log_ratio > 0, self.length - 1, offsets))
+        return heaviest * geometric_sum(self.log_ratio, self.length - offsets)
+
+    def faded(self, states: Number, log_factor: Floats) -> Floats:
+        terms = np.clip(states - self.first, 0, self.length)
+        offset = np.where(self.log_ratio > log_factor, terms - 1, 0)
+        heaviest = self._weight(offset) * np.exp((states - self.first - 1 - offset) * log_factor)
+        return np.where(terms > 0, heaviest * geometric_sum(self.log_ratio - log_factor, terms), 0.0)
+
+    def is_rough(self, low: Floats, high: Floats) -> Mask:
+        end = self.first + self.length
+        return (self.weights > 0) & (((low <= self.first) & (self.first <= high)) | ((low <= end) & (end <= high)))
+
+    def counted_from(self, origin: Floats) -> "Run":
+        """The run renumbered. It must not start below `origin`."""
+        return replace(self, first=np.where(self.weights > 0, self.first - origin, 0.0))
+
+    def _weight(self, offsets: Number) -> Floats:
+        from_peak = np.where(self.log_ratio > 0, offsets - (self.length - 1), offsets)
+        peak = self.weights / geometric_sum(self.log_ratio, np.maximum(self.length, 1))
+        return np.asarray(peak * np.exp(from_peak * self.log_ratio))
+
+
+Spread: TypeAlias = tuple[Listed | Run, ...]
+
+
+def with_run(lower: Listed, joint: Floats, length: Floats, log_ratio: Floats, upper: Floats) -> Spread:
+    """Inserts a run of `length` states after the state `joint` of `lower`, and the weights `upper` after the run.
+
+    `upper` is given as it would be with no run between. The heavier end keeps its scale, so nothing overflows.
+    """
+    growth = length * log_ratio
+    peak = lower.at(joint) * np.exp(np.minimum(log_ratio, 0))
+    return (
+        Listed(lower.first, lower.weights * np.exp(-np.maximum(growth, 0))),
+        Run(joint + 1, peak * geometric_sum(log_ratio, length), length, log_ratio),
+        Listed(joint + 1 + np.where(length < np.inf, length, 0), upper * np.exp(np.minimum(growth, 0))),
+    )
+
+
+def total(spread: Spread, value: Callable[[Floats], Number] = lambda states: 1.0) -> Floats:
+    """Σ weight × value(state), as a column. A state without weight adds nothing, whatever its value."""
+    terms = (np.sum(part.weights * value(part.states), 1, keepdims=True, where=part.weights != 0) for part in spread)
+    return np.asarray(sum(terms))
+
+
+def reweighted(spread: Spread, factor: Callable[[Floats], Number]) -> Spread:
+    """Each weight times `factor(state)`, which must be constant along a run."""
+    return tuple(replace(part, weights=part.weights * factor(part.states)) for part in spread)
+
+
+def normalised(spread: Spread) -> Spread:
+    whole = total(spread)
+    return tuple(replace(part, weights=part.weights / whole) for part in spread)
+
+
+def weight_at(spread: Spread, state: int) -> Floats:
+    return np.asarray(sum(part.at(state) for part in spread))
+
+
+def stacked(rows: Sequence[Listed]) -> Listed:
+    """Single rows, one under the other."""
+    weights = np.zeros((len(rows), max(row.weights.shape[1] for row in rows)))
+    for padded, row in zip(weights, rows, strict=True):
+        padded[: row.weights.shape[1]] = row.weights[0]
+    return Listed(np.concatenate([row.first for row in rows]), weights)
+
+
+def merged(rows: Sequence[Listed]) -> Listed:
+    """The sum of single rows. That of none is a row without weight."""
+    starts = [int(row.first.item()) for row in rows]
+    first = min(starts, default=0)
+    weights = np.zeros(
+        max((start + row.weights.size for start, row in zip(starts, rows, strict=True)), default=1) - first
+    )
+    for start, row in zip(starts, rows, strict=True):
+        weights[start - first : start - first + row.weights.size] += row.weights[0]
+    return Listed.row(first, weights)
+
+
+def geometric_sum(log_ratio: Number, terms: Number) -> Floats:
+    """The sum of a geometric series whose largest term is 1."""
+    decay = np.abs(log_ratio)
+    return np.where(decay == 0, terms, np.expm1(-decay * terms) / np.expm1(-decay))
+
+
+def batches(widths: Floats) -> Iterator[Ints]:
+    """Groups of rows of like widths, each small enough for its padded table to stay in the cache."""
+    order = np.argsort(widths, axis=None, kind="stable")
+    ordered, start = widths.ravel()[order], 0
+    while start < len(order):
+        candidates = ordered[start : start + _CELLS_AT_ONCE // max(int(ordered[start]), 1) + 1]
+        count = max(int(np.count_nonzero(candidates * np.arange(1, len(candidates) + 1) <= _CELLS_AT_ONCE)), 1)
+        yield order[start : start + count]
+        start += count
+
+
+def _without_pole(x: Floats) -> Floats:
+    """1 / (e^x − 1) − 1 / x, for x under 0.1."""
+    return -1 / 2 + x * (1 / 12 + x**2 * (-1 / 720 + x**2 * (1 / 30240 - x**2 / 1209600)))
+
+
+def _look_up(table: Floats, columns: Number) -> Floats:
+    """Row by row, with the end columns standing for everything beyond them."""
+    return np.take_along_axis(table, np.clip(columns, 0, table.shape[1] - 1).astype(np.intp), axis=1)

@@ -1,0 +1,156 @@
+"""M/M/c with exponential patience, in closed form.
+
+Time is counted in mean patiences, in which the full servers finish x jobs and y arrive. One who finds them all busy
+and never gave up would wait a time with density proportional to f(x, u) = exp(y (1 − e^-u) − x u).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from qspec.lazy import scipy
+from qspec.model.batch import Floats, Ints, Number, take
+from qspec.model.metrics import W_PERCENTILES, WQ_PERCENTILES
+from qspec.model.problem import Problem
+from qspec.model.solution import Method, Solution
+from qspec.model.station import Station
+from qspec.numerics.crossings import time_of_tail
+from qspec.numerics.erlang import log_erlang_b, log_full_and_empty
+from qspec.numerics.poisson import upper_tail
+from qspec.solvers.features import Feature
+from qspec.solvers.markov import common
+from qspec.solvers.solver import EXTRAS, Objection, Solver
+
+# The logs below grow with the line, and their rounding with them. The birth-death solver takes the longer ones.
+_LONGEST_LINE = 1e6
+
+
+@dataclass(frozen=True)
+class _Waits:
+    x: Floats
+    y: Floats
+    service_rate: Floats
+    log_scale: Floats  # Makes f the density of the wait over all arrivals.
+
+    def served_after(self, time: Number) -> Floats:
+        """The share of arrivals that start service after a wait longer than `time`."""
+        return np.exp(self.log_scale + _log_after(self.x + 1, self.y, time))
+
+    def wait_tail(self, time: Floats) -> Floats:
+        return np.exp(self.log_scale + _log_after(self.x, self.y, time) - time)
+
+    def serving_after_wait(self, time: Floats) -> Floats:
+        """The share in service at `time` after a wait: the integral of f e^-u e^-μ(t − u) up to it."""
+        x, y, log_scale = self.x + 1 - self.service_rate, self.y, self.log_scale - self.service_rate * time
+        x = np.maximum(x, 1)
+        after = np.exp(log_scale + _log_after(x, y, 0.0)) - np.exp(log_scale + _log_after(x, y, time))
+        before = np.exp(log_scale + _log_before(x, y, time)) - np.exp(log_scale + _log_before(x, y, 0.0))
+        return np.where(self.x == 0, 0.0, np.where(y * np.exp(-time) > x, before, after))
+
+
+def _log_density(x: Floats, y: Floats, time: Number) -> Floats:
+    return np.asarray(-y * np.expm1(-time) - x * time)
+
+
+def _log_after(x: Floats, y: Floats, time: Number) -> Floats:
+    """The log of the integral of f from `time` on."""
+    x = np.maximum(x, np.finfo(float).tiny)
+    return _log_density(x, y, time) + upper_tail(x, y * np.exp(-time))[0] - np.log(x)
+
+
+def _log_before(x: Floats, y: Floats, time: Number) -> Floats:
+    """The log of the integral of f from −∞ to `time`, for x ≥ 1."""
+    return np.asarray(_log_density(x, y, time) - log_erlang_b(x - 1, y * np.exp(-time)) - np.log(y) + time)
+
+
+def _mean_under_density(x: Floats, y: Floats) -> Floats:
+    """The mean of u is −∂/∂x of the log of f's integral, taken by a five-point difference (error under 1e-8)."""
+    step = 2 ** np.round(np.log2(np.minimum(x, np.sqrt(x) + np.abs(x - y)) / 300))
+    near, far = (_log_after(x - k * step, y, 0.0) - _log_after(x + k * step, y, 0.0) for k in (1, 2))
+    return np.asarray((8 * near - far) / (12 * step))
+
+
+def _in_patiences(problem: Problem[Station]) -> tuple[Floats, Floats, Floats]:
+    """The mean patience, x and y."""
+    station = problem.system
+    patience = problem.spread(station.patience.mean if station.patience else np.inf)
+    return patience, station.servers * patience / station.service.mean, station.arrival.rate * patience
+
+
+def solve(problem: Problem[Station]) -> Solution:
+    station, measure = problem.system, problem.measure
+    rate, service = station.arrival.rate, station.service.mean
+    servers, load = problem.spread(station.servers), problem.spread(station.offered_load)
+    patience, x, y = _in_patiences(problem)
+
+    # Below the servers the chain is Erlang's loss system; from there on it is a Poisson tail.
+    log_full, log_empty = log_full_and_empty(servers, load)
+    log_tail, line = upper_tail(x, y)
+    log_free = np.log(-np.expm1(log_full))
+    log_sum = np.logaddexp(log_free, log_full + log_tail)
+    at_once, waits = (scipy.special.expit(sign * (log_free - log_full - log_tail)) for sign in (1, -1))
+    log_full, log_empty = log_full - log_sum, log_empty - log_sum
+
+    served_late = np.where(servers > 0, -waits * np.expm1(-log_tail) * servers / load, 0.0)
+    served = at_once + served_late
+    wait = waits * line / rate
+    values = {
+        "offered_load": load,
+        "utilization": np.minimum(load * served / servers, 1),
+        "throughput": rate * served,
+        "L": waits * line + load * served,
+        "Lq": waits * line,
+        "W": wait + service * served,
+        "Wq": wait,
+        "Wq_served": patience * _mean_under_density(x + 1, y) * served_late / served,
+        "p_wait": waits,
+        "p_abandon": np.minimum(wait / patience, 1),
+        "p_empty": np.exp(log_empty),
+        "busy_period": common.busy_period(log_empty, rate),
+    }
+    values |= common.erlang_states(measure, servers, load, log_empty, lambda k: np.exp(log_full + _log_rise(x, y, k)))
+
+    law = _Waits(x, y, patience / service, log_full + np.log(np.maximum(x, np.finfo(float).tiny)))
+    if measure.within is not None:
+        in_time = at_once + np.maximum(law.served_after(0.0) - law.served_after(measure.within / patience), 0)
+        in_time = np.minimum(in_time, served)
+        values |= {"service_level": np.minimum(in_time, 1), "service_level_served": in_time / served}
+
+    def wait_tail(rows: Ints, time: Floats) -> Floats:
+        return take(law, rows).wait_tail(time / patience[rows])
+
+    def stay_tail(rows: Ints, time: Floats) -> Floats:
+        some, time = take(law, rows), time / patience[rows]
+        return some.wait_tail(time) + some.serving_after_wait(time) + at_once[rows] * np.exp(-some.service_rate * time)
+
+    values |= common.percentiles(measure, WQ_PERCENTILES, lambda tail: time_of_tail(wait_tail, tail, 2 * line / rate))
+    values |= common.percentiles(measure, W_PERCENTILES, lambda tail: time_of_tail(stay_tail, tail, 2 * values["W"]))
+    return common.without_order(Solution(problem).set(values), station)
+
+
+def _log_rise(x: Floats, y: Floats, waiting: Floats) -> Floats:
+    """log of y^k / ((x + 1) … (x + k)), the chance of k waiting over that of none. Beta keeps it right for a huge x."""
+    rising = scipy.special.gammaln(waiting) - scipy.special.betaln(x + 1, waiting)
+    return np.asarray(waiting * np.log(y) - rising)
+
+
+def _objections(problem: Problem[Station]) -> Iterator[Objection]:
+    patience, x, y = _in_patiences(problem)
+    yield Objection(patience == np.inf, "customers who never give up")
+    yield Objection(y - x > _LONGEST_LINE, f"a mean line of over {_LONGEST_LINE:,.0f}")
+    yield from common.order_objections(problem)
+
+
+SOLVER = Solver(
+    name="erlang-a",
+    systems=(Station,),
+    method=Method.EXACT,
+    covers="M/M/c with exponential patience, up to a mean line of a million",
+    how="Palm's formulas in their incomplete-gamma form. Service level, percentiles and Wq_served are for FCFS.",
+    source="Palm (1946); Garnett, Mandelbaum and Reiman (2002)",
+    supports=common.ANY_ORDER | {Feature.MANY_SERVERS, Feature.NO_SERVERS, Feature.PATIENCE},
+    gives=EXTRAS,
+    solve=solve,
+    objections=_objections,
+)

@@ -1,0 +1,58 @@
+"""M/M/c/c in closed form."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qspec.model.metrics import W_PERCENTILES
+from qspec.model.problem import Problem
+from qspec.model.solution import Method, Solution
+from qspec.model.station import Station
+from qspec.numerics.erlang import log_full_and_empty
+from qspec.solvers.features import Feature
+from qspec.solvers.markov import common
+from qspec.solvers.means import means_from_wait
+from qspec.solvers.solver import EXTRAS, Objection, Solver
+
+
+def solve(problem: Problem[Station]) -> Solution:
+    """The number in the system is Poisson with the offered load as its mean, cut off at the capacity if there is one."""
+    station, measure = problem.system, problem.measure
+    rate, service = station.arrival.rate, station.service.mean
+    lines, load = problem.spread(station.capacity), problem.spread(station.offered_load)
+    log_full, log_empty = log_full_and_empty(lines, load)
+    admitted = 0 - np.expm1(log_full)
+
+    of_joiners = common.no_waiting(measure) | {"W": service}
+    of_joiners |= common.percentiles(measure, W_PERCENTILES, lambda tail: -service * np.log(tail))
+    values = of_joiners | means_from_wait(rate * admitted, service, 0.0, station.servers)
+    values |= {"offered_load": load, "p_empty": np.exp(log_empty), "busy_period": common.busy_period(log_empty, rate)}
+    values |= common.erlang_states(measure, lines, load, log_empty, lambda waiting: 0.0)
+    if (lines < np.inf).any():
+        values["p_block"] = np.where(lines < np.inf, np.exp(log_full), np.nan)
+    if measure.within is not None:
+        values["service_level"] = admitted
+    solution = Solution(problem).set(values)
+    if (closed := lines == 0).any():
+        solution.set(dict.fromkeys([*of_joiners, "busy_period"], np.nan) | {"Lq": 0.0}, closed)
+    return common.note_fractional(solution, problem)
+
+
+def _objections(problem: Problem[Station]) -> Iterator[Objection]:
+    servers, capacity = problem.system.servers, problem.system.capacity
+    yield Objection(capacity > servers, "room to wait")
+    yield Objection((servers != np.floor(servers)) & (capacity < servers), Feature.FRACTIONAL_SERVERS.value)
+
+
+SOLVER = Solver(
+    name="erlang-b",
+    systems=(Station,),
+    method=Method.EXACT,
+    covers="M/M/c/c, with any number of servers, whole or fractional",
+    how="Erlang's loss formula in its incomplete-gamma form.",
+    source="Erlang (1917); Jagerman (1974) for fractional servers",
+    supports=common.ANY_SERVERS | common.ANY_ORDER | {Feature.CAPACITY, Feature.FRACTIONAL_SERVERS},
+    gives=EXTRAS,
+    solve=solve,
+    objections=_objections,
+)

@@ -1,0 +1,78 @@
+"""M/M/c in closed form."""
+
+import numpy as np
+
+from qspec.lazy import scipy
+from qspec.model.batch import Floats, Ints, Number
+from qspec.model.metrics import W_PERCENTILES, WQ_PERCENTILES
+from qspec.model.problem import Measure, Problem
+from qspec.model.solution import Method, Solution
+from qspec.model.station import Station
+from qspec.numerics.crossings import time_of_tail
+from qspec.numerics.erlang import log_full_and_empty
+from qspec.solvers.features import Feature
+from qspec.solvers.markov import common
+from qspec.solvers.means import means_from_wait
+from qspec.solvers.solver import EXTRAS, Solver
+from qspec.solvers.stability import mark_overloaded, overloaded, spare_servers
+
+
+def solve(problem: Problem[Station]) -> Solution:
+    station = problem.system
+    servers, load = problem.spread(station.servers), problem.spread(station.offered_load)
+    unstable = overloaded(load, servers)
+    # Unstable rows are overwritten. Giving them no load is cheaper than gathering the others and scattering them back.
+    values = _metrics(station, problem.measure, servers, np.where(unstable, 0.0, load))
+    values["throughput"] = np.where(unstable, servers / station.service.mean, values["throughput"])
+    solution = Solution(problem).set(values | {"offered_load": load})
+    mark_overloaded(solution, problem, np.flatnonzero(unstable), load[unstable])
+    return common.note_fractional(common.without_order(solution, station), problem)
+
+
+def _metrics(station: Station, measure: Measure, servers: Floats, load: Floats) -> dict[str, Number]:
+    """A share C = cB / (c − a + aB) waits, for an exponential time of mean s / (c − a). It needs a < c."""
+    rate, service = station.arrival.rate, station.service.mean
+    spare = spare_servers(load, servers)
+    log_full, log_empty = log_full_and_empty(servers, load)
+    blocked = np.exp(log_full)
+    odds_of_line = load * blocked / spare
+    log_empty -= np.log1p(odds_of_line)
+    exactly_full = blocked / (1 + odds_of_line)
+    waits = exactly_full * servers / spare
+    delay = service / spare
+
+    values = means_from_wait(rate, service, waits * delay, servers)
+    values |= {"p_wait": waits, "p_empty": np.exp(log_empty), "busy_period": common.busy_period(log_empty, rate)}
+    values |= common.erlang_states(
+        measure, servers, load, log_empty, lambda waiting: exactly_full * (load / servers) ** waiting
+    )
+    if measure.within is not None:
+        at_once = -np.expm1(log_full) / (1 + odds_of_line)
+        values["service_level"] = np.minimum(at_once - waits * np.expm1(-measure.within / delay), 1)
+    values |= common.percentiles(measure, WQ_PERCENTILES, lambda tail: delay * np.log(np.maximum(waits / tail, 1)))
+    return values | common.percentiles(measure, W_PERCENTILES, lambda tail: service * _stay(waits, spare, tail))
+
+
+def _stay(waits: Floats, spare: Floats, chance: float) -> Floats:
+    """The time in the system, in mean services, that is exceeded with the given chance."""
+    slower, gap = np.minimum(spare, 1), np.abs(spare - 1)
+
+    def tail(rows: Ints, time: Floats) -> Floats:
+        delayed = time * np.exp(-slower[rows] * time) * scipy.special.exprel(-gap[rows] * time)
+        return np.asarray(np.exp(-time) + waits[rows] * delayed)
+
+    return time_of_tail(tail, chance, 1 - np.log(chance) + np.log(np.maximum(waits / chance, 1)) / spare)
+
+
+SOLVER = Solver(
+    name="erlang-c",
+    systems=(Station,),
+    method=Method.EXACT,
+    covers="M/M/1 and M/M/c, with any number of servers, whole or fractional",
+    how="Erlang's delay formula in its incomplete-gamma form. Service level and percentiles are for FCFS.",
+    source="Erlang (1917); Jagerman (1974) for fractional servers",
+    supports=common.ANY_ORDER | {Feature.MANY_SERVERS, Feature.NO_SERVERS, Feature.FRACTIONAL_SERVERS},
+    gives=EXTRAS,
+    solve=solve,
+    objections=common.order_objections,
+)

@@ -1,0 +1,68 @@
+"""A station that nobody comes to."""
+
+from collections.abc import Iterator
+from functools import reduce
+
+import numpy as np
+
+from qspec.model.batch import Number
+from qspec.model.distributions import Distribution
+from qspec.model.metrics import W_PERCENTILES
+from qspec.model.problem import Problem
+from qspec.model.solution import Method, Solution
+from qspec.model.station import Station
+from qspec.solvers.features import Feature
+from qspec.solvers.markov import common
+from qspec.solvers.solver import EXTRAS, Objection, Solver
+
+
+def solve(problem: Problem[Station]) -> Solution:
+    """Nobody waits and nobody is lost. W is the service time, which is what a first customer would spend."""
+    station, measure = problem.system, problem.measure
+    zeros = ["offered_load", "utilization", "throughput", "L", *measure.state_columns[1:]]
+    zeros += ["p_balk"] * bool(station.balking) + ["Wq_served"] * bool(station.patience)
+    zeros += ["p_abandon"] * bool(station.patience or station.retrial) + ["orbit"] * bool(station.retrial)
+    ones = ["p_empty", *measure.state_columns[:1]]
+    if measure.within is not None:
+        ones += ["service_level"] + ["service_level_served"] * bool(station.patience)
+    solution = Solution(problem).set(common.no_waiting(measure) | dict.fromkeys(zeros, 0.0) | dict.fromkeys(ones, 1.0))
+    if (limited := problem.spread(station.capacity) < np.inf).any():
+        solution.set({"p_block": 0.0}, limited)
+    for row, stream in enumerate(station.streams):
+        solution.set(_stay(problem, stream.service), np.s_[:, row])
+    return solution
+
+
+def _stay(problem: Problem[Station], service: Distribution) -> dict[str, Number]:
+    frame = problem.system.frame
+
+    def exceeded_with(chance: float) -> Number:
+        if frame is not None:
+            return frame * np.maximum(np.ceil(np.log(chance) / np.log1p(-np.minimum(frame / service.mean, 1))), 1)
+        return service.mean * np.select(
+            [service.is_exponential, service.is_deterministic], [-np.log(chance), 1], np.nan
+        )
+
+    stays = common.percentiles(problem.measure, W_PERCENTILES, exceeded_with)
+    return {name: np.where(service.mean > 0, stay, 0.0) for name, stay in stays.items()} | {"W": service.mean}
+
+
+def _objections(problem: Problem[Station]) -> Iterator[Objection]:
+    station = problem.system
+    arriving = reduce(np.logical_or, (stream.arrival.mean < np.inf for stream in station.streams))
+    yield Objection(arriving & (station.population > 0), "a station with arrivals")
+
+
+SOLVER = Solver(
+    name="no-arrivals",
+    systems=(Station,),
+    method=Method.EXACT,
+    covers="Any station whose arrival rates are all 0",
+    how="The station stays empty: nobody waits, the service level is 1 and W is the service time.",
+    source="By definition",
+    supports=frozenset(Feature) - {Feature.TRANSIENT, Feature.TIMELINE},
+    gives=EXTRAS,
+    solve=solve,
+    objections=_objections,
+    any_method=True,
+)

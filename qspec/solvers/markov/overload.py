@@ -1,0 +1,86 @@
+"""A station that is offered more work than its servers can do, and loses none of it."""
+
+from collections.abc import Iterator
+from functools import reduce
+
+import numpy as np
+
+from qspec.model.batch import Flag
+from qspec.model.metrics import W_PERCENTILES, WQ_PERCENTILES
+from qspec.model.problem import Problem
+from qspec.model.solution import Method, Solution
+from qspec.model.station import Discipline, Station
+from qspec.solvers.features import Feature
+from qspec.solvers.solver import EXTRAS, Objection, Solver
+from qspec.solvers.stability import mark_overloaded, overloaded
+
+
+def _joining(station: Station) -> float:
+    """The share that joins a line that grows without end. A 0 anywhere in the list stops it from growing."""
+    balking = station.balking
+    return 1.0 if balking is None else balking.final_chance * all(balking.join or ())
+
+
+def solve(problem: Problem[Station]) -> Solution:
+    """The servers never rest, and serve the classes in the proportions in which they arrive."""
+    station, measure = problem.system, problem.measure
+    load = problem.spread(station.offered_load)
+    solution = Solution(problem)
+    mark_overloaded(solution, problem, slice(None), load * _joining(station))
+    total_rate = sum(station.customer_rate(stream) for stream in station.streams)
+    solution.set({"offered_load": load, "throughput": total_rate * station.servers / load})
+    for row, stream in enumerate(station.streams if station.has_classes else ()):
+        rate = problem.spread(station.customer_rate(stream))
+        own, present = rate * stream.service.mean, np.where(rate > 0, np.inf, 0.0)
+        # Under PS the short jobs of an overloaded station get through more often than the long ones.
+        share = np.nan if station.discipline is Discipline.PS else 1 / load
+        values = {"offered_load": own, "utilization": own * share, "throughput": rate * station.servers * share}
+        solution.set(values | {"L": present, "Lq": present}, np.s_[:, row])
+    if station.balking:
+        solution.set({"p_balk": 1 - _joining(station)})
+    if station.retrial:
+        solution.set({"orbit": solution["L"]})
+    # Where a newcomer can pass the line, some still start soon, and how many is not known here.
+    if station.discipline in (Discipline.LCFS, Discipline.PS) and measure.within is not None:
+        solution.set({"service_level": np.nan})
+    if station.discipline is Discipline.LCFS:
+        tails = [*measure.percentile_columns(WQ_PERCENTILES), *measure.percentile_columns(W_PERCENTILES)]
+        solution.set(dict.fromkeys(tails, np.nan))
+    return solution
+
+
+def _like_clockwork(station: Station) -> Flag:
+    """Whether arrivals and services may mesh without a gap, so that a load of exactly 1 a server can be carried."""
+    times = [time for stream in station.streams for time in (stream.arrival, stream.service)]
+    if station.frame is not None:
+        return reduce(np.logical_and, (overloaded(station.frame, time.mean) for time in times))
+    return reduce(np.logical_and, (time.is_deterministic | (time.mean == np.inf) for time in times))
+
+
+def _objections(problem: Problem[Station]) -> Iterator[Objection]:
+    station = problem.system
+    load, retrial = station.offered_load * _joining(station), station.retrial
+    losing = station.capacity < np.inf if retrial is None else (retrial.join < 1) | (retrial.rejoin < 1)
+    yield Objection(losing, "a station that turns customers away")
+    just_full = overloaded(station.servers, load) & _like_clockwork(station)
+    yield Objection(~overloaded(load, station.servers) | just_full, "a load that the servers may carry")
+
+
+_UNSUPPORTED = {
+    *(Feature.TRANSIENT, Feature.TIMELINE, Feature.TRACE, Feature.FRACTIONAL_SERVERS),
+    *(Feature.POPULATION, Feature.PATIENCE, Feature.PRIORITIES, Feature.PREEMPTION),
+}
+
+SOLVER = Solver(
+    name="overload",
+    systems=(Station,),
+    method=Method.EXACT,
+    covers="Any station without priorities whose joining customers all stay, and bring more work than it can do",
+    how="Work arrives at least as fast as it can be done, so the line grows without end whatever the distributions.",
+    source="Loynes (1962)",
+    supports=frozenset(Feature) - _UNSUPPORTED,
+    gives=EXTRAS,
+    solve=solve,
+    objections=_objections,
+    any_method=True,
+)

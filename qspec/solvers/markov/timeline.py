@@ -1,0 +1,152 @@
+"""A Markovian station through consecutive intervals, starting empty, with the backlog carried over."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from qspec.model.batch import Floats, take
+from qspec.model.problem import Measure, Problem
+from qspec.model.solution import Method, Solution
+from qspec.model.station import Station
+from qspec.numerics.evolution import Evolution, TooLarge
+from qspec.numerics.spreads import Listed, batches, reweighted, stacked, total
+from qspec.progress import watcher
+from qspec.solvers.each_point import LimitError
+from qspec.solvers.features import Feature
+from qspec.solvers.markov import common, measures
+from qspec.solvers.markov.rates import Rates
+from qspec.solvers.markov.snapshots import LIMITS, TOO_LARGE
+from qspec.solvers.markov.timeline_backlog import ABANDONING, SERVING, STRANDED, WAITING, still_to_come
+from qspec.solvers.markov.timeline_starts import run_interval
+from qspec.solvers.solver import Objection, Solver
+
+_STRANDED_NOTE = "The last interval has no servers, so some who arrive in this one wait for ever."
+_TOO_FEW_NOTE = "Too few join in this interval, beside the backlog, to compute their mean times."
+_STRANDED_SHARE = 1e-9  # Any job may outlast the day. A chance under this is left out of the waits.
+_TOO_FEW = 1e-6
+_WORK_PER_INTERVAL = 100_000  # Not counted against the limit, so that a long timeline of ordinary intervals runs.
+
+
+@dataclass
+class _Course:
+    """What `run_interval` found for each interval, and the distributions at their boundaries."""
+
+    boundaries: list[Listed]
+    spent: list[Listed] = field(default_factory=list)
+    opening: list[Listed] = field(default_factory=list)
+    closing_in_time: list[float] = field(default_factory=list)
+
+
+def solve(problem: Problem[Station]) -> Solution:
+    assert problem.timeline is not None
+    rates, length = Rates.of(problem), problem.timeline
+    intervals = [take(rates, slice(index, index + 1)) for index in range(problem.size)]
+    try:
+        course = _follow(intervals, length)
+        to_come = still_to_come(intervals, course.boundaries, length)
+    except TooLarge:
+        raise LimitError(TOO_LARGE) from None
+    solution, joining = Solution(problem), np.empty(problem.size)
+    for rows in batches(np.array([spent.weights.size for spent in course.spent])):
+        values = _averages(problem, take(rates, rows), course, rows.tolist())
+        joining[rows] = values.pop("joining")[:, 0]
+        solution.set({name: column[:, 0] for name, column in values.items()}, rows)
+    _add_times(solution, problem, rates, joining * length, to_come)
+    return _without_arrivals(solution, problem, rates)
+
+
+def _follow(intervals: list[Rates], length: float) -> _Course:
+    evolution = Evolution()
+    course = _Course([evolution.distribution])
+    for index, rates in enumerate(intervals):
+        felt = 0 if rates.within is None else int(min(np.ceil(rates.within.item() / length), len(intervals)))
+        spent, opening, in_time = run_interval(evolution, intervals[index : index + felt + 1], length)
+        evolution.work = max(evolution.work - _WORK_PER_INTERVAL, 0)
+        course.boundaries.append(evolution.distribution)
+        course.spent.append(spent)
+        course.opening.append(opening)
+        course.closing_in_time.append(in_time)
+        watcher().count("intervals", index + 1, len(intervals))
+    return course
+
+
+def _averages(problem: Problem[Station], rates: Rates, course: _Course, rows: list[int]) -> measures.Columns:
+    """Averages over time, and the shares of arrivals that depend only on what they find."""
+    spent = (stacked([course.spent[row] for row in rows]),)
+    length = total(spent)
+    present = reweighted(spent, lambda states: 1 / length)
+    found = reweighted(present, rates.sources)
+    values = measures.of_station(problem.measure, rates, present, found)
+    if rates.within is not None:
+        early = reweighted((stacked([course.opening[row] for row in rows]),), rates.sources)
+        level = measures.of_wait_distribution(replace(problem, measure=Measure()), rates, early, {})["service_level"]
+        in_time = np.nan_to_num(level) * total(early) + np.array([[course.closing_in_time[row]] for row in rows])
+        values["service_level"] = np.clip(in_time / (length * total(found)), 0, 1)
+    return values | {"joining": rates.arrival * total(found, rates.joining)}
+
+
+def _add_times(solution: Solution, problem: Problem[Station], rates: Rates, joined: Floats, to_come: Floats) -> None:
+    """An interval's arrivals account for all that happens in it and is to come at its end, less what was at its start."""
+    length, line, present = problem.timeline, solution["Lq"][:, 0], solution["L"][:, 0]
+    gained = np.diff(to_come, axis=0)
+    resolved = joined > _TOO_FEW * np.maximum(present, 1)
+    stranded = resolved & (gained[:, STRANDED] > _STRANDED_SHARE * np.maximum(joined, to_come[1:, STRANDED]))
+    joined = np.where(resolved, joined, np.nan)
+    wait = np.where(stranded, np.inf, np.maximum(length * line + gained[:, WAITING], 0) / joined)
+    solution.set({"Wq": wait, "W": wait + np.maximum(length * (present - line) + gained[:, SERVING], 0) / joined})
+    if problem.system.patience:
+        arrived = length * solution["offered_load"][:, 0] * rates.service[:, 0]
+        abandoned = length * line * rates.abandonment[:, 0] + gained[:, ABANDONING]
+        solution.set(
+            {
+                "p_abandon": np.where(
+                    resolved | (arrived > _TOO_FEW * np.maximum(present, 1)), np.clip(abandoned / arrived, 0, 1), np.nan
+                )
+            }
+        )
+    solution.set({"p_wait": np.nan}, ~resolved & (present > 1))
+    solution.note(_STRANDED_NOTE, stranded)
+    solution.note(_TOO_FEW_NOTE, ~resolved & (rates.arrival[:, 0] > 0) & (rates.capacity[:, 0] > 0))
+
+
+def _without_arrivals(solution: Solution, problem: Problem[Station], rates: Rates) -> Solution:
+    """Where nobody arrives nobody waits, and no servers are needed."""
+    quiet = (rates.arrival[:, 0] == 0) | (rates.population[:, 0] == 0)
+    shares = {"Wq": 0.0, "p_wait": 0.0, "p_balk": 0.0, "p_abandon": 0.0, "service_level": 1.0}
+    solution.set({name: value for name, value in shares.items() if name in solution.metrics}, quiet)
+    solution.set({"W": problem.spread(problem.system.service.mean)[quiet]}, quiet)
+    solution.set({"utilization": 0.0}, quiet & (rates.servers[:, 0] == 0))
+    if "p_block" in solution.metrics:
+        solution.set({"p_block": 0.0}, quiet & (rates.capacity[:, 0] < np.inf))
+    return solution
+
+
+def _objections(problem: Problem[Station]) -> Iterator[Objection]:
+    station = problem.system
+    if problem.timeline is None or problem.transient is not None:
+        yield Objection(np.True_, "anything but a timeline")
+        return
+    started = np.logical_or.accumulate(problem.spread(station.arrival.rate) > 0)
+    yield Objection(started & (station.service.mean == 0), "a service time of 0 once customers have arrived")
+    if "Wq_served" in problem.required:
+        yield Objection(np.True_, "the metric Wq_served")
+
+
+SOLVER = Solver(
+    name="markov-timeline",
+    systems=(Station,),
+    method=Method.EXACT,
+    covers="A Markovian FCFS station through a timeline, with any of capacity, population, patience and balking",
+    how=(
+        "The forward equations for the state, and the backward equations for what happens to each interval's arrivals "
+        f"under the staffing and rates that follow; up to {LIMITS}. When servers drop, the latest arrivals in service "
+        "return to the head of the line. Wq is all time spent waiting, such second waits included; p_wait and the service "
+        "level go by the first start. There are no percentiles."
+    ),
+    source="Ingolfsson, Akhmetshina, Budge, Li and Wu (2007); Green and Soares (2007) for waits across a change",
+    supports=common.ANY_SERVERS | common.LOSSES | {Feature.TIMELINE},
+    gives=frozenset({"service_level", "p<N>", "p_wait", "p_empty"}),
+    solve=solve,
+    objections=_objections,
+)

@@ -1,0 +1,103 @@
+"""A Markovian station at given times after a given start, in continuous time or in frames."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from qspec.model.batch import Floats, take
+from qspec.model.problem import Problem
+from qspec.model.solution import Method, Solution
+from qspec.model.station import Station
+from qspec.numerics.evolution import Evolution
+from qspec.numerics.spreads import Listed, Spread, normalised, reweighted, stacked, total
+from qspec.solvers.each_point import each_point
+from qspec.solvers.features import Feature
+from qspec.solvers.markov import common, frames, measures, steady
+from qspec.solvers.markov.fates import fate
+from qspec.solvers.markov.rates import Rates
+from qspec.solvers.markov.snapshots import LIMITS, snapshots
+from qspec.solvers.solver import EXTRAS, Objection, Solver
+
+# In steady state Little's law makes these the same in any order of service. For one who joins at t, it doesn't.
+_OF_ONE_JOINER = frozenset({"W", "Wq", "p_abandon"})
+# What is conditioned on an event rarer than this would show the rounding of the chances.
+_TOO_RARE = 1e-7
+
+
+def solve_point(problem: Problem[Station]) -> Solution:
+    assert problem.transient is not None
+    rates, times = Rates.of(problem), problem.transient.times
+    evolution = Evolution(int(problem.transient.start), in_frames=rates.frame is not None)
+    if rates.frame is None:
+        unit, batches = 1.0, snapshots(evolution, rates.moves, times)
+    else:
+        unit = rates.frame.item()
+        batches = snapshots(evolution, partial(frames.moves, rates), measures.whole_frames(times, rates.frame[0]))
+    solution = Solution(problem)
+    for rows, present, area in batches:
+        values = _columns(problem, rates, present)
+        if rates.servers.item() == np.inf:
+            values["completed"] = rates.service * area * unit
+        solution.set({name: column[:, 0] for name, column in values.items()}, (0, rows))
+    if (solution["Wq"] == np.inf).any():
+        solution.note(steady.STUCK_NOTE)
+    return common.without_order(solution, problem.system, _OF_ONE_JOINER)
+
+
+def _columns(problem: Problem[Station], single: Rates, present: Listed) -> measures.Columns:
+    count = len(present.first)
+    rates = take(single, np.zeros(count, np.intp))
+    found: Spread = reweighted((present,), rates.sources)
+    if single.frame is not None:
+        found = (
+            stacked([frames.found_by_arrivals(single, take(present, slice(row, row + 1))) for row in range(count)]),
+        )
+    joining = total(found, rates.joining) / total(found)
+    joiners = normalised(reweighted(found, rates.joining))
+    outcome = fate(single, joiners[0].states)
+
+    def mean(values: Floats) -> Floats:
+        return total(joiners, lambda states: values)
+
+    served, wait = mean(outcome.served), mean(outcome.wait)
+    values = measures.of_station(problem.measure, rates, (present,), found)
+    values |= {"Wq": wait, "W": wait + served / rates.service}
+    if problem.system.patience:
+        values["p_abandon"] = np.where(joining > 0, joining * mean(outcome.wait * rates.abandonment), 0.0)
+        values |= {"served": served, "Wq_served": mean(outcome.served * outcome.wait_if_served) / served}
+    values |= measures.of_wait_distribution(problem, rates, found, values)
+    values.pop("served", None)
+    for name in values:
+        if name.startswith("W") or name in ("p_wait", "service_level_served"):
+            values[name] = np.where(joining > _TOO_RARE, values[name], np.nan)
+    arrival_rate = rates.arrival * total(found)
+    arrival_rate[arrival_rate == 0] = np.nan
+    return values | {"W_little": values["L"] / arrival_rate, "Wq_little": values["Lq"] / arrival_rate}
+
+
+def _objections(problem: Problem[Station]) -> Iterator[Objection]:
+    if problem.transient is None:
+        yield Objection(np.True_, "the steady state")
+        return
+    yield Objection((problem.system.service.mean == 0) & (problem.transient.start > 0), "a service time of 0")
+    yield from frames.objections(problem)
+    yield from common.order_objections(problem, _OF_ONE_JOINER)
+
+
+SOLVER = Solver(
+    name="markov-transient",
+    systems=(Station,),
+    method=Method.EXACT,
+    covers="Any Markovian or Bernoulli station at given times, from any start, in overload too",
+    how=(
+        "The forward equations, in Padé steps that lengthen as the distribution settles, over a moving window of states "
+        f"whose truncation error is bounded; up to {LIMITS}. Waits are those of one who joins at t under FCFS (with a "
+        "frame, in the frame that starts at t)."
+    ),
+    source="Munsky and Khammash (2006) for the bound; Ehle (1973) for the steps",
+    supports=common.ANY_SERVERS | common.ANY_ORDER | common.LOSSES | {Feature.FRAME, Feature.TRANSIENT},
+    gives=EXTRAS - {"busy_period"},
+    solve=each_point(solve_point),
+    objections=_objections,
+)
