@@ -1,3 +1,38 @@
-from qspec.solvers.solver import Solver
+"""The simulator, which takes whatever no formula covers."""
 
-SOLVERS: tuple[Solver, ...] = ()
+from typing import Any
+
+from qspec.model.network import Network
+from qspec.model.problem import Problem
+from qspec.model.solution import Method, Solution
+from qspec.model.station import BirthDeath, Station
+from qspec.solvers.each_point import each_point
+from qspec.solvers.features import Feature
+from qspec.solvers.solver import EXTRAS, Solver
+
+
+def _solve(problem: Problem[Any]) -> Solution:
+    # These load Numba, which nothing else may have to wait for.
+    from qspec.simulation.kernel.entry import kernel
+    from qspec.simulation.simulator import simulate
+
+    kernel()  # Compiled here once, and not by every worker at the same time.
+    return simulate(problem) if problem.timeline is not None else each_point(simulate)(problem)
+
+
+SOLVERS: tuple[Solver, ...] = (
+    Solver(
+        name="simulation",
+        systems=(Station, Network, BirthDeath),
+        method=Method.SIMULATED,
+        covers="Any station, network or birth-death chain, with up to 2,097,152 customers inside at a time",
+        how=(
+            "Discrete-event simulation. A steady state is one long run, less its warm-up, with batch means and control "
+            "variates; transients, timelines and logs are replicated. It runs until L and W are within the precision."
+        ),
+        source="Law, Simulation Modeling and Analysis; Asmussen and Glynn, Stochastic Simulation (2007)",
+        supports=frozenset(Feature) - {Feature.FRACTIONAL_SERVERS, Feature.UNKNOWN_SHAPE},
+        gives=EXTRAS,
+        solve=_solve,
+    ),
+)

@@ -1,0 +1,1 @@
+"""What Numba compiles. Each function takes the `Simulation` record, which holds the address of everything else."""

@@ -1,0 +1,51 @@
+"""Random numbers, which NumPy has drawn beforehand."""
+
+from qspec.simulation.kernel.compiled import compiled
+from qspec.simulation.layout import Law, Routes, Simulation
+
+
+@compiled
+def draw(sim: Simulation, index: int) -> float:
+    source = sim.sources[index]
+    value = source.values[source.cursor]
+    source.cursor += 1
+    if source.cursor >= source.low:
+        sim.needs_python = 1
+        if source.cursor == source.size:
+            source.cursor = 0
+    return value
+
+
+@compiled
+def draw_time(sim: Simulation, law: Law) -> float:
+    return draw(sim, law.source) * law.scale
+
+
+@compiled
+def draw_work(sim: Simulation, law: Law, backlog: float) -> float:
+    """A service time. Its surprise has mean 0, also times the backlog known before the draw: control variates."""
+    unit = draw(sim, law.source)
+    surprise = (unit - 1) * law.scale
+    sim.controls[0] += surprise
+    sim.controls[1] += surprise * backlog
+    sim.controls[2] += surprise * surprise - law.scv * law.scale * law.scale
+    return unit * law.scale
+
+
+@compiled
+def draw_gap(sim: Simulation, law: Law, backlog: float) -> float:
+    """A time to the next arrival, with control variates as for the work."""
+    unit = draw(sim, law.source)
+    sim.controls[3] += unit - 1
+    sim.controls[4] += (unit - 1) * backlog
+    return unit * law.scale
+
+
+@compiled
+def choose(sim: Simulation, routes: Routes) -> int:
+    row, last = routes.first, routes.first + routes.count - 1
+    if row < last:
+        chance = draw(sim, routes.source)
+        while row < last and chance >= sim.routes[row].cumulative:
+            row += 1
+    return sim.routes[row].to

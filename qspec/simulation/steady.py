@@ -1,0 +1,124 @@
+"""The long run, from one simulation that goes on until its batches have settled and its intervals are narrow."""
+
+import numpy as np
+
+from qspec.model.batch import Floats, Mask
+from qspec.model.distributions import Pareto, distributions_in
+from qspec.simulation import settling
+from qspec.simulation.batches import Batches, split_fields
+from qspec.simulation.deadlock import deadlocked
+from qspec.simulation.estimates import Estimates, add_percentiles, estimate
+from qspec.simulation.machine import Machine
+from qspec.simulation.outline import Outline
+from qspec.simulation.overload import infinite_means, prospects
+from qspec.simulation.stopping import PRECISION_MARGIN, Budget, is_finished, too_wide
+from qspec.simulation.troubles import Troubles
+
+_FEWEST_BATCHES, _MOST_BATCHES, _BATCHES_BETWEEN_LOOKS, _GROUPS = 64, 128, 16, 32
+_STEPS_PER_BATCH, _STEPS_PER_BATCH_AND_STOP = 4096, 128
+# A line that is this long and still rising is taken to be endless. At the end of the budget a shorter one will do.
+_LONG_LINE, _LONG_LINE_AT_THE_END, _WANDERING_LINE = 20_000, 100, 2_000
+_WANDERING = 0.8
+_SPILL_AT = 5_000
+_STEPS_TO_BE_STUCK, _STEPS_TO_BE_STUCK_PER_JOB = 2_000_000, 100
+_STEPS_WITHOUT_A_MEAN = 8_000_000
+
+
+class SteadyRun:
+    def __init__(self, outline: Outline) -> None:
+        self.outline, self.budget = outline, Budget.of(outline.problem)
+        self.machine = Machine(outline, _MOST_BATCHES)
+        expected = prospects(outline)
+        self._stable = expected.stable
+        self.troubles = Troubles(outline, expected.endless.copy(), expected.endless, infinite_means(outline))
+        length = max(_STEPS_PER_BATCH, _STEPS_PER_BATCH_AND_STOP * len(outline.stops))
+        self._batches = Batches(
+            self.machine, max(min(length, self.budget.customers // _FEWEST_BATCHES), 1), _MOST_BATCHES
+        )
+        # The regression on the controls needs independent draws whose squares have a variance.
+        is_heavy = any(isinstance(law, Pareto) for law in distributions_in(outline.problem.system))
+        self._has_controls = not (is_heavy or self.machine.sources.has_traces)
+        self._spill()
+
+    def _spill(self) -> None:
+        """Cuts off the endless lines, before the start or on the way, so that the rest can be run for long."""
+        servers = self.outline.servers[0, self.outline.node_of]
+        length = np.where(servers < np.inf, servers, 0) + _SPILL_AT
+        self.machine.set_stops("spill_at", np.where(self.troubles.endless, length, 0))
+
+    def _add_batches(self) -> None:
+        machine, batches, budget = self.machine, self._batches, self.budget
+        while not budget.is_spent(machine):
+            machine.run(machine.steps + batches.length, budget.customers)
+            batches.collect()
+            if batches.count >= _FEWEST_BATCHES and not batches.count % _BATCHES_BETWEEN_LOOKS:
+                break
+
+    def _counts(self) -> Floats:
+        """The mean number at each stop in each batch."""
+        sums = split_fields(self._batches.sums, self.outline)
+        counts = (sums["present"] / sums["time"])[:, 0, self.outline.stop_accounts]
+        return np.nan_to_num(counts)
+
+    def _is_growing(self, counts: Floats, is_last: bool) -> Mask:
+        servers = self.outline.servers[0, self.outline.node_of]
+        line, rising = counts[-1] - np.where(servers < np.inf, servers, 0), settling.keeps_rising(counts)
+        growing = rising & (line > _LONG_LINE)
+        if is_last:
+            wanders = settling.correlation(counts) > _WANDERING
+            growing |= wanders & (
+                rising & (line > _LONG_LINE_AT_THE_END) | (counts.mean(axis=0) > _WANDERING_LINE) & (line > 0)
+            )
+        return np.asarray(growing & ~self._stable & ~self.troubles.endless)
+
+    def _is_stuck(self, is_last: bool) -> Mask:
+        """Where customers have stayed for half of a long run, with none of them served or gone."""
+        machine, outline = self.machine, self.outline
+        is_long = machine.steps > _STEPS_TO_BE_STUCK + _STEPS_TO_BE_STUCK_PER_JOB * len(machine.jobs)
+        sums = split_fields(self._batches.sums[self._batches.count // 2 :].sum(axis=0, keepdims=True), outline)
+        is_still = (sums["present"] > 0) & (sums["serving"] == 0) & (sums["joined"] == 0)
+        is_patient = outline.patience[0, outline.node_of] == np.inf
+        has_none = outline.servers[0, outline.node_of] == 0
+        return np.asarray(
+            is_still[0, 0, outline.stop_accounts] & is_patient & (has_none | is_long) & ~self.troubles.endless
+        )
+
+    def _estimate(self, counts: Floats, is_last: bool) -> Estimates | None:
+        """The estimates, if the run can end with them."""
+        outline, troubles, machine = self.outline, self.troubles, self.machine
+        watched = ~troubles.without_mean
+        first = settling.warm_up(counts[:, watched]) if watched.any() else len(counts) // 4
+        correlations = settling.correlation(counts[first:]) * watched
+        troubles.unsettled = settling.is_unsettled(correlations, len(counts) - first)
+        is_short = troubles.infinite_mean.any() and machine.steps < _STEPS_WITHOUT_A_MEAN
+        if not is_last and (troubles.unsettled.any() or is_short or (troubles.unserved & watched).any()):
+            return None
+        groups = self._batches.groups(first, _GROUPS)
+        found = estimate(
+            machine, groups, with_controls=self._has_controls and watched.all() and not troubles.unsettled.any()
+        )
+        troubles.overrule(found)
+        if not is_last and too_wide(found, self.budget.precision / PRECISION_MARGIN).any():
+            return None
+        add_percentiles(machine, groups, found)
+        troubles.overrule(found)
+        return found if is_last or is_finished(machine, found, self.budget) else None
+
+    def finish(self) -> Estimates | None:
+        """None if the run ends in a deadlock."""
+        while True:
+            self._add_batches()
+            self.troubles.deadlocked = deadlocked(self.machine)
+            if self.troubles.deadlocked:
+                return None
+            counts, is_last = self._counts(), self.budget.is_spent(self.machine)
+            if (growing := self._is_growing(counts, is_last)).any():
+                self.troubles.add_endless(growing)
+                self._spill()
+            self.troubles.stuck = self._is_stuck(is_last)
+            sums = split_fields(self._batches.sums[self._batches.count // 2 :].sum(axis=0, keepdims=True), self.outline)
+            self.troubles.unserved = ((sums["present"] > 0) & (sums["joined"] == 0))[
+                0, 0, self.outline.stop_accounts
+            ] & (self.outline.birth_death is None)
+            if found := self._estimate(counts, is_last):
+                return found
