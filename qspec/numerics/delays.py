@@ -6,10 +6,12 @@ from functools import cache
 
 import numpy as np
 
-from qspec.model.batch import Number
+from qspec.lazy import scipy
+from qspec.model.batch import Floats, Number
 from qspec.model.distributions import Distribution
 from qspec.numerics.expectations import STAGED, atoms, is_discrete, split_mean, survival
 from qspec.numerics.inversion import Contour, Tail
+from qspec.numerics.recurrences import sums_from
 from qspec.numerics.transforms import transform_complement, transform_curvature
 
 
@@ -19,6 +21,9 @@ class Delay:
 
     complement: Callable[[Contour], Number]
     tail: Callable[[Number], Number] | None
+
+
+NO_DELAY = Delay(lambda contour: 0.0, lambda time: 0.0)
 
 
 def in_series(*complements: Number) -> Number:
@@ -55,6 +60,26 @@ def followed_by(first: Delay, second: Delay, law: Distribution) -> Delay:
         return Delay(complement, None)
     values, chances = atoms(law)
     return Delay(complement, lambda time: chances @ first_tail(np.maximum(time - values, 0)))
+
+
+def run_complement(chances: Floats, one: Number) -> Number:
+    """The complement of n times in a row, with chance `chances[n]`, from that of `one`."""
+    return one * np.polyval(sums_from(chances)[:0:-1], 1 - one)
+
+
+def followed_by_run(first: Delay, step: float, chances: Floats) -> Delay:
+    """A delay, then n constant steps with chance `chances[n]`."""
+
+    def complement(contour: Contour) -> Number:
+        return in_series(first.complement(contour), run_complement(chances, -scipy.special.expm1(-contour.s * step)))
+
+    def tail(time: float) -> Number:
+        assert first.tail is not None
+        # A typed time may be a rounding short of the multiple of the step that it means.
+        left = time * (1 + 1e-14) - step * np.arange(len(chances))
+        return chances @ np.where(left < 0, 1.0, first.tail(np.maximum(left, 0)))
+
+    return Delay(complement, tail if first.tail else None)
 
 
 def tail_of(

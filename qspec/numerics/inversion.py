@@ -15,9 +15,9 @@ import numpy as np
 from qspec.lazy import scipy
 from qspec.model.batch import Floats, Number
 
-# Later times leak into the sum with weight exp(−2 × damping), while rounding grows by exp(damping).
-_DAMPING = 11.0
-_LENGTHS = tuple(256 * 2**doubling for doubling in range(8))
+# Later times leak into the sum with weight exp(−2 × damping), while rounding grows by up to exp(damping / 2).
+_DAMPING = 14.0
+_LENGTHS = tuple(384 * 2**doubling for doubling in range(8))
 _TOLERANCE = 2e-6
 # As a share of the scale, a time this short counts as none.
 _INSTANT = 1e-11
@@ -25,7 +25,7 @@ _INSTANT = 1e-11
 
 @dataclass(frozen=True)
 class Contour:
-    """Where a transform is needed for times between `horizon` / 2 and `horizon`. Hashable, so values can be cached."""
+    """Where a transform is needed for times from a quarter to a half of `horizon`. Hashable, for caching."""
 
     horizon: float
     length: int
@@ -67,7 +67,8 @@ class Tail:
             return Estimate(self._at_zero if time == 0 else 0.0, True)
         for length in _LENGTHS:
             value, truncation, _ = self._sum(time, length)
-            if truncation < _TOLERANCE / 10:
+            # A small service level, 1 − value, keeps its digits too.
+            if truncation < _TOLERANCE / 10 * max(1 - value, 1e-3):
                 break
         return Estimate(min(max(value, 0.0), self._at_zero), truncation < _TOLERANCE)
 
@@ -93,7 +94,7 @@ class Tail:
         def excess(time: float) -> float:
             return self._sum(time, length)[0] - level
 
-        high = _horizon(max(guess, _INSTANT * self._scale))
+        high = _octave(max(guess, _INSTANT * self._scale))
         while excess(high) > 0:
             high *= 2
         while excess(high / 2) <= 0:
@@ -104,7 +105,7 @@ class Tail:
 
     def _sum(self, time: float, length: int) -> tuple[float, float, float]:
         """The tail, and estimates of its errors from truncation and from rounding."""
-        contour = Contour(_horizon(time), length)
+        contour = Contour(2 * _octave(time), length)
         terms = self._transform(contour) * np.exp(contour.s * time) / contour.horizon
         sums = _filters(length) @ terms.real
         if not np.isfinite(sums[0]):
@@ -113,7 +114,8 @@ class Tail:
         return float(sums[0] + self._known(time)), float(np.ptp(sums)), float(rounding)
 
 
-def _horizon(time: float) -> float:
+def _octave(time: float) -> float:
+    """The power of 2 that ends the octave in which a time lies."""
     return float(2.0 ** np.ceil(np.log2(time)))
 
 

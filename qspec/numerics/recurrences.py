@@ -14,7 +14,7 @@ def renewal_sequence(kernel: Floats, gains: Floats) -> Floats:
     A sequence that passes 1e100 comes back divided by some constant, with its negligible start as zeros.
     """
     backwards = np.ascontiguousarray(np.trim_zeros(np.where(kernel > _NEGLIGIBLE, kernel, 0), "b")[::-1])
-    sequence = np.eye(1, len(gains) + 1)[0]
+    sequence: Floats = np.eye(1, len(gains) + 1)[0]
     width, alive = len(backwards), 0
     for n, gain in enumerate(np.minimum(gains, 1 / _NEGLIGIBLE).tolist(), start=1):
         first = max(alive, n - width)

@@ -15,6 +15,7 @@ from qspec.numerics.expectations import STAGED, atoms, gauss_panels, is_discrete
 from qspec.numerics.log_forms import DEPTH, LogForm, log_form
 
 _CELLS_AT_ONCE = 250_000
+_SERIES_TERMS = 17
 # Over a bin in which |s| × time moves by 16, this many Chebyshev nodes follow exp(−sx) to rounding.
 _BIN_WIDTH, _NODES_PER_BIN = 16, 32
 
@@ -37,7 +38,7 @@ def transform_curvature(distribution: Distribution, s: Number) -> Number:
 def _expected_remainder(distribution: Distribution, s: Number, order: int) -> Number:
     flat = np.ravel(s).astype(np.result_type(s, float))
     if is_discrete(distribution):
-        values = _weighted_sum(flat, *_condensed(*atoms(distribution), flat), order)
+        values = _weighted_sum(flat, *atoms(distribution), order)
     elif isinstance(distribution, Gamma):
         values = _of_gamma(flat * distribution.mean * distribution.scv, 1 / distribution.scv, order)
     elif isinstance(distribution, STAGED):
@@ -67,18 +68,22 @@ def _series_when_small(u: Number, direct: Number, divisor: Callable[[Number], Nu
 
 
 def _weighted_sum(s: Number, times: Number, weights: Number, order: int) -> Number:
+    """Σ weight × remainder(s × time), over ascending times. Only the middling ones need an exponential for each s."""
+    reach = np.abs(s).max(initial=1e-300)
+    short, long = np.abs(times) * reach < 0.5, times.real * s.real.min(initial=reach) > DEPTH
+    moments = weights[short] @ np.polynomial.polynomial.polyvander(-reach * times[short], _SERIES_TERMS - 1)
+    series = moments / scipy.special.factorial(np.arange(_SERIES_TERMS))
+    total = (s / reach) ** order * np.polyval(series[order:][::-1], s / reach)
+    total = total - (order > 0) * weights[long].sum() + (order > 1) * s * (weights[long] @ times[long])
+    times, weights = _condensed(times[~short & ~long], weights[~short & ~long], s)
     chunks = np.array_split(s, 1 + min(len(s), len(s) * len(times) // _CELLS_AT_ONCE))
-    return np.concatenate([exp_remainder(np.outer(chunk, times), order) @ weights for chunk in chunks])
+    return total + np.concatenate([exp_remainder(np.outer(chunk, times), order) @ weights for chunk in chunks])
 
 
 def _condensed(values: Floats, chances: Floats, s: Number) -> tuple[Number, Number]:
     """Fewer times with the same transform at every `s`: each bin's values are interpolated from a few nodes."""
-    if len(values) < 20 * _NODES_PER_BIN or len(s) < 4:
+    if len(values) < 20 * _NODES_PER_BIN or len(s) < 4 or np.iscomplexobj(values):
         return values, chances
-    # Where exp(−sx) has died away, what is left is linear in x and only the mean counts.
-    if (far := values * s.real.min() > DEPTH).any():
-        values = np.append(values[~far], np.average(values[far], weights=chances[far]))
-        chances = np.append(chances[~far], chances[far].sum())
     bins = np.floor(values * np.abs(s).max() / _BIN_WIDTH)
     firsts = np.flatnonzero(np.diff(bins, prepend=-1))
     if len(firsts) * _NODES_PER_BIN > len(values):
@@ -117,7 +122,7 @@ def _of_uniform(s: Number, low: float, high: float, order: int) -> Number:
     narrow = np.abs(span) < 2
     values = np.empty_like(s)
     times, widths = gauss_panels(low, high, np.empty(0))
-    values[narrow] = _weighted_sum(s[narrow], times, widths / widths.sum(), order)
+    values[narrow] = exp_remainder(np.outer(s[narrow], times), order) @ widths / widths.sum()
     s, span = s[~narrow], span[~narrow]
     values[~narrow] = -np.exp(-s * low) * scipy.special.expm1(-span) / span - (0, 1, 1 - s * (low + high) / 2)[order]
     return values

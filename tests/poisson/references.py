@@ -24,13 +24,14 @@ def row(queue, rate, service, **more):
     return found
 
 
-def solver_of(spec):
-    """The name of the solver that a one-row spec goes to, with a simulation cut short."""
-    return qspec.run({**spec, "simulation": {"max_customers": 20_000}})["solver"].iloc[0]
+def assert_not_exact(spec):
+    with pytest.raises(qspec.SpecError, match="no exact solver"):
+        qspec.run(spec | {"method": "exact"})
 
 
 def assert_matches(found, expected, rel=1e-8):
-    assert {name: found[name] for name in expected} == pytest.approx(expected, rel=rel, abs=1e-13)
+    for name, value in expected.items():
+        assert found[name] == pytest.approx(value, rel=rel, abs=1e-13), (name, found[name], value)
 
 
 class Chain:

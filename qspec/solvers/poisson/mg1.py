@@ -10,7 +10,7 @@ from qspec.solvers.poisson import batch_sizes, single_server
 from qspec.solvers.poisson.departures import unlimited_states
 from qspec.solvers.poisson.details import EVERYTHING, add_details, asks_for_waits, report_waits, state_metrics
 from qspec.solvers.poisson.single_server import TimeOff, is_stable, solve_means
-from qspec.solvers.poisson.single_server_waits import is_smooth, wait_and_stay
+from qspec.solvers.poisson.single_server_waits import has_tame_runs, wait_and_stay
 from qspec.solvers.solver import Objection, Solver
 
 _LARGEST_BATCH = 20_000
@@ -25,7 +25,7 @@ def objections(problem: Problem[Station]) -> Iterator[Objection]:
     stable, states = is_stable(station), problem.measure.states
     if asks_for_waits(problem):
         reason = "percentiles or a service level for batches with nearly constant or empirical service times"
-        yield Objection(stable & ~is_smooth(station.service), reason)
+        yield Objection(stable & ~has_tame_runs(station.service), reason)
     if asks_for_waits(problem) or states is not None:
         reason = f"distributions for batches of over {_LARGEST_BATCH:,}"
         yield Objection(stable & (batch_sizes.largest(station) > _LARGEST_BATCH), reason, noted=True)
@@ -54,7 +54,8 @@ SOLVER = Solver(
     how=(
         "Means from the first two moments of service and batch size. Percentiles by inverting the transform of the "
         f"wait, and up to {single_server.MOST_STATES:,} states ({_MOST_BATCH_STATES:,} with batches) from the chain "
-        "at departures. With batches, percentiles need a continuous service time with an SCV of at least 0.01."
+        "at departures. With batches, percentiles need a constant service time, or a continuous one with an SCV "
+        "of at least 0.01."
     ),
     source="Pollaczek (1930) and Khinchine (1932); Takagi, Queueing Analysis, vol. 1 (1991); Abate and Whitt (1992)",
     supports=single_server.FEATURES | {Feature.BATCH},

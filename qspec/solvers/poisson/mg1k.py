@@ -27,7 +27,7 @@ from qspec.solvers.poisson.details import (
     state_metrics,
 )
 from qspec.solvers.poisson.mg1k_waits import wait_and_stay
-from qspec.solvers.poisson.single_server_waits import is_smooth
+from qspec.solvers.poisson.single_server_waits import has_tame_runs
 from qspec.solvers.solver import Objection, Solver
 
 _LARGEST_CAPACITY = 100_000
@@ -44,7 +44,7 @@ def _objections(problem: Problem[Station]) -> Iterator[Objection]:
     if asks_for_waits(problem):
         inverted = np.isfinite(capacity) & ~service.is_deterministic
         reason = "percentiles or a service level for nearly constant or empirical service times"
-        yield Objection(inverted & ~is_smooth(service), reason)
+        yield Objection(inverted & ~has_tame_runs(service), reason)
         reason = f"percentiles or a service level at a capacity over {_LARGEST_FOR_INVERSION:,}"
         yield Objection(inverted & (capacity > _LARGEST_FOR_INVERSION), reason, noted=True)
 

@@ -11,20 +11,28 @@ import numpy as np
 from qspec.model.batch import Flag, Number
 from qspec.model.distributions import Distribution, Sample
 from qspec.model.station import Station
-from qspec.numerics.delays import Delay, followed_by, in_series, residual, tail_of, whole
+from qspec.numerics.delays import (
+    NO_DELAY,
+    followed_by,
+    followed_by_run,
+    in_series,
+    residual,
+    run_complement,
+    tail_of,
+    whole,
+)
 from qspec.numerics.inversion import Contour, Tail
 from qspec.numerics.laws import survival
-from qspec.numerics.recurrences import sums_from
 from qspec.solvers.poisson import batch_sizes
 from qspec.solvers.poisson.single_server import TimeOff, chance_of_waiting
 from qspec.solvers.stability import spare_servers
 
-LEAST_SMOOTH_SCV = 0.01
+_LEAST_SCV = 0.01 * (1 - 1e-9)
 
 
-def is_smooth(service: Distribution) -> Flag:
-    """Whether a long run of services blurs. If not, its distribution has more steps than an inversion can follow."""
-    return (service.scv >= LEAST_SMOOTH_SCV * (1 - 1e-9)) & (not isinstance(service, Sample))
+def has_tame_runs(service: Distribution) -> Flag:
+    """Whether a long run of services blurs, or is constant. Otherwise it has more steps than inversion can follow."""
+    return service.is_deterministic | (service.scv >= _LEAST_SCV) & (not isinstance(service, Sample))
 
 
 def wait_and_stay(station: Station, time_off: TimeOff) -> tuple[Tail, Tail]:
@@ -32,24 +40,31 @@ def wait_and_stay(station: Station, time_off: TimeOff) -> tuple[Tail, Tail]:
     spare, away = spare_servers(load, 1), time_off.away
     service, rest_of_service = whole(law), residual(law)
     duration = station.vacation.duration if station.vacation else None
-    rest_of_vacation = residual(duration) if duration else Delay(lambda contour: 0, None)
+    rest_of_vacation = residual(duration) if duration else NO_DELAY
     ahead = batch_sizes.chances_over(station) / batch_sizes.batch_of(station).mean
-    more_ahead = sums_from(ahead)[1:]
 
     @cache
     def wait(contour: Contour) -> Number:
-        one = service.complement(contour)
-        own_batch = one * np.polyval(more_ahead[::-1], 1 - one)
+        own_batch = run_complement(ahead, service.complement(contour))
         rest_of_batch = load * in_series(rest_of_service.complement(contour), own_batch)
         found = rest_of_batch / (spare + rest_of_batch)
         return in_series(found, own_batch, away * rest_of_vacation.complement(contour))
 
-    # The ways in which a wait is a single time, which are where its distribution has corners.
-    first, second = ahead[0], ahead[1:2].sum()
-    at_once = spare * (1 - away)
-    single = [(at_once * load * first**2, rest_of_service), (spare * away * first, rest_of_vacation)]
-    waits = [*single, (at_once * second, service)]
-    stays = [(at_once * first, service), *((chance, followed_by(delay, service, law)) for chance, delay in single)]
+    # Steps and corners come from finding no more than one batch or one vacation in the way: each case is its chance,
+    # what is under way, and the chances of 0, 1, … whole services to follow.
+    ready = spare * (1 - away)
+    cases = [
+        (ready, NO_DELAY, ahead),
+        (ready * load, rest_of_service, np.convolve(ahead, ahead)),
+        (spare * away, rest_of_vacation, ahead),
+    ]
+    if law.is_deterministic:
+        waits = [(chance, followed_by_run(delay, law.mean, run)) for chance, delay, run in cases]
+        stays = [(chance, followed_by_run(delay, law.mean, np.append(0, run))) for chance, delay, run in cases]
+    else:
+        single = [(chance * run[0], delay) for chance, delay, run in cases[1:]]
+        waits = [(ready * ahead[1:2].sum(), service), *single]
+        stays = [(ready * ahead[0], service), *((chance, followed_by(delay, service, law)) for chance, delay in single)]
 
     waiting = chance_of_waiting(station, time_off)
     scale = law.mean * (1 + batch_sizes.mean_ahead(station)) / spare + (away * duration.mean if duration else 0)
