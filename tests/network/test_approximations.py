@@ -40,6 +40,15 @@ def test_like_classes_on_one_way_wait_as_one():
     )
 
 
+def test_visits_are_taken_in_the_order_listed():
+    arrival = {"rate": 0.4, "scv": 2}
+    routed = line(arrival, general(1, 0.5, next={"s0": 0.5, "s1": 0.25, "s2": 0.25}), general(4, 3), general(2, 0.5))
+    listed = {"s0": general(1, 0.5, visits=2), "s1": general(4, 3, visits=0.5), "s2": general(2, 0.5, visits=1)}
+    table = run({"arrival": arrival, "stations": listed})
+    assert table["W"].tolist() == pytest.approx(run(routed)["W"].tolist())
+    assert "order listed" in cells(table)["note"]
+
+
 def test_bursts_reach_a_late_bottleneck_and_the_row_says_so():
     table = run(line({"rate": 1, "scv": 8}, *[0.6] * 8, 0.995))
     heavy_traffic_limit = 0.995 / 0.005 * (8 + 1) / 2

@@ -161,3 +161,16 @@ def test_swept_rates_and_chances_may_be_zero():
     assert set(table["status"]) == {"ok"}
     assert row(table)["W"].tolist() == pytest.approx([0.5, 0.75, 1, 1 + 1 / 3])
     assert row(table, "s1")["service_level"].tolist() == pytest.approx([1, 1, 1, 0.75])
+
+
+def test_a_delay_given_by_two_moments_is_taken_as_a_gamma_for_its_percentiles():
+    whole = cells(run(line(1, {"service": {"mean": 2, "scv": 0.3}, "servers": inf}), measure={"percentiles": [90]}))
+    assert (whole["method"], whole["note"].count("."), "gamma" in whole["note"]) == ("approximate", 1, True)
+    assert whole["W_p90"] == pytest.approx(stats.gamma.ppf(0.9, 1 / 0.3, scale=0.6))
+
+
+def test_a_service_level_is_left_empty_at_a_ps_station_unless_a_target_needs_it():
+    spec = line(1, 0.5, {"service": {"mean": 0.5}, "discipline": "PS"}) | {"measure": {"within": 0}}
+    assert run(spec)["service_level"].tolist() == pytest.approx([0.5, np.nan, np.nan], nan_ok=True)
+    with pytest.raises(qspec.SpecError, match="PS station"):
+        run(spec, method="exact", targets=["stations.s1.service_level >= 50%"])

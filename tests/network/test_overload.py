@@ -5,6 +5,7 @@ from math import inf
 import numpy as np
 import pytest
 
+import qspec
 from tests.network.oracles import two_stations
 from tests.network.support import cells, closed, line, row, run, shared
 
@@ -79,3 +80,10 @@ def test_a_network_given_by_visits_moves_at_the_pace_of_its_slowest_station():
     stations = {"a": {"service": {"mean": 0.1}, "visits": 1}, "b": {"service": {"mean": 1}, "visits": 4}}
     table = run({"arrival": {"rate": 1}, "stations": stations})
     assert table["throughput"].tolist() == pytest.approx([0.25, 1, 0.25])
+
+
+def test_a_paced_line_at_exactly_full_load_is_not_called_overloaded():
+    fixed = {"mean": 1, "dist": "deterministic"}
+    with pytest.raises(qspec.SpecError):
+        run(line(fixed, {"service": fixed}, {"service": fixed}), method="exact")
+    assert cells(run(line(fixed, {"service": fixed | {"mean": 1.1}}), method="exact"))["status"] == "unstable"

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from qspec.model.batch import Floats, Ints
-from qspec.model.solution import Solution, Status
+from qspec.model.solution import Solution
 from qspec.model.text import Text
 from qspec.solvers.network.layout import Layout
 from qspec.solvers.network.overload import report_overload
@@ -64,7 +64,6 @@ def tabulate(layout: Layout, answer: Answer) -> Solution:
     if layout.halted.any():
         pressure = report_overload(rows, solution)
     _name_bottlenecks(rows, solution, pressure)
-    _refuse_instant_cycles(layout, solution)
     return solution
 
 
@@ -95,12 +94,3 @@ def _name_bottlenecks(rows: Rows, solution: Solution, pressure: Floats) -> None:
     for row, chain in zip(rows.chains, layout.traffic.chains, strict=True) if rows.has_classes else ():
         codes[:, row] = busiest(np.where(chain.visits > 0, pressure[:, chain.nodes], 0.0), chain.nodes)
     solution.texts["bottleneck"] = Text(codes, ["", *(node.name for node in layout.nodes)])
-
-
-def _refuse_instant_cycles(layout: Layout, solution: Solution) -> None:
-    if layout.instant_chains.any():
-        points = np.flatnonzero(layout.problem.spread(layout.instant_chains.any(axis=1)))
-        refused = Solution(layout.problem.take(points))
-        solution.put(
-            points, [refused.mark(Status.INVALID, "A cycle takes no time; give a station of it some service.")]
-        )

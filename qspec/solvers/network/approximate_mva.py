@@ -58,7 +58,7 @@ def _solve(problem: Problem[Network]) -> Solution:
 
 def _waits(layout: Layout, flows: Floats) -> tuple[Floats, Mask]:
     size, classes = layout.problem.size, int(layout.is_closed.sum())
-    scv, unit = layout.line_moments(flows)[1], layout.wait_unit(flows)
+    scv, unit = layout.line_scv(flows), layout.wait_unit(flows)
     servers = np.where(never_waits(layout), np.inf, layout.steady_servers)
     variability = np.where(layout.is_shared | np.isinf(servers), 1.0, (1 + scv) / 2)
     units = layout.by_closed_chain(layout.visits * unit)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qspec.model.batch import Floats, Mask
+from qspec.model.distributions import Distribution
 from qspec.numerics.traffic import table
 from qspec.solvers.features import Feature
 from qspec.solvers.network.layout import Layout
@@ -40,6 +41,14 @@ def product_form_objections(layout: Layout) -> Iterator[Objection]:
             yield Objection(layout.problem.spread(broken.any(axis=1)) > 0, f"{reason} (at {first.name})")
 
 
+def clockwork_objections(layout: Layout) -> Iterator[Objection]:
+    """With fixed gaps and fixed service, a load of exactly the servers need not be an overload."""
+    paced = table([arrival is not None and arrival.is_deterministic for arrival in _arrivals(layout)]).any(axis=1)
+    if paced.any():
+        just_full = layout.overloaded & (layout.traffic.loads == layout.servers) & (layout.per_node(layout.scv) == 0)
+        yield Objection(layout.problem.spread(paced & just_full.any(axis=1)) > 0, "fixed times at exactly full load")
+
+
 def breaks_product_form(layout: Layout) -> Mask:
     """Over points."""
     broken = np.zeros(layout.problem.size, bool)
@@ -54,16 +63,17 @@ def never_waits(layout: Layout) -> Mask:
     return np.asarray(layout.servers >= layout.per_node(crowd[:, layout.chain_of]))
 
 
+def _arrivals(layout: Layout) -> list[Distribution | None]:
+    return [stop.arrival or chain.arrival for chain in layout.chains for stop in chain.stops]
+
+
 def _breaches(layout: Layout, counted: Mask) -> Iterator[tuple[Mask, str]]:
     queued = counted & layout.at_stops(~layout.is_shared & ~never_waits(layout))
     exponential = table([stop.service.is_exponential for stop in layout.stops]) > 0
     yield queued & ~exponential & (layout.service > 0), "non-exponential service at a station with a line"
     if len(layout.chains) > 1:
         common: Floats = layout.at_stops(layout.node_mean(layout.service, queued))
-        yield (
-            queued & (np.abs(layout.service - common) > _SAME_MEAN * common),
-            "classes that wait in one line for different mean services",
-        )
-    arrivals = [stop.arrival or chain.arrival for chain in layout.chains for stop in chain.stops]
-    general = table([arrival is not None and ~arrival.is_exponential & (arrival.rate > 0) for arrival in arrivals])
+        differs = np.abs(layout.service - common) > _SAME_MEAN * common
+        yield queued & differs, "classes that wait in one line for different mean services"
+    general = table([one is not None and ~one.is_exponential & (one.rate > 0) for one in _arrivals(layout)])
     yield counted & (general > 0), Feature.GENERAL_ARRIVALS.value

@@ -4,7 +4,7 @@ A solver turns a point down if such a cell is wanted. Otherwise the cell stays e
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +31,8 @@ class Gap:
     families: frozenset[str]
     cells: Mask
     reason: str
+    measured: bool = True  # Whether `measure` asks for these cells. A target always can.
+    noted: bool = True
 
 
 class Gaps:
@@ -39,8 +41,8 @@ class Gaps:
 
     def objections(self) -> Iterator[Objection]:
         for gap in self._gaps:
-            wanted = gap.cells[:, self._wanted_rows(gap.families)].any(axis=1)
-            yield Objection(wanted, gap.reason, noted=True)
+            wanted = gap.cells[:, self._wanted_rows(gap)].any(axis=1)
+            yield Objection(wanted, gap.reason, gap.noted)
 
     def blank(self, solution: Solution) -> Solution:
         for gap in self._gaps:
@@ -63,59 +65,53 @@ class Gaps:
         ways = Ways(self._layout)
         return [ways.of_chain(index) for index in range(len(self._layout.chains))]
 
-    def _wanted_rows(self, families: frozenset[str]) -> list[int]:
+    def _wanted_rows(self, gap: Gap) -> list[int]:
         """The rows that targets judge. Under `auto`, what `measure` asks for is wanted in every row."""
         problem = self._problem
         named = {target.metric for target in problem.targets}
-        stays, waits = (
-            problem.measure.percentile_columns(one) for one in (metrics.W_PERCENTILES, metrics.WQ_PERCENTILES)
-        )
+        stays, waits = map(problem.measure.percentile_columns, (metrics.W_PERCENTILES, metrics.WQ_PERCENTILES))
         measured = any(named.isdisjoint(pair) for pair in zip(stays, waits, strict=True))
-        measured |= "service_level" in families and "service_level" in problem.required - named
-        if measured and problem.method == "auto":
+        measured |= "service_level" in gap.families and "service_level" in problem.required - named
+        if measured and gap.measured and problem.method == "auto":
             return list(range(self._rows.count))
-        judging = [target for target in problem.targets if metrics.family_of(target.metric)[0] in families]
+        judging = [target for target in problem.targets if metrics.family_of(target.metric)[0] in gap.families]
         return [row for target in judging for row in problem.parts_judged_by(target)]
 
     @cached_property
     def _gaps(self) -> list[Gap]:
         required = self._problem.required
-        found = list(self._in_order_only()) if required & (_STAYS | _WAITS) else []
+        found = list(self._of_disciplines()) if required else []
         if required & _STAYS:
             found += self._of_stays()
-        found = [gap for gap in found if gap.cells.any()]
+        found = [gap for gap in found if gap.families & required and gap.cells.any()]
         if not found:
             return []
         steady = ~self._rows.marking(self._layout.halted, self._layout.halted_chains)
-        return [Gap(gap.families, gap.cells & steady, gap.reason) for gap in found]
+        return [replace(gap, cells=gap.cells & steady) for gap in found]
 
-    def _in_order_only(self) -> Iterator[Gap]:
-        layout = self._layout
+    def _of_disciplines(self) -> Iterator[Gap]:
+        layout, rows = self._layout, self._rows
         unordered = np.array([node.discipline in (Discipline.LCFS, Discipline.SIRO) for node in layout.nodes])
         nodes = unordered & ~never_waits(layout)
-        reason = "the distribution of times at an LCFS or SIRO station"
-        yield Gap(
-            _WAITS | _STAYS,
-            self._rows.marking_trips(nodes) if self._problem.measure.percentiles else self._rows.marking(nodes),
-            reason,
-        )
+        cells = rows.marking_trips(nodes) if self._problem.measure.percentiles else rows.marking(nodes)
+        yield Gap(_WAITS | _STAYS, cells, "the distribution of times at an LCFS or SIRO station")
+        shared = rows.marking(layout.is_shared & np.isfinite(layout.servers))
+        yield Gap(_WAITS | {"p_wait"}, shared, "a wait before service at a PS station", measured=False)
 
     def _of_stays(self) -> Iterator[Gap]:
-        layout = self._layout
+        layout, including = self._layout, self._rows.marking_trips
         finite = np.isfinite(layout.servers)
-        yield Gap(
-            _STAYS, self._rows.marking_trips(layout.is_shared & finite), "percentiles of the time at a PS station"
-        )
+        yield Gap(_STAYS, including(layout.is_shared & finite), "percentiles of the time at a PS station")
         services = [stop.service for stop in layout.stops]
-        gamma = table([(isinstance(one, Gamma) | one.is_exponential | one.is_deterministic) for one in services]) > 0
-        shaped = ~finite & (layout.per_node(~gamma) > 0)
-        yield Gap(
-            _STAYS, self._rows.marking_trips(shaped), "percentiles of a delay that is not gamma, exponential or fixed"
-        )
+        gamma = table([isinstance(one, Gamma) | one.is_exponential | one.is_deterministic for one in services]) > 0
+        shaped = (layout.per_node(~gamma) > 0) & ~(layout.is_shared & finite)
+        # Where only two moments are given, the router comes back with a gamma and says so itself.
+        noted = not any(np.any(one.shape_unknown) for one in services)
+        yield Gap(_STAYS, including(shaped), "percentiles of a service that is not gamma or fixed", noted=noted)
         chances = self._problem.measure.percentile_columns(metrics.W_PERCENTILES).values()
         if not all(trip_times.LOWEST <= chance <= trip_times.HIGHEST for chance in chances):
             reason = f"percentiles under {trip_times.LOWEST:.2%} or over {trip_times.HIGHEST:.5%} in a network"
-            yield Gap(_STAYS, self._rows.marking_trips(np.ones_like(finite)), reason)
+            yield Gap(_STAYS, including(np.ones_like(finite)), reason)
         dependent = side_by_side([_dependent(ways) for ways in self.ways])
         reason = f"end-to-end percentiles where customers can overtake each other or take over {MOST_PATHS} ways"
         yield Gap(_STAYS, self._rows.marking(np.zeros_like(finite), dependent), reason)

@@ -14,7 +14,7 @@ from qspec.model.solution import Method, Solution
 from qspec.model.station import ONE, Station, Stream
 from qspec.solvers.markov import erlang_c
 from qspec.solvers.network.answer import Answer, tabulate
-from qspec.solvers.network.conditions import LOSSLESS, product_form_objections
+from qspec.solvers.network.conditions import LOSSLESS, clockwork_objections, product_form_objections
 from qspec.solvers.network.gaps import Gaps
 from qspec.solvers.network.layout import Layout
 from qspec.solvers.network.rows import Rows
@@ -24,6 +24,7 @@ from qspec.solvers.solver import Objection, Solver
 
 def _objections(problem: Problem[Network]) -> Iterator[Objection]:
     layout = Layout(problem)
+    yield from clockwork_objections(layout)
     regular = np.ones(problem.size, bool)
     for breach in product_form_objections(layout):
         regular &= ~breach.where

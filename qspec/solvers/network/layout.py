@@ -60,11 +60,11 @@ class Layout:
         values[:, self.node_of, self.chain_of] = at_stops
         return values[..., self.is_closed]
 
-    def line_moments(self, flows: Floats) -> tuple[Floats, Floats]:
-        """The mean and SCV of the service of a node's arrivals, all classes mixed."""
+    def line_scv(self, flows: Floats) -> Floats:
+        """The SCV of the service of a node's arrivals, all classes mixed."""
         mean = self.node_mean(self.service, flows)
         second_moment = self.node_mean((1 + self.scv) * self.service**2, flows)
-        return mean, np.where(mean > 0, np.maximum(second_moment / mean**2 - 1, 0), 1.0)
+        return np.where(mean > 0, np.maximum(second_moment / mean**2 - 1, 0), 1.0)
 
     def wait_unit(self, flows: Floats | Mask) -> Floats:
         """The service that a stop's wait is in proportion to: a customer's own under PS, else that of those ahead."""
@@ -151,14 +151,9 @@ class Layout:
         return self.by_closed_chain(self.visits * self.service)
 
     @cached_property
-    def instant_chains(self) -> Mask:
-        """Closed chains whose cycle takes no time, so that they have no throughput to report."""
-        return np.asarray((self.populations > 0) & (self.per_chain(self.visits * self.service) == 0))
-
-    @cached_property
     def steady_populations(self) -> Floats:
         """Of the closed chains only."""
-        return np.where(self.halted_chains | self.instant_chains, 0.0, self.populations)[:, self.is_closed]
+        return np.where(self.halted_chains, 0.0, self.populations)[:, self.is_closed]
 
 
 def side_by_side(tables: Sequence[np.ndarray]) -> np.ndarray:

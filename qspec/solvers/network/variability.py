@@ -10,65 +10,31 @@ with relaxation time τ, as seen from one with relaxation time t.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from qspec.model.batch import Floats
-from qspec.numerics.routing import Routing, sum_by
-from qspec.numerics.traffic import ChainTraffic, table
-from qspec.solvers.network.layout import Layout, side_by_side
+from qspec.numerics.routing import sum_by
+from qspec.solvers.network.layout import Layout
+from qspec.solvers.network.streams import Streams
 
 # The equations are solved at up to this many time scales, and interpolated for stations in between.
 _TIME_SCALES = 6
 _FADING = 0.75  # Chosen against simulation.
 
 
-@dataclass(frozen=True)
-class Streams:
-    """The flows between the stops of all chains, with a repeat visit that follows at once counted as one long one."""
-
-    routing: Routing
-    flows: Floats
-    outside_excess: Floats  # Flow × (SCV − 1) of the outside arrivals at each stop.
-
-    @classmethod
-    def of(cls, layout: Layout) -> "Streams":
-        chains = layout.traffic.chains
-        starts = np.searchsorted(layout.chain_of, np.arange(len(chains)))
-        sources = np.concatenate([chain.routing.sources + start for chain, start in zip(chains, starts, strict=True)])
-        targets = np.concatenate([chain.routing.targets + start for chain, start in zip(chains, starts, strict=True)])
-        chances, again = side_by_side([chain.routing.chances for chain in chains]), sources == targets
-        moving_on = 1 - sum_by(chances[:, again], sources[again], len(layout.stops))
-        flows = layout.open_flows * moving_on
-        onward = np.where(flows[:, sources] > 0, chances / moving_on[:, sources], 0.0)
-        routing = Routing(len(layout.stops), sources[~again], targets[~again], onward[:, ~again])
-        return cls(routing, flows, side_by_side([_outside_excess(chain) for chain in chains]))
-
-
-def _outside_excess(chain: ChainTraffic) -> Floats:
-    if arrival := chain.chain.arrival:
-        # Visits give no order, so each station is taken to see the outside arrivals directly.
-        return np.asarray(chain.flows * np.minimum(chain.visits, 1) * table([arrival.scv - 1]))
-    return np.asarray(
-        chain.outside * table([stop.arrival.scv - 1 if stop.arrival else 0 for stop in chain.chain.stops])
-    )
-
-
 class Variability:
-    """`service` and `scv` describe the service of each node's arrivals, with immediate repeats added up."""
+    """`scv` is that of the service of each node's arrivals, with immediate repeats added up."""
 
     def __init__(self, layout: Layout) -> None:
         self._layout, self._streams = layout, (streams := Streams.of(layout))
-        self.flows = layout.per_node(streams.flows)
-        mean, scv = layout.line_moments(layout.open_flows)
-        self.first_visits = np.where(self.flows > 0, self.flows / layout.per_node(layout.open_flows), 1.0)
-        self.service, self.scv = mean / self.first_visits, 1 + (scv - 1) * self.first_visits
-        self.utilization = layout.open_loads / layout.steady_servers
-        self._relaxation = np.where(
-            self.utilization > 0, self.utilization**2 / (1 - self.utilization) ** 2 / self.flows, 0.0
-        )
+        self._flows = layout.per_node(streams.flows)
+        first_visits = np.where(self._flows > 0, self._flows / layout.per_node(layout.open_flows), 1.0)
+        self.scv = 1 + (layout.line_scv(layout.open_flows) - 1) * first_visits
+        self._utilization = busy = layout.open_loads / layout.steady_servers
+        self._relaxation = np.where(busy > 0, (busy / (1 - busy)) ** 2 / self._flows, 0.0)
 
         # The share of a node's departures that takes each edge, in any class; and that of the classes which might.
         routing, count = streams.routing, len(layout.nodes)
@@ -76,7 +42,7 @@ class Variability:
         self._edge_flows = streams.flows[:, routing.sources] * routing.chances
         pairs, pair = np.unique(self._origins * count + layout.node_of[routing.targets], return_inverse=True)
         self._pair_flows = sum_by(self._edge_flows, pair, len(pairs))[:, pair]
-        together = np.nan_to_num(self._pair_flows / self.flows[:, self._origins])
+        together = np.nan_to_num(self._pair_flows / self._flows[:, self._origins])
         self._companions = np.fmin(together / routing.chances, 1)
         # A PS station passes on a Poisson stream whatever its service.
         own_excess = np.where(layout.is_shared, 0.0, (self.scv - 1) / np.sqrt(layout.steady_servers))
@@ -93,13 +59,13 @@ class Variability:
         """The SCV of each node's arrivals, as it appears over a span of time."""
         routing = self._streams.routing
         settled = np.nan_to_num(1 / (1 + time / self._relaxation))
-        reshaped = (self.utilization * settled**_FADING)[:, self._origins]
+        reshaped = (self._utilization * settled**_FADING)[:, self._origins]
         passed = replace(routing, chances=routing.chances**2 * (1 - reshaped * self._companions))
         added = self._streams.outside_excess + sum_by(reshaped * self._added, routing.targets, routing.stops)
-        excess = self._layout.per_node(
-            passed.solve(np.broadcast_to(added, (max(len(added), len(passed.chances)), routing.stops)))
+        excess = self._layout.per_node(passed.solve(added))
+        return np.asarray(
+            np.maximum(1 + np.where(self._flows > 0, self._merging_weight * excess / self._flows, 0.0), 0)
         )
-        return np.asarray(np.maximum(1 + np.where(self.flows > 0, self._merging_weight * excess / self.flows, 0.0), 0))
 
     def _time_scales(self) -> Iterator[tuple[Floats, Floats]]:
         """Some of the nodes' relaxation times, each with its weight in a linear interpolation for every node."""
@@ -119,8 +85,7 @@ class Variability:
         """Many streams together look like a Poisson stream to a station that reacts quickly (Albin, 1984)."""
         layout, routing = self._layout, self._streams.routing
         outside = self._streams.flows - sum_by(self._edge_flows, routing.targets, routing.stops)
-        squares = layout.per_node(
-            outside**2 + sum_by(self._edge_flows * self._pair_flows, routing.targets, routing.stops)
-        )
-        streams = np.where(self.flows > 0, self.flows**2 / squares, 1.0)
-        return np.asarray(1 / (1 + 4 * (1 - self.utilization) ** 2 * (streams - 1)))
+        inside = sum_by(self._edge_flows * self._pair_flows, routing.targets, routing.stops)
+        squares = layout.per_node(outside**2 + inside)
+        streams = np.where(self._flows > 0, self._flows**2 / squares, 1.0)
+        return np.asarray(1 / (1 + 4 * (1 - self._utilization) ** 2 * (streams - 1)))
