@@ -56,6 +56,12 @@ def test_the_stay_without_a_line_is_the_service():
     assert (found["W_p50"], found["W_p99.9"]) == (2, 10)
 
 
+def test_overloaded_sharing_has_no_exponential_throughput():
+    table = qspec.run({"queue": "M/D/1/inf/PS", "service": {"mean": 1}, "sweep": {"arrival.rate": [0.5, 2]}})
+    assert table["status"].tolist() == ["ok", "unstable"]
+    assert table["throughput"].tolist() == pytest.approx([0.5, np.nan], nan_ok=True)
+
+
 def test_infinite_servers_over_time():
     law, times = stats.lognorm(np.sqrt(np.log(4)), scale=1), [6, 0, 0.5]
     spec = {"queue": "M/G/inf", "arrival": {"rate": 2}, "service": {"dist": "lognormal", "mean": 2, "scv": 3}}

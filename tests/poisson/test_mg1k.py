@@ -18,6 +18,7 @@ def test_everything_matches_the_chain(rate, capacity):
     states = {f"p{n}": chain.mean(lambda state, n=n: state[0] == n) for n in range(capacity + 2)}
     joining, present = 1 - states[f"p{capacity}"], chain.mean(lambda state: state[0])
     assert_matches(found, states | {"L": present, "W": present / (rate * joining), "p_block": 1 - joining})
+    assert found["busy_period"] == pytest.approx((1 / states["p0"] - 1) / rate)
     assert found["p_wait"] == pytest.approx(1 - states["p0"] / joining)
 
     def tail(time, own):

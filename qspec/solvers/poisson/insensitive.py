@@ -12,7 +12,7 @@ import numpy as np
 from qspec.model.batch import Flag
 from qspec.model.distributions import Distribution, Sample, exponential
 from qspec.model.problem import Problem
-from qspec.model.solution import Method, Solution
+from qspec.model.solution import Method, Solution, Status
 from qspec.model.station import Discipline, Station, Stream
 from qspec.solvers.features import Feature
 from qspec.solvers.markov.common import ANY_ORDER, ANY_SERVERS, has_line
@@ -53,7 +53,8 @@ def _solve(problem: Problem[Station]) -> Solution:
     for column, stay in service_percentiles(problem, service).items():
         of_twin = solution[column][:, 0]
         solution.set({column: np.where(service.is_exponential | ~np.isfinite(of_twin), of_twin, stay)})
-    return solution
+    # In overload, sharing lets short jobs through ahead of long ones, by an amount that depends on the shape.
+    return solution.set({"throughput": np.nan}, (solution.status[:, 0] == Status.UNSTABLE) & ~service.is_exponential)
 
 
 SOLVER = Solver(

@@ -46,7 +46,7 @@ class OrbitChain:
     def solve(self, least_levels: float) -> Shares:
         """Raises the top level until the tail beyond it is negligible."""
         most = min(MOST_LEVELS, MOST_CELLS // self.capacity)
-        top = min(int(least_levels) + 40, most) if self.join else 0
+        top = min(int(1.2 * least_levels) + 40, most) if self.join else 0
         while True:
             shares, log_levels = self._truncated(top)
             if not top or (missing := self._levels_missing(log_levels)) == 0:

@@ -36,6 +36,7 @@ def _solve(problem: Problem[Station]) -> Solution:
     emptier = np.expm1(-np.log1p(-load) * station.arrival.rate / retrial.rate)
     gathered = np.where(station.service.is_exponential, emptier, np.nan)[()]
     solution = solve_means(problem, TimeOff(wait=load / (retrial.rate * spare_servers(load, 1)), gathered=gathered))
+    solution.set({"busy_period": np.nan}, np.broadcast_to(np.isinf(gathered) & is_stable(station), problem.size))
     return solution.set({"orbit": solution["Lq"], "p_block": 0.0, "p_abandon": 0.0})
 
 

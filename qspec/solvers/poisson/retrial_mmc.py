@@ -10,7 +10,7 @@ from qspec.model.solution import Method, Solution
 from qspec.model.station import Retrial, Station
 from qspec.solvers.each_point import each_point
 from qspec.solvers.features import Feature
-from qspec.solvers.poisson.details import EVERYTHING, state_metrics
+from qspec.solvers.poisson.details import EVERYTHING, finite, state_metrics
 from qspec.solvers.poisson.orbit_chain import MOST_CELLS, MOST_LEVELS, OrbitChain
 from qspec.solvers.solver import WAIT_DISTRIBUTION, Objection, Solver
 from qspec.solvers.stability import mark_overloaded, overloaded
@@ -77,7 +77,7 @@ def _solve_point(problem: Problem[Station]) -> Solution:
             "p_block": (1 - retrial.join) * full,
             "p_abandon": (1 - retrial.rejoin) * retrial.rate * shares.orbit[-1] / rate,
             "p_empty": shares.present[0],
-            "busy_period": shares.present[1:].sum() / (rate * shares.present[0]),
+            "busy_period": finite(shares.present[1:].sum() / shares.present[0]) / rate,
         }
     )
     return solution.set(state_metrics(problem, shares.present))

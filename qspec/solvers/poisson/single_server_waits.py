@@ -4,6 +4,7 @@ The wait is the sum of three independent times: the work found (the Pollaczek-Kh
 job), the work of one's own batch in front, and with some chance the rest of a vacation.
 """
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -39,6 +40,8 @@ def wait_and_stay(station: Station, time_off: TimeOff) -> tuple[Tail, Tail]:
     law, load = station.service, station.offered_load
     spare, away = spare_servers(load, 1), time_off.away
     service, rest_of_service = whole(law), residual(law)
+    if has_tame_runs(law) and not law.is_deterministic:
+        rest_of_service = replace(rest_of_service, tail=None)  # It has no corner, and inverting it is quicker.
     duration = station.vacation.duration if station.vacation else None
     rest_of_vacation = residual(duration) if duration else NO_DELAY
     ahead = batch_sizes.chances_over(station) / batch_sizes.batch_of(station).mean
