@@ -1,0 +1,1 @@
+"""From a log of timestamps to a commented spec."""

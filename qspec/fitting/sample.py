@@ -1,0 +1,80 @@
+"""Observed lengths of time, with the rounding that the log applied to them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qspec.model.batch import Floats
+
+_TICKS = (86_400, 3600, 1800, 900, 600, 300, 60, 30, 15, 10, 5, *(10.0**-power for power in range(8)))
+_NODES = 12
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Sorted seconds, counted into bins. A bin takes what is above the edge before it, up to and with its own."""
+
+    values: Floats
+    tick: float  # What the log rounds to; 0 if it doesn't.
+    is_difference: bool  # Of two rounded timestamps, and so off by up to a tick either way, not half of one.
+    edges: Floats
+    counts: Floats  # One more than there are edges.
+
+    @classmethod
+    def of(cls, seconds: Floats, is_difference: bool) -> "Sample":
+        values = np.sort(seconds[~np.isnan(seconds)])
+        tick = _tick(values)
+        values = np.round(values / tick) * tick if tick else values
+        # Even steps through the body, and ever finer ones into the tail, where the long waits come from.
+        tail = 1 - 0.01 * 0.7 ** np.arange(1, 40)
+        ranks = (np.append(np.arange(1, 100) / 100, tail) * len(values)).astype(int)
+        edges = np.unique(values[ranks[ranks < len(values) - 1]])
+        counts = np.diff(np.searchsorted(values, edges, "right"), prepend=0, append=len(values))
+        return cls(values, tick, is_difference, edges, counts.astype(float))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def mean(self) -> float:
+        return float(self.values.mean())
+
+    @property
+    def scv(self) -> float:
+        """Variance over mean², less what the rounding adds (Sheppard's correction)."""
+        rounding = self.tick**2 / (6 if self.is_difference else 12)
+        return max(float(self.values.var()) - rounding, 0) / self.mean**2
+
+    @property
+    def is_constant(self) -> bool:
+        """All alike, or alike but for rounding."""
+        spread = self.values[-1] - self.values[0]
+        is_rounded = self.is_difference and spread < 1.5 * self.tick < self.values[0]
+        return bool(len(self) > 2 and (is_rounded or self.values.std() < 0.01 * self.mean))
+
+    @property
+    def is_too_coarse(self) -> bool:
+        """Whether most values round to 0, which hides their shape."""
+        return self.tick > 2 * self.mean
+
+    def true_edges(self) -> tuple[Floats, Floats]:
+        """Times (a row for each edge) and weights: the chance to be logged above an edge is survival(times) @ weights.
+
+        A length x, between timestamps rounded to ticks, is logged as at most k ticks with chance
+        clip(k + 1 − x / tick, 0, 1), so that P(logged > k) is the mean of the survival function over (k, k + 1) ticks.
+        """
+        if not self.is_difference or not self.tick:
+            return self.edges[:, None] + max(self.tick / 2, 1e-9 * self.mean), np.ones(1)
+        nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+        return self.edges[:, None] + self.tick * (1 + nodes) / 2, weights / 2
+
+
+def _tick(values: Floats) -> float:
+    """The coarsest usual step of which all values are multiples."""
+    some = values[:: max(1, len(values) // 2000)]
+    for tick in _TICKS:
+        if all(
+            np.abs(part / tick - np.round(part / tick)).max() < 0.02 * min(1, 1e-4 / tick) for part in (some, values)
+        ):
+            return tick if values[-1] > tick / 2 else 0
+    return 0

@@ -1,0 +1,70 @@
+"""How many servers there were, or should be tried."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qspec.fitting.observations import Observations
+from qspec.fitting.sample import Sample
+from qspec.fitting.wording import number
+from qspec.model.batch import Floats, Ints, Mask
+from qspec.tables.logs import Arrivals
+
+_SWEEP_STEPS = 8
+_FEWEST_WAITS = 10
+
+
+@dataclass(frozen=True)
+class Servers:
+    counts: range  # More than one makes a sweep.
+    reason: str
+    is_known: bool  # Whether the log's waits come from this many.
+
+
+def choose_servers(given: int | None, log: Observations, load: float, may_sweep: bool) -> Servers:
+    """`load` is in Erlangs: that of the whole log, or of its busiest interval where there can be no sweep."""
+    if given is not None:
+        return Servers(range(given, given + 1), "As given with --servers.", is_known=True)
+    if shown := _shown_by_log(log, load):
+        return shown
+    fewest = math.floor(load * 1.001) + 1  # The margin covers the rounding of the spec's numbers.
+    unknown = "The log doesn't show the servers and --servers wasn't given, so"
+    if not may_sweep:
+        reason = f"{unknown} these are the fewest that carry the busiest interval's {number(load, 3)} Erlangs."
+        return Servers(range(fewest, fewest + 1), reason, is_known=False)
+    # Waits fade within a few √load servers above the load. Nearer full load than 98%, a simulation takes too long.
+    fewest = max(fewest, math.ceil(min(load / 0.98, load + 0.2 * math.sqrt(load))))
+    step = max(1, round(math.sqrt(load) / 4))
+    steps = min(_SWEEP_STEPS, 3 + fewest)
+    reason = f"{unknown} this tries several that carry the load of {number(load, 3)} Erlangs."
+    return Servers(range(fewest, fewest + steps * step, step), reason, is_known=False)
+
+
+def _shown_by_log(log: Observations, load: float) -> Servers | None:
+    """When someone who waited starts, every server is busy. A quantile, not the most, rides over slips in the log."""
+    if log.waits is None or log.services is None:
+        return None
+    services = Sample.of(log.services, is_difference=True)
+    if services.tick > services.mean:
+        return None  # So coarse a clock doesn't show which services overlap.
+    busy, waited = _in_service_at_starts(log.arrivals, log.waits, log.services)
+    if waited.sum() >= _FEWEST_WAITS:
+        count = max(int(np.quantile(busy[waited], 0.9, method="higher")), 1)
+        reason = "The number of services under way at once in the log. Give --servers if it is wrong."
+        return Servers(range(count, count + 1), reason, is_known=True)
+    count = int(busy.max())
+    reason = "The most services under way at once. Hardly anyone waited, so there may be more: give --servers."
+    return Servers(range(count, count + 1), reason, is_known=True) if count > load else None
+
+
+def _in_service_at_starts(arrivals: Arrivals, waits: Floats, services: Floats) -> tuple[Ints, Mask]:
+    """The number in service just after each start, and whether that customer had waited."""
+    known = ~np.isnan(waits + services)
+    waits, services = waits[known], services[known]
+    # Periods may share times of day, so they are laid end to end.
+    steps = np.where(arrivals.opens, (waits + services).max() + 1, np.diff(arrivals.times, prepend=0))
+    starts = np.cumsum(steps)[known] + waits
+    now = starts + 1e-6 * services.mean()  # Past any float error between one service's end and the next one's start.
+    busy = np.searchsorted(np.sort(starts), now) - np.searchsorted(np.sort(starts + services), now)
+    return busy, waits > 0

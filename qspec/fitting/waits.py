@@ -1,0 +1,61 @@
+"""The log's own waits beside the fitted model's."""
+
+from typing import Any
+
+import numpy as np
+import yaml
+
+import qspec
+from qspec.fitting.wording import duration
+from qspec.model.batch import Floats
+from qspec.spec.quantities import SECONDS
+
+_BATCHES = 10
+
+
+def compare_waits(waits: Floats, spec_text: str, tick: float) -> tuple[list[str], list[str]]:
+    """Lines of a small table, and any warning that the two differ. `tick` is what the log's clock rounds to."""
+    waits = waits[~np.isnan(waits)]
+    logged = float(waits.mean()), float((waits > 0).mean()), float(np.quantile(waits, 0.9))
+    modelled = _model_waits(spec_text, tick)
+    like = logged[0] or None
+    lines = [f"{'Waits':<12}{'mean':<14}{'any wait':<12}90th percentile"]
+    for source, (mean, share, high) in (("in the log", logged), ("the model", modelled)):
+        cells = _shown(mean, like), "–" if np.isnan(share) else f"{share:.0%}", _shown(high, like)
+        lines.append(f"{source:<12}{cells[0]:<14}{cells[1]:<12}{cells[2]}")
+    return lines, _mismatch(waits, modelled[0], tick)
+
+
+def mean_wait(waits: Floats) -> str:
+    return f"The mean wait in the log is {duration(float(np.nanmean(waits)), 3)}."
+
+
+def _model_waits(spec_text: str, tick: float) -> tuple[float, float, float]:
+    spec: dict[str, Any] = yaml.safe_load(spec_text)
+    # A wait of under half a tick is mostly logged as none.
+    spec["measure"] = {"percentiles": [90], "within": duration(tick / 2)}
+    spec["simulation"] = {"precision": "3%", "max_customers": 3_000_000}
+    row = qspec.run(spec).iloc[0]
+    unit = float(SECONDS[spec["time_unit"]])
+    mean, prompt, high = (float(row.get(name, np.nan)) for name in ("Wq", "service_level", "Wq_p90"))
+    return mean * unit, 1 - prompt, high * unit
+
+
+def _shown(seconds: float, like: float | None) -> str:
+    return "–" if np.isnan(seconds) else "endless" if np.isinf(seconds) else duration(seconds, 3, like)
+
+
+def _mismatch(waits: Floats, modelled: float, tick: float) -> list[str]:
+    """Waits in a row are alike, so the noise in their mean is judged from the means of long batches."""
+    if len(waits) < 5 * _BATCHES or not np.isfinite(modelled):
+        return []
+    logged = float(waits.mean())
+    noise = np.std([batch.mean() for batch in np.array_split(waits, _BATCHES)], ddof=1) / np.sqrt(_BATCHES)
+    # A short log that happened to stay calm shows little noise too, so its own is scaled to the model's wait.
+    allowed = 3 * noise * max(1, modelled / logged) if logged else 30 * modelled / np.sqrt(len(waits))
+    if abs(logged - modelled) <= max(allowed, 0.3 * max(logged, modelled), tick / 2):
+        return []
+    return [
+        f"The model's mean wait ({duration(modelled, 3, logged)}) is far from the log's ({duration(logged, 3)}). Check "
+        "the number of servers, and whether they changed, had other work or had separate lines."
+    ]
