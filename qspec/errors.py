@@ -1,8 +1,9 @@
 """What is wrong with an input, and where."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from pathlib import PurePath
 
 
 @dataclass(frozen=True, order=True)
@@ -16,6 +17,10 @@ class Place:
     def __str__(self) -> str:
         return f"{self.file}:{self.line}:{self.column}" if self.line else self.file
 
+    def without_folder(self) -> "Place":
+        """For reports, which must read the same wherever they were made."""
+        return replace(self, file=PurePath(self.file).name) if self.line else self
+
 
 @dataclass(frozen=True, order=True)
 class Fault:
@@ -26,7 +31,11 @@ class Fault:
         return f"{self.place}: {self.message}"
 
 
-class SpecError(ValueError):
+class InputError(ValueError):
+    """Something that the user gave can't be used. The text says what is wrong, and the fix."""
+
+
+class SpecError(InputError):
     """A spec, or a file that it names, can't be used. The text has a line `file:line:column: message` per fault."""
 
     def __init__(self, faults: Iterable[Fault]) -> None:

@@ -1,19 +1,82 @@
-"""Where slow, independent pieces of work run."""
+"""Where slow, independent pieces of work run: here, in worker processes, or on a Dask cluster."""
 
+import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import TypeVar
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from functools import partial
+from typing import TYPE_CHECKING, TypeVar
+
+from qspec.errors import InputError
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+# Starting workers takes about a second, so less work than this is done sooner without them.
+_WORTH_STARTING = 2.0
+_SECONDS_PER_TASK = 0.1
+
+
+class SchedulerError(InputError):
+    """The Dask scheduler can't be used. The message says why, and the fix."""
+
+
+class _Workers:
+    """An executor that is started when it is first needed."""
+
+    def __init__(self, start: Callable[[], "Executor"], is_started: bool) -> None:
+        self._start = start
+        self._executor = start() if is_started else None
+        self.is_eager = is_started
+
+    def are_worth(self, seconds: float) -> bool:
+        return seconds > (_WORTH_STARTING if self._executor is None else _SECONDS_PER_TASK)
+
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item], per_task: int) -> Iterator[Result]:
+        self._executor = self._executor or self._start()
+        tasks = [items[first : first + per_task] for first in range(0, len(items), per_task)]
+        for results in self._executor.map(partial(_each, function), tasks):
+            yield from results
+
+
+def _each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    return [function(item) for item in items]
+
+
+_workers: ContextVar[_Workers | None] = ContextVar("workers", default=None)
 
 
 @contextmanager
 def using(jobs: int | None = None, scheduler: str | None = None) -> Iterator[None]:
     """Within the block, `map_in_order` may use `jobs` processes (None: all cores) or a Dask scheduler."""
-    yield
+    with ExitStack() as stack:
+
+        def start() -> "Executor":
+            from qspec.execution import executors
+
+            return stack.enter_context(executors.cluster(scheduler) if scheduler else executors.processes(jobs))
+
+        token = _workers.set(_Workers(start, is_started=bool(scheduler)) if scheduler or jobs != 1 else None)
+        try:
+            yield
+        finally:
+            _workers.reset(token)
 
 
 def map_in_order(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
     """Results in the order of `items`, whatever ran them. The function and the items must pickle."""
-    return map(function, items)
+    workers = _workers.get()
+    if workers and workers.is_eager:
+        yield from workers.map(function, items, 1 + len(items) // 500)
+        return
+    started = time.perf_counter()
+    for done, item in enumerate(items, 1):
+        yield function(item)
+        each, left = (time.perf_counter() - started) / done, len(items) - done
+        # The first items pay for imports, so a short start is no guide to the rest.
+        if workers and left > 1 and each * done > 5 * _SECONDS_PER_TASK and workers.are_worth(each * left):
+            yield from workers.map(function, items[done:], 1 + int(_SECONDS_PER_TASK / each))
+            return

@@ -58,6 +58,9 @@ CATALOGUE = {
         ("completed", _NUMBER, "completed", "mean number served by t"),
         ("p_empty", _SHARE, "share of time empty", "share of time with nobody in the system"),
         (STATES, _SHARE, "chance of <N>", "share of time with <N> in the system"),
+        ("servers_steady", _NUMBER, "servers by steady state", "the answer if each interval were its own steady state"),
+        ("Wq_steady", _TIME, "mean wait by steady state", "Wq if the interval were its own steady state"),
+        ("service_level_steady", _SHARE, "service level by steady state", "the same for the service level"),
         ("customers", _NUMBER, "customers simulated", "outside arrivals simulated (closed networks: cycles)"),
     )
 }

@@ -1,0 +1,23 @@
+"""The Python entry point."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def run(path_or_mapping: str | PathLike[str] | Mapping[str, Any]) -> "pd.DataFrame":
+    """Solves a spec, given as a YAML file's path or as a mapping, and returns the table that `qspec run` writes.
+
+    Raises `SpecError` if the spec is bad. Files that a mapping names are relative to the working directory.
+    """
+    from qspec.pipeline import solve_study
+    from qspec.results.dataframe import to_dataframe
+    from qspec.spec.loading import load
+    from qspec.spec.source import from_file, from_mapping
+
+    source = from_mapping(path_or_mapping) if isinstance(path_or_mapping, Mapping) else from_file(Path(path_or_mapping))
+    return to_dataframe(solve_study(load(source)))

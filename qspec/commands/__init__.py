@@ -1,0 +1,1 @@
+"""The subcommands: arguments in, files and an exit status out."""

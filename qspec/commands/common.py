@@ -1,0 +1,76 @@
+"""What the subcommands share: options, messages and exit statuses."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from enum import IntEnum
+from pathlib import Path
+from typing import Any
+
+import click
+
+from qspec.progress import Watcher, watched_by
+
+_MOST_SKIPPED = 20
+
+
+class Exit(IntEnum):
+    """The highest wins."""
+
+    DONE = 0
+    FOUND_SOMETHING = 1
+    BAD_INPUT = 2
+    FAILED = 3
+
+
+paths_argument = click.argument("paths", nargs=-1, required=True, type=click.Path(readable=False, path_type=Path))
+set_option = click.option(
+    "--set", "settings", multiple=True, metavar="PATH=VALUE", help="Override a value, such as servers=12. Repeatable."
+)
+
+
+def worker_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    jobs = click.option(
+        "--jobs",
+        "-j",
+        type=click.IntRange(1, 1024),
+        metavar="N",
+        help="Processes for slow points.  [default: all cores]",
+    )
+    scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run slow points on this Dask scheduler instead.")
+    return jobs(scheduler(command))
+
+
+def tell(message: str) -> None:
+    """To standard error, without any control characters that a spec or a table brought along."""
+    click.echo("".join(letter if letter.isprintable() or letter == "\n" else " " for letter in message), err=True)
+
+
+class _PlainWatcher(Watcher):
+    def say(self, message: str) -> None:
+        tell(message)
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    if not sys.stderr.isatty():
+        with watched_by(_PlainWatcher()):
+            yield
+        return
+    from qspec.report.terminal import ProgressBar
+
+    with ProgressBar() as bar, watched_by(bar):
+        yield
+
+
+def found_specs(paths: Sequence[Path], output: Path | None = None) -> tuple[list[Path], Exit]:
+    """The specs under the paths. Says what was skipped, and what is wrong with any folder."""
+    from qspec.spec.discovery import find_specs
+
+    found = find_specs(paths, output)
+    if found.skipped:
+        more = len(found.skipped) - _MOST_SKIPPED
+        tell("Skipped " + ", ".join(found.skipped[:_MOST_SKIPPED]) + (f" and {more} more" if more > 0 else ""))
+    for fault in found.faults:
+        tell(str(fault))
+    return found.specs, Exit.BAD_INPUT if found.faults else Exit.DONE

@@ -1,0 +1,35 @@
+"""`qspec validate`."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from qspec.commands.common import Exit, found_specs, paths_argument, set_option, tell
+from qspec.errors import SpecError
+
+
+@click.command()
+@paths_argument
+@set_option
+@click.option("--only-specs", is_flag=True, help="Skip named files that are plainly not specs, as in a folder.")
+def validate(paths: tuple[Path, ...], settings: tuple[str, ...], only_specs: bool) -> None:
+    """Report every error in the specs, without solving them."""
+    from qspec.pipeline import point_faults
+    from qspec.spec.discovery import looks_like_spec
+    from qspec.spec.loading import load
+    from qspec.spec.source import from_file
+
+    specs, status = found_specs(paths)
+    for path in filter(looks_like_spec, specs) if only_specs else specs:
+        try:
+            study = load(from_file(path), settings)
+            if faults := point_faults(study):
+                raise SpecError(faults)
+            for warning in study.files.warnings:
+                tell(f"warning: {warning}")
+            tell(f"{path}: valid")
+        except SpecError as error:
+            tell(str(error))
+            status = Exit.BAD_INPUT
+    sys.exit(status)

@@ -1,0 +1,52 @@
+"""`qspec verify`."""
+
+import sys
+from pathlib import Path
+
+import click
+
+from qspec.commands.common import Exit, found_specs, paths_argument, set_option, showing_progress, tell, worker_options
+from qspec.errors import SpecError
+
+
+@click.command()
+@paths_argument
+@click.option(
+    "--sample",
+    default=5,
+    show_default=True,
+    type=click.IntRange(1),
+    metavar="N",
+    help="Points of each spec to simulate.",
+)
+@set_option
+@worker_options
+def verify(
+    paths: tuple[Path, ...], sample: int, settings: tuple[str, ...], jobs: int | None, scheduler: str | None
+) -> None:
+    """Simulate a sample of the analytic rows, and set the two side by side."""
+    from qspec.execution import using
+    from qspec.model.solution import Status
+    from qspec.planning.verification import verify_study
+    from qspec.report.markdown import to_markdown
+    from qspec.report.verification import compose_verification
+    from qspec.spec.loading import load
+    from qspec.spec.source import from_file
+
+    specs, status = found_specs(paths)
+    with using(jobs, scheduler):
+        for path in specs:
+            try:
+                study = load(from_file(path), settings)
+                with showing_progress():
+                    verification = verify_study(study, sample)
+            except SpecError as error:
+                tell(str(error))
+                status = max(status, Exit.BAD_INPUT)
+                continue
+            click.echo(to_markdown(compose_verification(study, verification)))
+            troubles = {Status.INVALID: Exit.BAD_INPUT, Status.FAILED: Exit.FAILED}
+            status = max(
+                status, troubles.get(verification.worst_status, Exit.DONE), Exit(bool(verification.disagreements))
+            )
+    sys.exit(status)

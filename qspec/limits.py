@@ -1,0 +1,15 @@
+"""Limits of size on a spec. Those of one method stand in its solver, and those of tables in their reader."""
+
+SPEC_BYTES = 5_000_000
+NESTING = 30
+VALUES = 300_000  # In one spec, with aliases expanded.
+ROWS = 50_000_000
+AXIS_VALUES = 20_000_000
+STRUCTURES = 10_000  # Combinations of swept values that are not plain numbers.
+TIMES = 100_000
+STATIONS = 5_000
+SIZED_STATIONS = 100  # Under `solve: stations.*.servers`.
+CLASSES = 200
+PHASES = 500
+BATCH_SIZE = 1_000_000
+INTERVALS = 200_000

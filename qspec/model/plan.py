@@ -1,0 +1,45 @@
+"""What a planner asks on top of the metrics: targets, a value to search for, staff and costs."""
+
+from dataclasses import dataclass
+
+from qspec.model.batch import Number
+from qspec.model.targets import Target
+
+EVERY_STATION = "stations.*.servers"
+
+
+@dataclass(frozen=True)
+class Search:
+    path: str  # As the spec wrote it.
+    columns: tuple[str, ...]  # The path, or for `EVERY_STATION` that of each station that is no pure delay.
+    fractional: bool = False
+    minimize_cost: bool = False
+
+    @property
+    def variable(self) -> str:
+        """servers, capacity, population, arrival.rate, arrival.mean, service.mean or service.rate."""
+        words = self.path.split(".")
+        return ".".join(words[-2:]) if words[-1] in ("mean", "rate") else words[-1]
+
+    @property
+    def wants_largest(self) -> bool:
+        return self.variable in ("population", "arrival.rate", "service.mean")
+
+    @property
+    def is_whole(self) -> bool:
+        return "." not in self.variable and not self.fractional
+
+
+@dataclass(frozen=True)
+class Costs:
+    server: Number
+    waiting: Number
+    lost: Number
+
+
+@dataclass(frozen=True)
+class Plan:
+    targets: tuple[Target, ...] = ()
+    search: Search | None = None
+    shrinkage: Number | None = None
+    costs: Costs | None = None

@@ -1,0 +1,88 @@
+"""From a study to its results, a batch of points at a time."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from qspec.errors import Fault, SpecError
+from qspec.model.solution import Solution, Status
+from qspec.planning.answers import answer
+from qspec.progress import watcher
+from qspec.results import rows as table
+from qspec.results.assembly import assemble
+from qspec.results.results import MOST_FAULTS, Results
+from qspec.solvers import router
+from qspec.spec.builders.problem import MODELS
+from qspec.spec.nodes import Node
+from qspec.spec.study import Points, Study
+
+_MOST_LISTED = 1000
+
+
+def solve_study(study: Study, *, spill: bool = False) -> Results:
+    """Raises `SpecError` if the spec leaves no point that can be solved."""
+    results = Results(study, spill=spill)
+    _check_search(study)
+    for numbers in study.batches():
+        groups = []
+        for members, points in study.points(numbers):
+            built, solution, faults = answer(points)
+            causes = [*results.faults, *faults.values(), *_unsolved(study, solution, list(faults))]
+            results.faults = list(dict.fromkeys(causes))[:MOST_FAULTS]
+            groups.append(assemble(points, numbers[members], built.problem, solution))
+        rows = table.concatenate(groups)
+        if len(groups) > 1:
+            rows = table.take(rows, np.argsort(table.numbers(rows, table.POINT), kind="stable"))
+        results.add(rows)
+        watcher().count("sweep", int(numbers[-1]) + 1, study.size)
+    if results.statuses[Status.INVALID] == results.size:
+        results.close()
+        raise SpecError(point_faults(study)[:MOST_FAULTS] or results.faults)
+    return results
+
+
+def point_faults(study: Study) -> list[Fault]:
+    """What would make rows invalid, as far as it is known without solving."""
+    _check_search(study)
+    found: dict[Fault, None] = {}
+    for numbers in study.batches():
+        for _, points in study.points(numbers):
+            built = points.build()
+            found |= dict.fromkeys(points.faults(built).values())
+            if not study.search and len(valid := np.flatnonzero(~points.invalid(built))):
+                found |= dict.fromkeys(_refusals(points.take(valid)))
+        if len(found) > _MOST_LISTED:
+            break
+    return list(found)
+
+
+def _check_search(study: Study) -> None:
+    """A fractional search needs a model that some solver can take a fraction of a server in."""
+    if study.search and study.search.fractional:
+        for _, points in study.points(next(study.batches())):
+            trial = points.trying({"servers": np.full(points.size, 1.5)})
+            valid = np.flatnonzero(~trial.invalid(trial.build()))
+            if len(valid) and (faults := _refusals(trial.take(valid))):
+                raise SpecError(replace(fault, place=study.root["solve"]["fractional"].place) for fault in faults)
+
+
+def _refusals(points: Points) -> list[Fault]:
+    problem, tree = points.build().problem, points.tree()
+    return [
+        _blamed(tree, "servers" if "fractional" in message else "method").fault(message)
+        for _, message in router.refusals(problem, router.route(problem))
+    ]
+
+
+def _blamed(root: Node, key: str) -> Node:
+    return next(root[one] for one in (key, *MODELS) if one in root)
+
+
+def _unsolved(study: Study, solution: Solution, explained: list[int]) -> list[Fault]:
+    """The notes of rows that no solver took, or on which one failed."""
+    where = solution.status >= Status.INVALID
+    where[explained] = False
+    if not where.any():
+        return []
+    place = next((study.root[key].place for key in MODELS if key in study.root), study.root.place)
+    return [Fault(place, note) for note in solution.text("note")[where].distinct()[:MOST_FAULTS]]

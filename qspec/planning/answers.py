@@ -1,0 +1,44 @@
+"""The rows of a group of points: solved as they stand, or at the value that a search finds."""
+
+import numpy as np
+
+from qspec.errors import Fault
+from qspec.model.plan import EVERY_STATION
+from qspec.model.solution import Solution, Status
+from qspec.planning import outcomes
+from qspec.planning.allocation import search_allocation
+from qspec.planning.evaluation import evaluate, explain_invalid
+from qspec.planning.single_value import search_single_value
+from qspec.planning.staffing import staff_timeline
+from qspec.planning.steady_state import add_steady_state
+from qspec.spec.study import Built, Points
+
+
+def answer(points: Points) -> tuple[Built, Solution, dict[int, Fault]]:
+    """Also gives, by point, the faults of inputs that made rows invalid."""
+    if points.study.search:
+        built = points.build()
+        solution = _search(points, built)
+    else:
+        evaluation = evaluate(points)
+        built, solution = evaluation.built, outcomes.answered(evaluation, {})
+    if built.problem.timeline:
+        add_steady_state(solution, points)
+    faults = points.faults(built)
+    explain_invalid(solution, faults)
+    for note in (*points.study.files.warnings, *built.notes):
+        solution.note(note, solution.status < Status.INVALID)
+    return built, solution, faults
+
+
+def _search(points: Points, built: Built) -> Solution:
+    search, invalid = built.plan.search, points.invalid(built)
+    if search is None or invalid.all():
+        return Solution(built.problem)
+    if built.problem.timeline:
+        return staff_timeline(points, built, search)
+    find = search_allocation if search.path == EVERY_STATION else search_single_value
+    if not invalid.any():
+        return find(points, built, search)
+    valid = points.take(np.flatnonzero(~invalid))
+    return Solution(built.problem).put(~invalid, [find(valid, valid.build(), search)])

@@ -1,0 +1,82 @@
+"""Staff from servers, and the cost of servers, waiting and lost customers."""
+
+from typing import Any
+
+import numpy as np
+
+from qspec.model.batch import Floats, Number
+from qspec.model.network import Network
+from qspec.model.plan import Plan
+from qspec.model.problem import ALL, Problem
+from qspec.model.solution import Solution, Status
+from qspec.model.station import Station
+from qspec.solvers.means import times
+
+_LOSSES = ("p_block", "p_balk", "p_abandon")
+# 21 / 0.7 comes out as 30.000000000000004.
+_ROUNDING = 1e-12
+
+
+def add_staff(solution: Solution, problem: Problem[Any], plan: Plan) -> None:
+    if plan.shrinkage is None:
+        return
+    for part, servers in _servers_by_part(problem).items():
+        staff = servers / (1 - plan.shrinkage)
+        is_fractional = (servers != np.floor(servers)) | bool(plan.search and plan.search.fractional)
+        _set(solution, problem, "staff", part, np.where(is_fractional, staff, np.ceil(staff * (1 - _ROUNDING))))
+    _total(solution, problem, "staff")
+
+
+def add_cost(solution: Solution, problem: Problem[Any], plan: Plan) -> None:
+    """Each station's cost, and their sum. A half-width is the sum of its parts', which errs on the wide side."""
+    if plan.costs is None:
+        return
+    server, waiting, lost = (problem.spread(one)[:, None] for one in vars(plan.costs).values())
+    for part, servers in _servers_by_part(problem).items():
+        rows = {name: column[:, part :: len(problem.parts)] for name, column in solution.metrics.items()}
+        if "Lq" not in rows:
+            continue
+        share, share_width = (sum(np.nan_to_num(rows.get(name + end, 0)) for name in _LOSSES) for end in ("", "_ci"))
+        arrivals = _arrival_rate(problem, rows, share)
+        cost = server * servers[:, None] + times(waiting, rows["Lq"]) + times(lost * share, arrivals)
+        _set(solution, problem, "cost", part, cost)
+        if "Lq_ci" in rows:
+            _set(solution, problem, "cost_ci", part, waiting * rows["Lq_ci"] + times(lost * share_width, arrivals))
+    for name in ("cost", "cost_ci"):
+        _total(solution, problem, name)
+
+
+def _arrival_rate(problem: Problem[Any], rows: dict[str, Floats], share_lost: Number) -> Number:
+    system = problem.system
+    # Where sources or other stations set the pace, it follows from those who get through.
+    implied = rows.get("throughput", np.nan) / (1 - share_lost)
+    if not isinstance(system, Station):
+        return implied
+    offered = problem.spread(sum(map(system.customer_rate, system.streams)))[:, None]
+    population = problem.spread(system.population)[:, None]
+    return offered * np.where(np.isinf(population), 1, population - rows["L"])
+
+
+def _servers_by_part(problem: Problem[Any]) -> dict[int, Floats]:
+    """Each station's servers, by the index of its total over classes. A pure delay has none to pay."""
+    system = problem.system
+    servers = (
+        {node.name: node.servers for node in system.nodes} if isinstance(system, Network) else {None: system.servers}
+    )
+    return {
+        index: np.nan_to_num(problem.spread(servers[part.station]), posinf=0)
+        for index, part in enumerate(problem.parts)
+        if part.station in servers and part.customer_class in (None, ALL)
+    }
+
+
+def _set(solution: Solution, problem: Problem[Any], name: str, part: int, values: Floats) -> None:
+    rows = np.s_[:, part :: len(problem.parts)]
+    values = values.reshape(problem.size, -1)
+    solution.set({name: np.where(solution.status[rows] < Status.INVALID, values, np.nan)}, rows)
+
+
+def _total(solution: Solution, problem: Problem[Any], name: str) -> None:
+    if isinstance(problem.system, Network) and name in solution.metrics:
+        stations = solution[name].reshape(problem.size, -1, len(problem.parts))[:, :, list(_servers_by_part(problem))]
+        _set(solution, problem, name, len(problem.parts) - 1, stations.sum(axis=2))

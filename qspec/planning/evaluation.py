@@ -1,0 +1,83 @@
+"""Solves points as they stand, and adds their staff and cost."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qspec.errors import Fault
+from qspec.model.batch import Mask, rebuild
+from qspec.model.network import Stop
+from qspec.model.problem import Problem
+from qspec.model.solution import Method, Solution, Status
+from qspec.model.station import Stream
+from qspec.model.text import Text
+from qspec.planning.costs import add_cost, add_staff
+from qspec.planning.verdicts import Verdicts, judge
+from qspec.solvers import router
+from qspec.spec.study import Built, Points
+
+Adjust = Callable[[Problem[Any]], Problem[Any]]
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    built: Built
+    solution: Solution
+    invalid: Mask  # Points whose own inputs are at fault.
+
+    @cached_property
+    def verdicts(self) -> Verdicts:
+        return judge(self.built.plan.targets, self.built.problem, self.solution)
+
+
+def evaluate(points: Points, adjust: Adjust = lambda problem: problem) -> Evaluation:
+    """Invalid points get empty rows, which `explain_invalid` gives their notes."""
+    built = points.build()
+    problem, invalid = adjust(built.problem), points.invalid(built)
+    if problem.timeline and not invalid.all():
+        solution = _solve_timeline(problem, invalid)
+    elif invalid.any():
+        solution = Solution(problem)
+        if not invalid.all():
+            solution.put(~invalid, [router.solve(problem.take(~invalid))])
+    else:
+        solution = router.solve(problem)
+    solution.status[invalid] = Status.INVALID
+    with np.errstate(all="ignore"):
+        add_staff(solution, problem, built.plan)
+        add_cost(solution, problem, built.plan)
+    return Evaluation(built, solution, invalid)
+
+
+def explain_invalid(solution: Solution, faults: dict[int, Fault]) -> None:
+    """Marks the points that have a fault, with notes that read the same from any folder."""
+    if faults:
+        notes = {fault: str(replace(fault, place=fault.place.without_folder())) for fault in set(faults.values())}
+        solution.mark(Status.INVALID, Text.of(map(notes.__getitem__, faults.values())), np.array(list(faults)))
+
+
+def _solve_timeline(problem: Problem[Any], invalid: Mask) -> Solution:
+    """An invalid interval still takes up its time, so the one before it stands in."""
+    solution = router.solve(rebuild(problem.take(_last_usable(~invalid)), _with_service_carried_on))
+    if invalid.any():
+        follows = np.append(False, invalid[:-1]) & ~invalid
+        solution.note("The interval before is invalid; its backlog assumes a repeat of the last valid one.", follows)
+        solution.weaken(Method.APPROXIMATE, follows)
+        solution.put(invalid, [Solution(problem.take(invalid))])
+    return solution
+
+
+def _with_service_carried_on(part: Any) -> Any:
+    """An interval without arrivals may have no service time, yet its backlog needs one."""
+    if isinstance(part, Stream | Stop) and np.ndim(part.service.mean) and np.any(part.service.mean > 0):
+        mean = part.service.mean[_last_usable(part.service.mean > 0)]
+        return replace(part, service=replace(part.service, mean=mean))
+    return part
+
+
+def _last_usable(usable: Mask) -> Any:
+    """For each position, the nearest usable one at or before it, or else the first."""
+    return np.maximum.accumulate(np.where(usable, np.arange(len(usable)), usable.argmax()))

@@ -1,0 +1,60 @@
+"""What a row says of its search: the answer, the target that binds, or why there is no answer."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from qspec.model.batch import Floats, Ints
+from qspec.model.plan import Search
+from qspec.model.solution import Method, Solution, Status
+from qspec.model.targets import Target
+from qspec.model.text import Text
+from qspec.planning.evaluation import Evaluation
+from qspec.planning.verdicts import record
+
+BINDING_TARGET = "binding_target"
+ONE_STEP_BEYOND = "one_step_beyond"
+STABILITY = "stability"
+
+
+def answered(evaluation: Evaluation, values: Mapping[str, Floats]) -> Solution:
+    """The rows at the values found, with their verdicts."""
+    if targets := evaluation.built.plan.targets:
+        record(evaluation.verdicts, targets, evaluation.solution)
+    return evaluation.solution.set(values)
+
+
+def add_binding(solution: Solution, rows: Ints, beyond: Evaluation, search: Search) -> None:
+    """Names what fails one step past each answer. `beyond` has a point for each of `rows`."""
+    targets, verdicts = beyond.built.plan.targets, beyond.verdicts
+    worst_status = beyond.solution.status.max(axis=1)
+    is_unstable = (worst_status == Status.UNSTABLE) | (worst_status == Status.DEADLOCK)
+    solution.text(BINDING_TARGET)[rows[is_unstable]] = STABILITY
+    unsolved = (worst_status >= Status.INVALID) & ~beyond.invalid
+    solution.note("The next value could not be solved, so a better answer may exist.", rows[unsolved])
+    misses = np.flatnonzero(verdicts.has_numbers.all(axis=1) & ~verdicts.all_met)
+    if not len(misses):
+        return
+    gaps = np.where(verdicts.is_met[misses], -np.inf, verdicts.gap[misses]).reshape(len(misses), -1)
+    time, worst = np.divmod(gaps.argmax(axis=1), len(targets))
+    solution.text(BINDING_TARGET)[rows[misses]] = Text(worst.astype(np.int32), [one.text for one in targets])[:, None]
+    if search.is_whole:
+        solution.set({ONE_STEP_BEYOND: verdicts.value[misses, time, worst]}, rows[misses])
+        too_close = (verdicts.is_met | verdicts.is_undecided)[misses].all(axis=(1, 2))
+        step = "one more" if search.wants_largest else "one fewer"
+        solution.note(
+            f"Too close to call: with {step}, the simulation can't tell met from missed.", rows[misses[too_close]]
+        )
+
+
+def infeasible(tried: Solution, sentences: Text | str) -> Solution:
+    """Rows without numbers, which keep the method and solver of a trial."""
+    tried.metrics, tried.texts = {}, {"solver": tried.text("solver")}
+    tried.status[:] = Status.INFEASIBLE
+    tried.method[:] = np.maximum(tried.method.max(axis=1, keepdims=True), Method.EXACT)
+    tried.text("meets_targets")[:] = "false"
+    return tried.note(sentences)
+
+
+def listing(targets: Sequence[Target]) -> str:
+    return " and ".join(f"'{target.text}'" for target in targets)

@@ -1,0 +1,89 @@
+"""Lays a searched value along whole positions, on which lower is always better, and guesses where the answer lies."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from qspec.model.batch import Floats
+from qspec.model.network import Network
+from qspec.model.plan import Search
+from qspec.model.problem import Problem
+from qspec.numerics.traffic import Traffic
+from qspec.planning.bisection import Line
+from qspec.spec.study import Points
+
+# A continuous value changes by this share from one position to the next.
+TICK = 1e-11
+_CONTINUOUS_SPAN = 1e9  # How many times larger or smaller than the guess it may be.
+_MOST = {"capacity": 1e9, "population": 1e6}
+_MOST_SERVERS_PER_ERLANG = 1000
+
+
+@dataclass(frozen=True)
+class Scale:
+    search: Search
+    line: Line
+
+    def value(self, positions: Floats, rows: Any = slice(None)) -> Floats:
+        signed = -positions if self.search.wants_largest else positions
+        if self.search.is_whole:
+            return signed
+        is_none = self.search.fractional & (positions <= self.line.lowest[rows])
+        return np.where(is_none, 0.0, np.exp(signed * TICK))
+
+
+def lay_out(points: Points, search: Search) -> Scale:
+    (column,) = search.columns
+    loads, servers = loads_and_servers(points.trying({column: np.ones(points.size)}).build().problem)
+    station = _station_of(column, points.study.first.problem)
+    load, count = loads[:, station].max(axis=1), np.nan_to_num(servers[:, station], posinf=0).max(axis=1)
+    sign = -1 if search.wants_largest else 1
+    if not search.is_whole:
+        guess = load + np.sqrt(load) / 2 if search.fractional else _pace(search, loads, servers)
+        centre = np.round(sign * np.log(np.where(guess > 0, guess, 1)) / TICK)
+        reach = np.round(np.log(_CONTINUOUS_SPAN) / TICK)
+        return Scale(search, Line(centre - reach, centre + reach, centre, np.full(points.size, np.round(0.1 / TICK))))
+    if search.variable == "servers":
+        step = np.ceil(np.sqrt(load) / 2 + 1e-9)
+        guess = np.where(load > 0, np.floor(load) + step, 0)
+        return Scale(search, Line(np.zeros(points.size), _MOST_SERVERS_PER_ERLANG * (guess + 1), guess, step))
+    ends = np.sort(sign * np.array([1, _MOST[search.variable]]))
+    guess = np.clip(np.ceil(count), 1, _MOST[search.variable])
+    lowest, highest = (np.full(points.size, end) for end in ends)
+    return Scale(search, Line(lowest, highest, sign * guess, np.ceil(np.sqrt(guess))))
+
+
+def loads_and_servers(problem: Problem[Any]) -> tuple[Floats, Floats]:
+    """Over (point, station): roughly the Erlangs offered, and the servers."""
+    system = problem.system
+    with np.errstate(all="ignore"):
+        if isinstance(system, Network):
+            traffic = Traffic(system)
+            loads, servers = traffic.loads, traffic.servers
+        else:
+            load = system.offered_load
+            load = np.where(system.population < np.inf, system.population * load / (1 + load), load)
+            loads, servers = problem.spread(load)[:, None], problem.spread(system.servers)[:, None]
+    shape = (problem.size, loads.shape[1])
+    return np.broadcast_to(np.nan_to_num(np.minimum(loads, 1e9)), shape), np.broadcast_to(servers, shape)
+
+
+def _station_of(column: str, problem: Problem[Any]) -> list[int]:
+    """The station that a path is about, or all of them."""
+    names = [node.name for node in problem.system.nodes] if isinstance(problem.system, Network) else [""]
+    named = [index for index, name in enumerate(names) if column.rpartition(".")[0] == f"stations.{name}"]
+    return named or list(range(len(names)))
+
+
+def _pace(search: Search, loads: Floats, servers: Floats) -> Floats:
+    """The rate or mean that would keep the busiest station half busy, from the loads that a value of 1 gives."""
+    busiest = (loads / np.where((servers > 0) & (servers < np.inf), servers, 1)).max(axis=1)
+    busiest = np.where(busiest > 0, busiest, 1)
+    return np.asarray(0.5 / busiest if search.wants_largest else busiest / 0.5)
+
+
+def first_guess(points: Points, search: Search) -> dict[str, Floats]:
+    """A plausible value for each of the search's columns."""
+    scales = {column: lay_out(points, replace(search, columns=(column,))) for column in search.columns}
+    return {column: scale.value(scale.line.guess) for column, scale in scales.items()}

@@ -1,0 +1,154 @@
+"""Finds the best value of one path, for all points at once.
+
+The values that meet a target form an interval, since each metric only rises, only falls, or turns once. So those that
+meet all of them do too: the search finds any value inside it, and then bisects for its edge.
+"""
+
+import numpy as np
+
+from qspec.model.batch import Floats, Ints, Mask
+from qspec.model.plan import Search
+from qspec.model.solution import Method, Solution, Status
+from qspec.model.station import Station
+from qspec.model.targets import Target
+from qspec.model.text import Text
+from qspec.planning import outcomes
+from qspec.planning.bisection import Survey, climb, descend, find_least, find_passing
+from qspec.planning.evaluation import Evaluation, evaluate
+from qspec.planning.scales import TICK, lay_out
+from qspec.planning.trials import Trials
+from qspec.spec.study import Built, Points
+
+_STRIDES = 6  # After so many, a survey of the whole line is the better bet.
+_CORRECTIONS = 12
+_SIMULATED_RESOLUTION = 0.002  # Of a continuous value.
+_SHOWN_DIGITS = 10
+
+
+def search_single_value(points: Points, built: Built, search: Search) -> Solution:
+    return _SingleValue(points, built, search).solve()
+
+
+class _SingleValue:
+    def __init__(self, points: Points, built: Built, search: Search) -> None:
+        self.points, self.search, self.targets = points, search, built.plan.targets
+        self.solution = Solution(built.problem)
+        self.scale = lay_out(points, search)
+        self.line = self.scale.line
+        self.trials = Trials(points, full_precision=search.minimize_cost or not search.is_whole)
+        self.resolution = np.ones(points.size)
+        # Nobody to serve takes no servers, even against a target such as `utilization >= 60%`.
+        self.is_idle = np.zeros(points.size, bool)
+        if search.variable == "servers" and isinstance(station := built.problem.system, Station):
+            self.is_idle[:] = sum(stream.arrival.rate for stream in station.streams) == 0
+            self.is_idle &= built.problem.transient is None
+
+    def solve(self) -> Solution:
+        failed, passed = climb(self.line, self._passes, _STRIDES)
+        unsolved_nearby = dict(self.trials.unsolved)
+        if len(lost := np.flatnonzero(np.isnan(passed))):
+            survey = find_passing(self.line, lost, self._scores, len(self.targets) + 1)
+            failed[lost], passed[lost] = np.nan, survey.found
+            self._give_up(lost, survey, unsolved_nearby)
+        failed, passed = descend(self.line, self._passes, failed, passed, self.resolution)
+        rows = np.flatnonzero(~np.isnan(passed))
+        if self.search.minimize_cost and len(busy := rows[~self.is_idle[rows]]):
+            passed[busy] = find_least(self.line, busy, self._cost, passed[busy])
+        self._settle(rows, passed, failed)
+        return self.solution
+
+    def _values(self, rows: Ints, positions: Floats) -> dict[str, Floats]:
+        return {self.search.columns[0]: self.scale.value(positions, rows)}
+
+    def _try(self, rows: Ints, positions: Floats) -> Evaluation:
+        evaluation = self.trials.run(rows, self._values(rows, positions))
+        if not self.search.is_whole:
+            self.resolution[self.trials.simulated] = np.round(_SIMULATED_RESOLUTION / TICK)
+        return evaluation
+
+    def _passes(self, rows: Ints, positions: Floats) -> Mask:
+        return self._try(rows, positions).verdicts.all_met | self.is_idle[rows]
+
+    def _scores(self, rows: Ints, positions: Floats) -> tuple[Mask, Floats]:
+        """A criterion for each target, and a last one for having numbers at all."""
+        verdicts = self._try(rows, positions).verdicts
+        usable = verdicts.has_numbers.all(axis=1)
+        met = np.column_stack([verdicts.is_met.all(axis=1), usable])
+        return met, np.column_stack([verdicts.gap.max(axis=1), np.where(usable, 0, np.inf)])
+
+    def _cost(self, rows: Ints, positions: Floats) -> tuple[Floats]:
+        trial = self._try(rows, positions)
+        cost = trial.solution["cost"].reshape(len(rows), -1, len(trial.built.problem.parts))[:, :, -1].mean(axis=1)
+        return (np.where(trial.verdicts.all_met & ~np.isnan(cost), cost, np.inf),)
+
+    def _give_up(self, lost: Ints, survey: Survey, unsolved_nearby: dict[int, Solution]) -> None:
+        if not len(hopeless := np.flatnonzero(np.isnan(survey.found))):
+            return
+        rows = lost[hopeless]
+        sentences = Text.of(_why_infeasible(self.search, self.targets, survey, index) for index in hopeless)
+        self.solution.put(rows, [outcomes.infeasible(self._try(rows, self.line.guess[rows]).solution, sentences)])
+        doubtful = np.intersect1d(rows, list(self.trials.unsolved)).astype(np.intp)
+        self.solution.note("Some extreme values could not be solved.", doubtful)
+        # A solver's refusal or failure says nothing about whether the targets can be met.
+        if unsolved := [row for row in rows.tolist() if row in unsolved_nearby]:
+            self.solution.put(np.array(unsolved), [unsolved_nearby[row] for row in unsolved])
+
+    def _settle(self, rows: Ints, positions: Floats, failed: Floats) -> None:
+        """Solves each answer in full, and the step beyond it. A longer simulation may move the answer."""
+        for correction in range(_CORRECTIONS):
+            if not len(rows):
+                return
+            values = self._tidied(rows, positions[rows])
+            final = evaluate(self.points.take(rows).trying(values))
+            self.solution.put(rows, [outcomes.answered(final, values)])
+            is_met = final.verdicts.all_met | self.is_idle[rows]
+            is_solved = (final.solution.status < Status.INVALID).all(axis=1)
+            moves = np.where(is_met | ~is_solved, 0, self.resolution[rows])
+            if not self.search.is_whole:
+                is_simulated = (final.solution.method == Method.SIMULATED).any(axis=1)
+                moves = np.where(is_simulated & (moves > 0), _SIMULATED_RESOLUTION / TICK, moves) * 2**correction
+            can_improve = is_met & (positions[rows] > self.line.lowest[rows])
+            moves[can_improve] = self._look_beyond(rows[can_improve], positions, failed)
+            self._note_ends(rows[is_met & ~can_improve])
+            positions[rows] += moves
+            rows = rows[moves != 0]
+        self.solution.note("The simulation could not settle on an answer; raise 'max_customers'.", rows)
+
+    def _tidied(self, rows: Ints, positions: Floats) -> dict[str, Floats]:
+        """Continuous answers without the bisection's last digits, so that 7.99999999996 is 8 if that will do."""
+        ((column, values),) = self._values(rows, positions).items()
+        if self.search.is_whole:
+            return {column: values}
+        short = np.array([float(f"{value:.{_SHOWN_DIGITS}g}") for value in values.tolist()])
+        return {column: np.where(self.trials.run(rows, {column: short}).verdicts.all_met, short, values)}
+
+    def _look_beyond(self, rows: Ints, positions: Floats, failed: Floats) -> Floats:
+        """Notes the binding target. Gives -1 for the rows whose next value meets the targets after all."""
+        if not len(rows):
+            return np.zeros(0)
+        if self.search.is_whole:
+            beyond = evaluate(self.points.take(rows).trying(self._values(rows, positions[rows] - 1)))
+        else:
+            beyond = self._try(rows, np.where(self.search.minimize_cost, positions[rows] - 1, failed[rows]))
+        outcomes.add_binding(self.solution, rows, beyond, self.search)
+        return -1.0 * (beyond.verdicts.all_met & self.search.is_whole & (not self.search.minimize_cost))
+
+    def _note_ends(self, rows: Ints) -> None:
+        """For answers at the end of the line."""
+        if self.targets:
+            self.solution.text("meets_targets")[rows[self.is_idle[rows]]] = "true"
+        if self.search.variable not in ("servers", "capacity"):
+            self.solution.note(f"No target limits {self.search.path}: this is where the search stops.", rows)
+
+
+def _why_infeasible(search: Search, targets: tuple[Target, ...], survey: Survey, index: int) -> str:
+    if not survey.ever_met[index, -1]:
+        return f"No value of {search.path} gives a stable system."
+    never = np.flatnonzero(~survey.ever_met[index, :-1]).tolist()
+    if not never:
+        tight = [target for target, is_tight in zip(targets, survey.is_tight[index], strict=False) if is_tight]
+        return f"No value of {search.path} meets {outcomes.listing(tight)} together."
+    target, gap = targets[never[0]], survey.least_gap[index, never[0]]
+    best = target.bound + (1 if target.is_ceiling else -1) * gap * (target.bound or 1)
+    nearest = f"; the nearest {target.metric} is {best:.4g}" if np.isfinite(best) else ""
+    return f"No value of {search.path} meets {outcomes.listing([targets[one] for one in never])}{nearest}."

@@ -1,0 +1,43 @@
+"""What a timeline's intervals would claim if each were its own steady state, to set beside the real figures."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from qspec.model.problem import Problem, SimulationSettings
+from qspec.model.solution import Method, Solution, Status
+from qspec.planning.evaluation import evaluate
+from qspec.planning.single_value import search_single_value
+from qspec.solvers import router
+from qspec.spec.study import Points
+
+# A comparison is not worth a full-length simulation of every interval.
+_ROUGH = SimulationSettings(precision=np.float64(0.05), max_customers=np.float64(200_000))
+_MOST_SIMULATED_INTERVALS = 400
+
+
+def add_steady_state(solution: Solution, timeline: Points) -> None:
+    study, search = timeline.study, timeline.study.search
+    root = study.root.without("timeline", "method")
+    if "servers" in root:
+        root = root.with_child("servers", replace(root["servers"], varied=True))  # An unstaffed day is no fault.
+    rows = np.flatnonzero((solution.status < Status.INVALID).all(axis=1))
+    if not len(rows):
+        return
+    points = replace(timeline, study=replace(study, root=root)).take(rows)
+    staffed = points.trying({search.columns[0]: solution[search.columns[0]][rows, -1]}) if search else points
+    assignments = router.route(_roughly(staffed.build().problem)).assignments
+    is_simulated = any(assignment.method is Method.SIMULATED for assignment in assignments)
+    if is_simulated and len(rows) > _MOST_SIMULATED_INTERVALS:
+        return
+    steady = evaluate(staffed, _roughly).solution
+    solution.set({f"{name}_steady": steady[name] for name in ("Wq", "service_level")}, rows)
+    if search and not is_simulated:
+        solution.set({"servers_steady": search_single_value(points, points.build(), search)[search.columns[0]]}, rows)
+
+
+def _roughly(problem: Problem[Any]) -> Problem[Any]:
+    return replace(
+        problem, measure=replace(problem.measure, percentiles=(), states=None), targets=(), simulation=_ROUGH
+    )

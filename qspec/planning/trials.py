@@ -1,0 +1,47 @@
+"""Trial values for a search, solved with no more care than it takes to judge them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from qspec.model.batch import Floats, Ints
+from qspec.model.problem import Measure, Problem
+from qspec.model.solution import Method, Solution, Status
+from qspec.planning.evaluation import Evaluation, evaluate
+from qspec.spec.builders.problem import measuring
+from qspec.spec.study import Points
+
+# A simulated trial runs on until its targets are decided, so this only shortens the clear cases.
+_TRIAL_PRECISION = 0.05
+_TRIAL_SHARE_OF_BUDGET = 0.05
+_SMALLEST_TRIAL_BUDGET = 1e6
+
+
+class Trials:
+    """Remembers, by row, whether any trial was simulated and whether any could not be solved."""
+
+    def __init__(self, points: Points, *, full_precision: bool = False) -> None:
+        self.points, self.full_precision = points, full_precision
+        self.simulated = np.zeros(points.size, bool)
+        self.unsolved: dict[int, Solution] = {}
+
+    def run(self, rows: Ints, values: Mapping[str, Floats]) -> Evaluation:
+        evaluation = evaluate(self.points.take(rows).trying(values), self._lighten)
+        solution = evaluation.solution
+        self.simulated[rows[(solution.method == Method.SIMULATED).any(axis=1)]] = True
+        for index in np.flatnonzero((solution.status >= Status.INVALID).any(axis=1) & ~evaluation.invalid).tolist():
+            if rows[index] not in self.unsolved:
+                self.unsolved[int(rows[index])] = solution.take([index])
+        return evaluation
+
+    def _lighten(self, problem: Problem[Any]) -> Problem[Any]:
+        needs_within = any(target.metric.startswith("service_level") for target in problem.targets)
+        measure = measuring(Measure(within=problem.measure.within if needs_within else None), problem.targets)
+        settings = problem.simulation
+        budget = np.maximum(np.ceil(settings.max_customers * _TRIAL_SHARE_OF_BUDGET), _SMALLEST_TRIAL_BUDGET)
+        settings = replace(settings, max_customers=np.minimum(settings.max_customers, budget))
+        if not self.full_precision:
+            settings = replace(settings, precision=np.maximum(settings.precision, _TRIAL_PRECISION))
+        return replace(problem, measure=measure, simulation=settings)

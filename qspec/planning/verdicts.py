@@ -1,0 +1,67 @@
+"""Whether solved points meet their targets, and by how much they miss."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qspec.model.batch import Floats, Mask
+from qspec.model.problem import Problem
+from qspec.model.solution import Solution, Status
+from qspec.model.targets import Target
+from qspec.model.text import Text
+
+# Shares that a solver leaves out where the loss can't happen.
+_LOSSES = ("p_block", "p_balk", "p_abandon")
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """Arrays over (point, time, target). Where a target covers several rows, the worst of them speaks."""
+
+    has_numbers: Mask  # Over (point, time): no row is unstable or worse.
+    value: Floats
+    is_met: Mask
+    is_undecided: Mask
+    gap: Floats  # How far past the bound, relative to it; negative inside; inf where there is no value.
+
+    @property
+    def all_met(self) -> Mask:
+        """By point."""
+        return np.asarray(self.has_numbers.all(axis=1) & self.is_met.all(axis=(1, 2)))
+
+
+def judge(targets: tuple[Target, ...], problem: Problem[Any], solution: Solution) -> Verdicts:
+    by_time = (problem.size, -1, len(problem.parts))
+    has_numbers = (solution.status.reshape(by_time) <= Status.IMPRECISE).all(axis=2)
+    shape = (*has_numbers.shape, len(targets))
+    verdicts = Verdicts(has_numbers, np.empty(shape), np.empty(shape, bool), np.empty(shape, bool), np.empty(shape))
+    for index, target in enumerate(targets):
+        parts = problem.parts_judged_by(target)
+        values = solution[target.metric].reshape(by_time)[:, :, parts]
+        widths = np.nan_to_num(solution[f"{target.metric}_ci"].reshape(by_time)[:, :, parts], posinf=np.inf)
+        if target.metric in _LOSSES:
+            values = np.nan_to_num(values)
+        sign = 1 if target.is_ceiling else -1
+        with np.errstate(invalid="ignore"):
+            # A station that lacks the metric, as a delay lacks a chance of waiting, is not the worst.
+            worst = np.nan_to_num(sign * values + widths, nan=-np.inf, posinf=np.inf).argmax(axis=2)[..., None]
+            value, width = (np.take_along_axis(one, worst, axis=2)[..., 0] for one in (values, widths))
+            gap = (sign * (value - target.bound) + width) / (target.bound or 1)
+            verdicts.value[..., index] = value
+            verdicts.is_met[..., index] = has_numbers & target.is_met(value, width)
+            verdicts.is_undecided[..., index] = has_numbers & target.is_undecided(value, width)
+            verdicts.gap[..., index] = np.where(has_numbers & ~np.isnan(gap), gap, np.inf)
+    return verdicts
+
+
+def record(verdicts: Verdicts, targets: tuple[Target, ...], solution: Solution) -> None:
+    """Gives every row of a point and time the same `meets_targets`. It is empty where the input or solver failed."""
+    parts = solution.shape[1] // verdicts.has_numbers.shape[1]
+    codes = np.repeat(verdicts.is_met.all(axis=2) + 1, parts, axis=1).astype(np.int32)
+    codes[solution.status >= Status.INVALID] = 0
+    solution.texts["meets_targets"] = Text(codes, ["", "false", "true"])
+    for index, target in enumerate(targets):
+        unknown = np.repeat(verdicts.has_numbers & np.isnan(verdicts.value[..., index]), parts, axis=1)
+        if unknown.any():
+            solution.note(f"There is no {target.metric} here, so '{target.text}' counts as missed.", unknown)

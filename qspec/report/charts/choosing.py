@@ -1,0 +1,142 @@
+"""Which charts suit a study."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qspec.model import metrics
+from qspec.model.batch import Mask
+from qspec.model.problem import ALL
+from qspec.report.charts.layout import Direction, Grid, by_part, directions, is_forecast, part_rows
+from qspec.report.charts.shapes import Bars, Chart, Curves, HeatMap, Panel, Ruler, Series
+from qspec.report.model_words import MOST_STATIONS_SHOWN
+from qspec.report.view import View
+from qspec.results.columns import Role
+
+_MOST_LINES = 8
+_USUAL_CHARTS = 2
+
+
+def choose_charts(view: View) -> list[Chart]:
+    if view.study.report.charts == () or not view.has_numbers.any():
+        return []
+    return [chart for chart in _Chooser(view).charts() if _has_values(chart)]
+
+
+def _has_values(chart: Chart) -> bool:
+    panels = chart.panels if isinstance(chart, Curves) else [chart.panel]
+    return any(np.isfinite(series.values).any() for panel in panels for series in panel.series)
+
+
+def _title(words: str) -> str:
+    return words[0].upper() + words[1:]
+
+
+class _Chooser:
+    def __init__(self, view: View) -> None:
+        self.view, self.directions = view, directions(view)
+        self.asked = [name for name in view.study.report.charts or () if name in view.columns]
+
+    def charts(self) -> Iterator[Chart]:
+        view = self.view
+        stations = sum(part.customer_class in (None, ALL) for part in view.problem.parts) - 1
+        if self.directions and is_forecast(view) and not self.asked:
+            yield self._forecast()
+        elif self.directions:
+            names = self.asked or [*view.named(Role.ANSWER)[:3], *view.key_metrics][:_USUAL_CHARTS]
+            yield from map(self._metric, names)
+            if view.is_network and stations <= _MOST_LINES and not self.asked and len(self.directions) == 1:
+                yield self._metric("utilization")
+        elif view.is_network and stations <= MOST_STATIONS_SHOWN:
+            yield from (
+                self._by_part(name, "station") for name in self.asked or ["utilization"] if name in view.columns
+            )
+        elif "class" in view.columns and not view.is_network:
+            yield from (self._by_part(name, "class") for name in self.asked)
+        if view.problem.measure.states and not view.is_network and len(view.totals) <= _MOST_LINES:
+            yield self._states()
+
+    def _holding(self, used: int) -> tuple[Mask, str]:
+        """The rows at the first value of each direction that the chart has no room for, and words that say so."""
+        rest, view = self.directions[used:], self.view
+        rows = np.asarray(
+            np.all([np.ones(len(view.has_numbers), bool), *(one.positions == one.positions[0] for one in rest)], axis=0)
+        )
+        return rows, f", at {', '.join(view.setting(one.column, 0) for one in rest)}" if rest else ""
+
+    def _grid(self, name: str, most_lines: float = np.inf) -> tuple[Grid, str]:
+        view = self.view
+        along, *others = self.directions
+        lines: Direction | None = others[0] if others and others[0].size <= most_lines else None
+        rows, held = self._holding(1 + bool(lines))
+        target = next((one for one in view.plan.targets if one.metric == name), None)
+        station, customer_class = (target and target.station) or ALL, (target and target.customer_class) or ALL
+        is_total = name not in view.named(Role.METRIC) or metrics.family_of(name)[0] in metrics.END_TO_END
+        if view.is_network and not is_total and (station == ALL or (not lines and name == "utilization")):
+            rows, held = self._holding(1)
+            return Grid(view, rows & part_rows(view, None, customer_class), along, by_part(view, "station")), held
+        if "class" in view.columns and not lines and not target and name in view.named(Role.METRIC) and name != "cost":
+            return Grid(view, rows & part_rows(view, station, None), along, by_part(view, "class")), held
+        scope = "".join(f", {part}" for part in (station, customer_class) if part != ALL)
+        return Grid(view, rows & part_rows(view, station, customer_class), along, lines), scope + held
+
+    def _metric(self, name: str) -> Chart:
+        grid, held = self._grid(name)
+        view, ruler, panel = self.view, grid.ruler(), grid.panel(name)
+        subject = f"{view.label(name)} " + (
+            "over time" if grid.along.column == "t" else f"by {view.label(grid.along.column)}"
+        )
+        title = _title(subject + (f" and {view.label(grid.lines.column)}" if grid.lines else "") + held)
+        if len(panel.series) > _MOST_LINES:
+            return HeatMap(name, title, ruler, grid.ruler(of_lines=True), panel, grid.unstable)
+        if ruler.names and len(ruler.names) <= MOST_STATIONS_SHOWN and not is_forecast(view):
+            return Bars(name, title, ruler, panel, grid.unstable.all(axis=0), np.zeros(len(ruler.names), bool))
+        legend = view.label(grid.lines.column) if grid.lines else ""
+        return Curves(name, title, ruler, [panel], grid.unstable.all(axis=0), is_forecast(view), legend)
+
+    def _forecast(self) -> Curves:
+        view = self.view
+        load = next(
+            name for name in ("offered_load", "throughput", "L") if name in view.columns and name in view.ranges
+        )
+        servers = [
+            name
+            for name in view.named(Role.ANSWER, Role.INPUT)
+            if name.endswith("servers") and view.columns[name].dimension
+        ]
+        names = list(dict.fromkeys((load, *(servers or view.named(Role.ANSWER))[:1], view.key_metrics[0])))
+        grids = [self._grid(name, _MOST_LINES) for name in names]
+        compared = {name: (f"{name}_steady",) for name in names} | dict.fromkeys(servers, ("servers_steady", "staff"))
+        panels = [grid.panel(name, *compared[name]) for name, (grid, _) in zip(names, grids, strict=True)]
+        grid, held = grids[0]
+        title = _title(
+            ", ".join(map(view.label, names[:-1])) + " and " * (len(names) > 1) + view.label(names[-1]) + held
+        )
+        legend = view.label(grid.lines.column) if grid.lines else ""
+        return Curves(
+            "forecast", title, grid.ruler(), panels, grid.unstable.all(axis=0), as_steps=True, legend_title=legend
+        )
+
+    def _by_part(self, name: str, column: str) -> Bars:
+        view = self.view
+        rows = part_rows(view, None, ALL) if column == "station" else part_rows(view, ALL, None)
+        grid = Grid(view, rows, by_part(view, column), None)
+        ruler = grid.ruler()
+        is_bottleneck = np.isin(np.array(ruler.names), view.words("bottleneck").distinct())
+        title = _title(f"{view.label(name)} by {column}")
+        return Bars(name, title, ruler, grid.panel(name), grid.unstable[0], is_bottleneck)
+
+    def _states(self) -> Chart:
+        view, names = self.view, self.view.problem.measure.state_columns
+        series = [
+            Series(
+                view.where(row),
+                *(np.array([100 * view.numbers(name + end)[row] for name in names]) for end in ("", "_ci")),
+            )
+            for row in view.totals[view.has_numbers[view.totals]]
+        ]
+        ruler, nowhere = Ruler("number in the system", np.arange(len(names), dtype=float)), np.zeros(len(names), bool)
+        panel, title = Panel("chance (%)", series), "Distribution of the number in the system"
+        if len(series) == 1 and len(names) <= 100:
+            return Bars("states", title, ruler, panel, nowhere, nowhere)
+        return Curves("states", title, ruler, [panel], nowhere)

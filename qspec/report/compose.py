@@ -1,0 +1,113 @@
+"""A study's report: the answer, the model, charts, results, method and legend."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from qspec.model.network import Network
+from qspec.report import tables
+from qspec.report.diagram import diagram
+from qspec.report.document import Block, Bullets, Heading, Line, Paragraph, Picture, Span
+from qspec.report.headline import headline
+from qspec.report.model_words import MOST_STATIONS_SHOWN, describe
+from qspec.report.view import View
+from qspec.report.wording import counted
+from qspec.results.columns import Role
+from qspec.solvers.table import SOLVERS
+from qspec.version import __version__
+
+_MOST_ROWS = 100
+_SAMPLE_ROWS = 20
+_MOST_NOTES = 10
+_METHODS = {
+    "exact": "Exact rows add no assumption to the model above.",
+    "approximate": "Approximate rows rest on a formula or an assumed shape, and can be off; `qspec verify` measures by how much.",
+    "simulated": "Simulated rows show ± the half-width of a 95% confidence interval.",
+}
+
+
+def compose(view: View, pictures: Sequence[Picture], full_table: str | None) -> list[Block]:
+    """`full_table` is the file beside the report that has every row, if there is one."""
+    study, system = view.study, view.problem.system
+    blocks: list[Block] = [Heading(study.report.title, 1), Paragraph(Span(headline(view), strong=True), "answer")]
+    blocks += [Paragraph(text) for text in study.root.setting("description", "").split("\n\n") if text.strip()]
+    blocks += [Heading("Model"), *describe(study)]
+    if isinstance(system, Network) and len(system.nodes) <= MOST_STATIONS_SHOWN:
+        blocks.append(diagram(system, view.words("bottleneck").distinct()))
+    blocks += [Heading("Results"), *pictures, *_results(view, full_table), Heading("Method"), _method(view)]
+    if view.results.size > 1:
+        names = [*view.named(Role.ANSWER)[:1], *tables.shown_metrics(view)]
+        legend: list[Line] = [(Span(view.label(name), strong=True), ", ", *tables.legend_entry(name)) for name in names]
+        blocks += [Heading("Legend"), Bullets(legend)]
+    return [
+        *blocks,
+        Paragraph(
+            ("Made by qspec ", __version__, " from inputs with hash ", Span(study.digest, code=True), "."), "footer"
+        ),
+    ]
+
+
+def _results(view: View, full_table: str | None) -> Iterator[Block]:
+    size, shown = view.results.size, tables.shown_metrics(view)
+    source = Span(full_table, link=full_table) if full_table else Span("the CSV (--format csv)")
+    if grid := tables.grid_table(view):
+        yield from (Paragraph(grid[0]), grid[1])
+    if size == 1:
+        yield from [tables.single_row_table(view)] * bool(view.has_numbers[0] or view.word("status", 0) == "unstable")
+    elif size <= _MOST_ROWS:
+        yield tables.result_table(view, range(size), shown)
+    else:
+        if view.results.totals > 1 and view.ranges:
+            yield from (
+                Paragraph(f"Over the {counted(view.results.totals, 'point')}, where they have results:"),
+                tables.range_table(view, shown),
+            )
+        rows, which = sample_rows(
+            view, _SAMPLE_ROWS if view.results.totals > _MOST_ROWS or len(view.totals) == 1 else _MOST_ROWS
+        )
+        yield Paragraph(f"{len(rows)} of the {size:,} rows: {which}.")
+        yield tables.result_table(view, rows, shown)
+    if notes := _notes(view):
+        yield from (Paragraph("Notes:"), Bullets(notes))
+    yield Paragraph(("Every row and column, in full precision, is in ", source, "."))
+
+
+def sample_rows(view: View, most: int) -> tuple[list[int], str]:
+    """The rows to show when not all fit, and which they are."""
+    if len(view.totals) == 1:
+        busiest = np.argsort(-np.nan_to_num(view.numbers("utilization")[:-1]), kind="stable")[: most - 1]
+        return [*busiest.tolist(), int(view.totals[0])], "the busiest, and the total"
+    which = "the totals" if len(view.totals) < len(view.has_numbers) else "all"
+    if len(view.totals) <= most:
+        return view.totals.tolist(), which
+    status = view.words("status")
+    odd = [view.totals[status.matches(word)[view.totals]][:2] for word in ("invalid", "failed", "infeasible")]
+    rows = np.union1d(view.totals[tables.spaced(len(view.totals), most)], np.concatenate(odd))
+    return rows.tolist(), "evenly spaced" + ", and the first with a problem" * any(map(len, odd))
+
+
+def _notes(view: View) -> list[Line]:
+    notes, size = view.words("note"), len(view.has_numbers)
+    codes, firsts, counts = np.unique(notes.codes, return_index=True, return_counts=True)
+    by_note: dict[str, tuple[int, int]] = {}
+    for code, first, count in zip(codes.tolist(), firsts.tolist(), counts.tolist(), strict=True):
+        earlier = by_note.get(notes.labels[code], (first, 0))
+        by_note[notes.labels[code]] = (min(first, earlier[0]), count + earlier[1])
+    by_note.pop("", None)
+    # Rows that still show numbers come first: theirs are the warnings that a reader could overlook.
+    ranked = sorted(by_note.items(), key=lambda item: (view.word("status", item[1][0]) == "unstable", item[1][0]))
+    lines: list[Line] = []
+    for note, (row, count) in ranked[:_MOST_NOTES]:
+        place = ", ".join(filter(None, (view.where(row), *(view.word(name, row) for name in ("station", "class")))))
+        others = " and others" if view.is_thinned else f" and {count - 1:,} more" if count > 1 else ""
+        lines.append(note if count == size else f"{place}{others}: {note}")
+    return lines + ["More notes are in the note column."] * (len(ranked) > _MOST_NOTES)
+
+
+def _method(view: View) -> Bullets:
+    used = [solver for solver in SOLVERS if solver.name in view.results.solvers]
+    lines: list[Line] = [(Span(solver.name, code=True), f": {solver.how}") for solver in used]
+    lines += [text.replace("`", "'") for method, text in _METHODS.items() if method in view.results.methods]
+    if not (view.problem.transient or view.problem.timeline):
+        lines.append("The figures are long-run averages: they assume that the rates hold steady for long enough.")
+    return Bullets(lines)

@@ -1,0 +1,57 @@
+"""A network as a Mermaid flowchart."""
+
+import re
+
+import numpy as np
+
+from qspec.model.batch import Number
+from qspec.model.network import Chain, Network
+from qspec.report.document import Diagram
+from qspec.report.wording import counted, exactly
+
+_MOST_EDGES = 300
+
+
+def diagram(network: Network, bottlenecks: list[str]) -> Diagram:
+    lines = ["flowchart LR"]
+    for index, node in enumerate(network.nodes):
+        is_known = not np.ndim(node.servers) and not np.isnan(node.servers)
+        servers = "<br>" + ("delay" if node.servers == np.inf else counted(node.servers, "server")) if is_known else ""
+        lines.append(f'  s{index}["{_text(node.name)}{servers}"]')
+    lines += [edge for chain in network.chains for edge in _edges(chain)][:_MOST_EDGES]
+    lines += [
+        f"  style s{index} stroke:#b3261e,stroke-width:3px"
+        for index, node in enumerate(network.nodes)
+        if node.name in bottlenecks
+    ]
+    return Diagram("\n".join(lines))
+
+
+def _edges(chain: Chain) -> list[str]:
+    def edge(start: str, end: str, words: str = "") -> str:
+        text = _text(" ".join(filter(None, (chain.name, words))))
+        return f'  {start} -->|"{text}"| {end}' if text else f"  {start} --> {end}"
+
+    edges = []
+    for stop in chain.stops:
+        here = f"s{stop.node}"
+        if stop.visits is not None:
+            source = "cycle((cycle))" if chain.is_closed else "enter((in))"
+            edges.append(edge(source, here, "" if np.ndim(stop.visits) else counted(stop.visits, "visit")))
+            continue
+        edges += [edge("enter((in))", here)] * bool(stop.arrival)
+        edges += [edge(here, f"s{route.to}", _share(route.chance)) for route in stop.routes]
+        if np.any((leaving := 1 - sum(route.chance for route in stop.routes)) > 1e-9):
+            edges.append(edge(here, "leave((out))", _share(leaving)))
+    return edges
+
+
+def _share(chance: Number) -> str:
+    return "" if np.ndim(chance) or chance == 1 else f"{exactly(100 * chance)}%"
+
+
+def _text(text: str) -> str:
+    """Anything but letters, digits and plain punctuation becomes an entity, which Mermaid shows as text."""
+    return re.sub(r"[^\w .,-]|(?<![^\W_])_", lambda match: f"#{ord(match[0])};", text).replace(
+        "#37;", "%", text.count("%") == 1
+    )

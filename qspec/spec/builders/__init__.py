@@ -1,0 +1,1 @@
+"""From a checked tree to the model, with the checks that involve more than one value."""

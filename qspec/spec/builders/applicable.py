@@ -1,0 +1,43 @@
+"""Which metrics a model has, so that a target on any other is refused rather than never judged."""
+
+import numpy as np
+
+from qspec.model import metrics
+from qspec.model.network import Network
+from qspec.model.problem import AnySystem
+from qspec.model.station import BirthDeath, Little, Station
+from qspec.spec.nodes import Node
+
+_OF_LITTLE = {"L", "W", "throughput"}
+_FOR_INFORMATION = {"customers", "servers_steady", "Wq_steady", "service_level_steady"}
+_OF_TRANSIENT = {"W_little", "Wq_little", "completed"}
+
+
+def lacking(name: str, system: AnySystem, root: Node) -> str | None:
+    """What the model would need in order to have the catalogue's metric `name`. None if it has it."""
+    if isinstance(system, Little):
+        return None if name in _OF_LITTLE else "a queue, where Little's law gives only L, W and throughput"
+    station = system if isinstance(system, Station) else None
+    network = system if isinstance(system, Network) else None
+    places = (station,) if station else network.nodes if network else ()
+    impatient = any(place.patience for place in places) or "patience" in root
+    owners = [root, *(node for _, node in (root.get("stations") or Node({}, root.place)).items())]
+    limited = any(np.any(place.capacity != np.inf) for place in places) or any("capacity" in one for one in owners)
+    needs = (
+        {
+            "cost": (root.states("costs"), "'costs'"),
+            "staff": (root.states("shrinkage"), "'shrinkage'"),
+            "p_block": (limited or isinstance(system, BirthDeath), "a capacity"),
+            "p_balk": (root.states("balking"), "'balking'"),
+            "p_abandon": (impatient or root.states("retrial"), "'patience'"),
+            "Wq_served": (impatient, "'patience'"),
+            "service_level_served": (impatient, "'patience'"),
+            "orbit": (root.states("retrial"), "'retrial'"),
+            "visits": (network, "a network"),
+            "response_time": (network and any(chain.is_closed for chain in network.chains), "a closed network"),
+        }
+        | dict.fromkeys(_FOR_INFORMATION, (False, "to be a property of the model"))
+        | dict.fromkeys(_OF_TRANSIENT, (root.states("transient"), "'transient'"))
+    )
+    has, need = needs.get(name, (name in metrics.CATALOGUE, "to be a metric"))
+    return None if has else need

@@ -1,0 +1,112 @@
+"""A network, from `stations` and `classes`."""
+
+import numpy as np
+
+from qspec.errors import SpecError, suggest
+from qspec.model import network as model
+from qspec.model.batch import Number
+from qspec.model.network import Blocking, Chain, Network, Stop
+from qspec.model.station import Discipline
+from qspec.spec.builders.context import Context, give_up
+from qspec.spec.builders.customers import UNKNOWN, build_arrival, build_patience, build_service, check_capacity
+from qspec.spec.builders.distributions import Role
+from qspec.spec.builders.names import named_entries
+from qspec.spec.builders.routing import Routing
+from qspec.spec.kendall import DISCIPLINES
+from qspec.spec.nodes import Node
+
+NETWORK_KEYS = ("arrival", "population", "reference", "blocking", "classes")
+
+
+def build_network(root: Node, context: Context) -> Network:
+    stations, classes = named_entries(root, "stations"), named_entries(root, "classes")
+    nodes = tuple(_node(name, node, context) for name, node in stations.items())
+    if classes:
+        for key in ("arrival", "population"):
+            context.pointless(root.get(key), "beside classes, which each have their own")
+    chains = [context.attempt(_chain, name, owner, root, context) for name, owner in (classes or {"": root}).items()]
+    if None in chains or root.dropped & set(NETWORK_KEYS):
+        raise SpecError([])
+    network = Network(nodes, tuple(filter(None, chains)), Blocking(root.setting("blocking", "loss")))
+    reached = {stop.node for chain in network.chains for stop in chain.stops}
+    for index, (name, node) in enumerate(stations.items()):
+        if index not in reached:
+            fix = "name it in a 'next', give it an 'arrival' or 'visits', or delete it"
+            context.fail(node, f"station '{name}' is unreachable; {fix}")
+    if not any(chain.is_closed for chain in network.chains):
+        context.pointless(root.get("reference"), "in an open network")
+    if network.blocking is not Blocking.LOSS and not any(node.states("capacity") for node in stations.values()):
+        context.pointless(root["blocking"], "where no station has a capacity")
+    return network
+
+
+def _node(name: str, node: Node, context: Context) -> model.Node:
+    servers, capacity = context.number(node.get("servers"), 1), context.number(node.get("capacity"), np.inf)
+    check_capacity(servers, capacity, [node.get("capacity"), node.get("servers")], context)
+    if "servers" in node and not node["servers"].varied:
+        context.forbid(servers == 0, [node["servers"]], "0 servers can't serve anyone; give 1 or more")
+    discipline = DISCIPLINES.get(node.setting("discipline"), Discipline.FCFS)
+    can_wait = bool(np.ndim(servers)) or servers != np.inf
+    patience = build_patience(node.get("patience"), discipline, can_wait, context)
+    return model.Node(name, servers, capacity, discipline, patience)
+
+
+def _chain(name: str, owner: Node, root: Node, context: Context) -> Chain:
+    """`owner` is the class, or the whole spec where it has none."""
+    stations = _as_seen_by(owner, root, context) if name else dict(root["stations"].items())
+    if any(node.dropped for node in stations.values()) or (name and owner.dropped):
+        raise SpecError([])
+    population = _population(owner, context)
+    routing = Routing(stations, owner, f"class '{name}'" if name else "the network", context)
+    if not name and owner.dropped & {"population", "arrival", "reference"}:
+        raise SpecError([])
+    reference = owner.get("reference") or root.get("reference")
+    if population is None:
+        context.pointless(owner.get("reference") if name else None, "for an open class")
+        reached, start = routing.check_open(), 0
+    else:
+        reached, start = routing.check_closed(reference)
+    listed = list(stations.values())
+    stops = tuple(_stop(index, listed[index], routing, context) for index in reached)
+    if name:
+        for station, node in (owner.get("stations") or Node({}, owner.place)).items():
+            if routing.index[station] not in reached and "visits" not in node:
+                context.fail(
+                    node, f"station '{station}' is unreachable for class '{name}'; route to it, or delete this"
+                )
+    arrival = build_arrival(owner["arrival"], Role("arrival"), context) if "arrival" in owner else None
+    return Chain(stops, name, population, arrival, start)
+
+
+def _population(owner: Node, context: Context) -> Number:
+    population = context.number(owner.get("population"))
+    if population is None or (np.ndim(population) == 0 and population == np.inf):
+        return None
+    context.forbid(population == np.inf, [owner["population"]], "a closed network needs a finite population")
+    return population
+
+
+def _as_seen_by(owner: Node, root: Node, context: Context) -> dict[str, Node]:
+    """The stations with a class's overrides."""
+    context.pointless(owner.get("priority"), "in a network, where classes share each line")
+    context.pointless(owner.get("service"), "for a network's class, which sets it under 'stations'")
+    stations = dict(root["stations"].items())
+    if (overrides := owner.get("stations")) is None:
+        return stations
+    if overrides.dropped:
+        raise SpecError([])
+    for name, override in overrides.items():
+        if name not in stations:
+            raise give_up(override, f"there is no station '{name}'; {suggest(name, stations)}")
+        merged = dict(stations[name].items()) | dict(override.items())
+        stations[name] = Node(merged, override.place, override.path, dropped=override.dropped | stations[name].dropped)
+    return stations
+
+
+def _stop(index: int, node: Node, routing: Routing, context: Context) -> Stop:
+    context.missing(node, "service", f"add the time that {routing.who} spends in service here, like 'service: 20 ms'")
+    service = UNKNOWN
+    if "service" in node:
+        service = build_service(node["service"], Role("service", arrivals=node.get("arrival")), True, context)
+    arrival = build_arrival(node["arrival"], Role("arrival"), context) if "arrival" in node else None
+    return Stop(index, service, arrival, routing.routes[index], context.number(node.get("visits")))

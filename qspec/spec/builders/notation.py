@@ -1,0 +1,47 @@
+"""Reconciles Kendall notation with the keys beside it: a key may fill or add to it, but not contradict it."""
+
+import numpy as np
+
+from qspec.model.batch import Number
+from qspec.model.station import Discipline
+from qspec.spec.builders.context import Context
+from qspec.spec.kendall import COUNT_KEYS, DISCIPLINES, Kendall
+from qspec.spec.nodes import Node
+
+
+def build_counts(root: Node, kendall: Kendall, context: Context) -> dict[str, Number]:
+    """Servers, capacity and population."""
+    # Counts that share a letter are one number, which any of their keys may give.
+    owners = {key: count if isinstance(count := kendall.counts.get(key), str) else key for key in COUNT_KEYS}
+    values = {}
+    for owner in dict.fromkeys(owners.values()):
+        keys = [key for key in COUNT_KEYS if owners[key] == owner]
+        values |= dict.fromkeys(keys, _count(root, keys, kendall, context))
+    return values
+
+
+def _count(root: Node, keys: list[str], kendall: Kendall, context: Context) -> Number:
+    written, stated = kendall.counts.get(keys[0]), [root[key] for key in keys if key in root]
+    if isinstance(written, float):
+        value = np.float64(written)
+    elif stated:
+        value = context.number(stated.pop(0))
+    elif written is None:
+        return np.float64(np.inf)
+    else:
+        if not any(map(root.states, keys)):
+            fix = f"add '{keys[0]}: 4', write the number in the notation, or sweep or solve for it"
+            context.fail(root["queue"], f"{kendall.text} needs '{keys[0]}'; {fix}")
+        return np.float64(np.nan)
+    for node in stated:
+        fix = "delete it" if len(keys) > 1 else "delete it, or put a letter in the notation (M/M/c, M/M/c/K)"
+        if node.varied or np.any(context.number(node) != value):
+            context.fail(node, f"contradicts the notation {kendall.text}; {fix}")
+    return value
+
+
+def build_discipline(root: Node, kendall: Kendall, context: Context) -> Discipline:
+    stated = DISCIPLINES.get(root.setting("discipline"))
+    if stated and kendall.discipline and stated is not kendall.discipline:
+        context.fail(root["discipline"], f"contradicts the notation {kendall.text}; keep one of them")
+    return kendall.discipline or stated or Discipline.FCFS

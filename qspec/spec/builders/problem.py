@@ -1,0 +1,134 @@
+"""The problem and the plan that a checked tree describes."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from qspec import limits
+from qspec.errors import SpecError
+from qspec.model import metrics
+from qspec.model.distributions import Trace, distributions_in
+from qspec.model.plan import Costs, Plan, Search
+from qspec.model.problem import AnySystem, Measure, Problem, SimulationSettings, Transient
+from qspec.model.station import BirthDeath, Station
+from qspec.model.targets import Target
+from qspec.spec.builders.chains import build_birth_death, build_little
+from qspec.spec.builders.context import Context, give_up
+from qspec.spec.builders.network import NETWORK_KEYS, build_network
+from qspec.spec.builders.station import STATION_KEYS, build_station
+from qspec.spec.builders.targets import build_target
+from qspec.spec.nodes import Node
+from qspec.spec.ranges import expand_range
+from qspec.spec.schema import root_schema
+
+_ANY_MODEL = ("qspec", "name", "description", "time_unit", "sweep", "scenarios", "targets", "method", "report")
+_ANY_QUEUE = ("measure", "transient", "simulation", "costs", "shrinkage", "solve")
+# Each kind of model: its builder, the keys it takes, and the words for where other keys mean nothing.
+MODELS: dict[str, tuple[Callable[[Node, Context], AnySystem], tuple[str, ...], str]] = {
+    "queue": (build_station, (*STATION_KEYS, *_ANY_QUEUE, "timeline"), "for a single station"),
+    "stations": (build_network, (*NETWORK_KEYS, *_ANY_QUEUE, "timeline"), "at the top level of a network"),
+    "birth_death": (build_birth_death, ("servers", *_ANY_QUEUE[:-1]), "for a birth-death chain"),
+    "little": (build_little, (), "for Little's law"),
+}
+_PLANNED = ("cost", "staff")
+
+
+def build(root: Node, size: int, search: Search | None, context: Context) -> tuple[Problem[Any], Plan] | None:
+    """None if the context got faults that leave no model to speak of."""
+    with np.errstate(all="ignore"):
+        system = context.attempt(_system, root, context)
+        if system is None:
+            return None
+        problem = Problem(
+            system,
+            size,
+            _measure(root.get("measure") or Node({}, root.place), context),
+            context.attempt(_transient, root, system, context),
+            float(context.number(root["timeline"])) if "timeline" in root else None,
+            method=root.setting("method", "auto"),
+            simulation=_simulation(root.get("simulation") or Node({}, root.place), context),
+        )
+        written = root["targets"].value if "targets" in root else []
+        targets = tuple(filter(None, (context.attempt(build_target, one, problem, root, context) for one in written)))
+        _check_over_time(root, system, context)
+        plan = Plan(targets, search, context.number(root.get("shrinkage")), _costs(root, system, context))
+    solved = tuple(target for target in targets if target.metric not in _PLANNED)
+    return replace(problem, measure=measuring(problem.measure, solved), targets=solved), plan
+
+
+def _system(root: Node, context: Context) -> AnySystem:
+    kinds = [kind for kind in MODELS if root.states(kind)]
+    if not kinds:
+        raise give_up(root, f"a spec needs one of {', '.join(MODELS)}; add it, like 'queue: M/M/1' (see 'qspec new')")
+    if len(kinds) > 1:
+        raise give_up(root.get(kinds[1]) or root, f"a spec holds one model, not both {' and '.join(kinds)}; keep one")
+    if kinds[0] not in root:
+        raise SpecError([])
+    builder, keys, where = MODELS[kinds[0]]
+    context.only(root, root_schema(), (*kinds, *keys, *_ANY_MODEL), where)
+    return builder(root, context)
+
+
+def _measure(node: Node, context: Context) -> Measure:
+    percentiles = context.numbers(node["percentiles"]).tolist() if "percentiles" in node else []
+    states = int(context.number(node["states"])) if "states" in node else None
+    return Measure(tuple(sorted(set(percentiles))), context.number(node.get("within")), states)
+
+
+def measuring(measure: Measure, targets: tuple[Target, ...]) -> Measure:
+    """The measure with the percentiles and states that the targets name."""
+    named = [metrics.family_of(target.metric) for target in targets]
+    percentiles = {float(number) for family, number in named if number and family != metrics.STATES}
+    states = [int(number) for family, number in named if family == metrics.STATES]
+    states += [] if measure.states is None else [measure.states]
+    return Measure(tuple(sorted({*measure.percentiles, *percentiles})), measure.within, max(states, default=None))
+
+
+def _transient(root: Node, system: AnySystem, context: Context) -> Transient | None:
+    if (node := root.get("transient")) is None:
+        return None
+    context.missing(node, "times", "add the times to report, like 'times: [2 min, 5 min]'")
+    if "times" not in node or node["times"].dropped:
+        raise SpecError([])
+    written = node["times"]
+    is_list = isinstance(written.value, list)
+    times = context.numbers(written) if is_list else expand_range(written, context.time_unit, limits.TIMES)
+    if len(times) > limits.TIMES:
+        raise give_up(written, f"{len(times):,} times are past the limit of {limits.TIMES:,}; take fewer")
+    start = context.number(node.get("start"), 0)
+    blamed = [node.get("start"), root.get("capacity"), root.get("population"), root.get("servers")]
+    if isinstance(system, Station):
+        room = np.minimum(system.capacity, system.population)
+        context.forbid(start > room, blamed, "the start is more than the capacity or the population; lower it")
+    elif isinstance(system, BirthDeath):
+        beyond = (start > len(system.births)) & (not system.repeat_last)
+        context.forbid(beyond, blamed, f"the start is past the chain's last state, {len(system.births)}; lower it")
+    else:
+        context.forbid(start > 0, blamed, "a network starts empty, or if closed at its reference; delete 'start'")
+    return Transient(times, start)
+
+
+def _check_over_time(root: Node, system: AnySystem, context: Context) -> None:
+    if "timeline" not in root:
+        return
+    if not root.states("scenarios"):
+        context.fail(root["timeline"], "needs 'scenarios', one for each interval; add a list or a table")
+    if "transient" in root:
+        context.fail(root["timeline"], "can't be combined with 'transient'; keep one")
+    if any(isinstance(one, Trace) for one in distributions_in(system)):
+        context.fail(root["timeline"], "can't be combined with a trace, which has its own clock; keep one")
+
+
+def _simulation(node: Node, context: Context) -> SimulationSettings:
+    return SimulationSettings(**{key: context.number(child) for key, child in node.items()})
+
+
+def _costs(root: Node, system: AnySystem, context: Context) -> Costs | None:
+    if isinstance(system, Station | BirthDeath):
+        for node in (root.get("shrinkage"), root.get("costs", "server")):
+            if np.all(system.servers == np.inf):
+                context.pointless(node, "with infinitely many servers")
+    node = root.get("costs")
+    return node and Costs(*(context.number(node.get(key), 0) for key in ("server", "waiting", "lost")))

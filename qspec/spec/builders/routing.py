@@ -1,0 +1,146 @@
+"""One class's way through a network: who can get where, and whether they can get out or must stay in."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from qspec.errors import SpecError, suggest
+from qspec.model.batch import Flag, Number, alike
+from qspec.model.network import Route
+from qspec.spec.builders.context import SUM_TOLERANCE, Context, give_up
+from qspec.spec.nodes import Node
+
+# A share left over that is smaller than this is rounding, not a way out.
+_NO_EXIT = 1e-12
+
+
+class Routing:
+    """`stations` are as the class sees them, and `owner` holds its `population` or top-level `arrival`."""
+
+    def __init__(self, stations: dict[str, Node], owner: Node, who: str, context: Context) -> None:
+        self.names, self.nodes = list(stations), list(stations.values())
+        self.index = {name: index for index, name in enumerate(stations)}
+        self.owner, self.who, self.context = owner, who, context
+        self.by_visits = any("visits" in node for node in self.nodes)
+        faults_before = len(context.faults)
+        self.routes = [self._routes(node) for node in self.nodes]
+        if len(context.faults) > faults_before or any("next" in node and node["next"].dropped for node in self.nodes):
+            raise SpecError([])
+
+    def _routes(self, node: Node) -> tuple[Route, ...]:
+        if self.by_visits:
+            self._check_visits(node)
+        if (onward := node.get("next")) is None:
+            return ()
+        for name, chance in onward.items():
+            if name not in self.index:
+                self.context.fail(chance, f"there is no station '{name}'; {suggest(name, self.index)}")
+        chances = {self.index[name]: self.context.number(one) for name, one in onward.items() if name in self.index}
+        total = sum(chances.values())
+        message = "the chances add up to more than 1; lower them (what they leave over exits the network)"
+        self.context.forbid(total > 1 + SUM_TOLERANCE, [onward, *onward.value.values()], message)
+        # Several rounded chances that nearly make 1 mean 1. A single 0.999999 means what it says.
+        nearly_one = (total > 1 - SUM_TOLERANCE * (len(chances) > 2)) & (total != 1)
+        scale = np.where(nearly_one, total, 1.0)[()] if np.any(nearly_one) else 1.0
+        return tuple(Route(to, chance / scale) for to, chance in chances.items())
+
+    def _check_visits(self, node: Node) -> None:
+        for key, fix in (("next", "use one of them throughout"), ("arrival", "move it to the top level or the class")):
+            if key in node:
+                self.context.fail(node[key], f"can't be given at a station beside 'visits'; {fix}")
+        if not self.owner.path:
+            self.context.missing(node, "visits", "where one station gives its visits, every station must")
+
+    def check_open(self) -> list[int]:
+        """The stations that an open class reaches."""
+        if self.by_visits:
+            self.context.missing(self.owner, "arrival", f"add it, or a 'population' to close {self.who}")
+            return self._visited()
+        if "arrival" in self.owner:
+            raise give_up(self.owner["arrival"], "needs 'visits'; with 'next', move it to the station where they enter")
+        entries = [index for index, node in enumerate(self.nodes) if "arrival" in node]
+        if not entries:
+            message = f"nobody enters {self.who}; give a station an 'arrival', or close it with a 'population'"
+            raise give_up(self.owner if self.owner.path else self.owner["stations"], message)
+        reached = _reachable(entries, self._links())
+        exits = [1 - _total(routes) > _NO_EXIT for routes in self.routes]
+        self._require_paths(reached, exits, "has no way out of the network; lower a chance in 'next' to let some leave")
+        return reached
+
+    def check_closed(self, reference: Node | None) -> tuple[list[int], int]:
+        """The stations that a closed class reaches, and the one where its cycles are counted."""
+        for node in (self.owner, *self.nodes):
+            if "arrival" in node:
+                raise give_up(node["arrival"], f"{self.who} is closed by its population, so nobody arrives; delete one")
+        if reference and reference.value not in self.index:
+            raise give_up(reference, f"there is no station '{reference.value}'; {suggest(reference.value, self.index)}")
+        reached = self._visited() if self.by_visits else self._circuit(reference)
+        start = self.index[reference.value] if reference else reached[0]
+        if reference and start not in reached:
+            raise give_up(reference, f"{self.who} never visits '{reference.value}'; name a station that it does")
+        if not self.by_visits:
+            self._check_circuit(reached, start)
+        return reached, start
+
+    def _circuit(self, reference: Node | None) -> list[int]:
+        routed = [index for index, routes in enumerate(self.routes) if routes] if self.owner.path else [0]
+        named = self.index[reference.value] if reference else None
+        return _reachable([named] if named is not None and self.routes[named] else routed[:1] or [0], self._links())
+
+    def _check_circuit(self, reached: list[int], start: int) -> None:
+        faults_before = len(self.context.faults)
+        for index in reached:
+            message = (
+                f"customers leak out at '{self.names[index]}', but {self.who} is closed; "
+                "make the chances in 'next' add up to 1"
+            )
+            self.context.forbid(1 - _total(self.routes[index]) > _NO_EXIT, self._blamed(index), message)
+        if len(self.context.faults) == faults_before:
+            goals = [index == start for index in range(len(self.nodes))]
+            self._require_paths(reached, goals, f"never leads back to '{self.names[start]}'; route it back")
+
+    def _visited(self) -> list[int]:
+        visits = [self.context.number(node.get("visits"), 0) for node in self.nodes]
+        blamed = [node.get("visits") for node in self.nodes]
+        self.context.forbid(sum(visits) == 0, blamed, f"{self.who} visits no station; give some visits above 0")
+        return [index for index, count in enumerate(visits) if np.ndim(count) or count > 0] or [0]
+
+    def _links(self) -> list[list[int]]:
+        """A route counts as written even where its chance is 0, so that a sweep may start there."""
+        return [[route.to for route in routes] for routes in self.routes]
+
+    def _blamed(self, index: int) -> list[Node | None]:
+        onward = self.nodes[index].get("next")
+        return [onward, *onward.value.values()] if onward else [self.nodes[index]]
+
+    def _require_paths(self, reached: list[int], goals: Sequence[Flag], complaint: str) -> None:
+        """Each reached station must lead to a goal, at every point."""
+        usable = [[route.chance > 0 for route in routes] for routes in self.routes]
+        flags = (*goals, *(flag for row in usable for flag in row))
+        size = max(map(np.size, flags))
+        for points in alike(flags, size):
+            backward: list[list[int]] = [[] for _ in self.nodes]
+            for index, routes in enumerate(self.routes):
+                for route, flag in zip(routes, usable[index], strict=True):
+                    backward[route.to] += [index] * _at(flag, points[0])
+            ends = [index for index, flag in enumerate(goals) if _at(flag, points[0])]
+            if stuck := sorted(set(reached) - set(_reachable(ends, backward))):
+                where = np.isin(np.arange(size), points) if any(map(np.ndim, flags)) else True
+                self.context.forbid(where, self._blamed(stuck[-1]), f"'{self.names[stuck[-1]]}' {complaint}")
+
+
+def _at(flag: Flag, point: int) -> bool:
+    return bool(flag[point] if np.ndim(flag) else flag)
+
+
+def _total(routes: Iterable[Route]) -> Number:
+    return sum(route.chance for route in routes)
+
+
+def _reachable(starts: Iterable[int], links: Sequence[Sequence[int]]) -> list[int]:
+    seen, frontier = set(starts), list(starts)
+    while frontier:
+        new = set(links[frontier.pop()]) - seen
+        seen |= new
+        frontier += new
+    return sorted(seen)

@@ -1,0 +1,138 @@
+"""A single station, from `queue` and the keys beside it."""
+
+from functools import reduce
+
+import numpy as np
+
+from qspec.errors import SpecError
+from qspec.model.distributions import Distribution, Trace, exponential
+from qspec.model.station import ZERO, Discipline, Lines, Station, Stream
+from qspec.spec.builders import behaviour
+from qspec.spec.builders.context import Context
+from qspec.spec.builders.customers import UNKNOWN, build_arrival, build_patience, build_service, check_capacity
+from qspec.spec.builders.distributions import Role, pace_node
+from qspec.spec.builders.names import named_entries
+from qspec.spec.builders.notation import build_counts, build_discipline
+from qspec.spec.kendall import Kendall
+from qspec.spec.nodes import Node
+
+STATION_KEYS = (
+    *("arrival", "service", "servers", "capacity", "population", "discipline", "frame", "patience", "balking"),
+    *("batch", "retrial", "vacation", "classes", "preemptive", "lines"),
+)
+# A chance of 1 may come out of unit conversion a rounding error above it.
+_CERTAIN = 1 + 1e-14
+
+
+def build_station(root: Node, context: Context) -> Station:
+    kendall: Kendall = root["queue"].value
+    counts, discipline = build_counts(root, kendall, context), build_discipline(root, kendall, context)
+    servers, capacity, population = counts["servers"], counts["capacity"], counts["population"]
+    check_capacity(servers, capacity, [root.get("capacity"), root.get("servers"), root["queue"]], context)
+    if "retrial" in root and "capacity" not in root and "capacity" not in kendall.counts:
+        capacity = servers
+    can_wait = kendall.counts["servers"] != np.inf and kendall.counts.get("capacity") != "servers"
+    lines = root.get("lines")
+    station = Station(
+        _streams(root, kendall, context),
+        servers,
+        capacity,
+        population,
+        discipline,
+        root.setting("preemptive", False),
+        context.number(root.get("frame")),
+        build_patience(root.get("patience"), discipline, can_wait or "vacation" in root, context),
+        behaviour.build_balking(root["balking"], context) if "balking" in root else None,
+        context.attempt(behaviour.build_batch, root["batch"], context) if "batch" in root else None,
+        behaviour.build_retrial(root["retrial"], context) if "retrial" in root else None,
+        behaviour.build_vacation(root["vacation"], np.minimum(capacity, population), context)
+        if "vacation" in root
+        else None,
+        lines and Lines(lines.setting("join", "shortest"), lines.setting("jockeying", False)),
+    )
+    _check_notation(root, kendall, context)
+    _check_combination(root, station, context)
+    if station.frame is not None:
+        _check_frame(root, station, context)
+    return station
+
+
+def _streams(root: Node, kendall: Kendall, context: Context) -> tuple[Stream, ...]:
+    if not root.states("classes"):
+        return (Stream(*_times(root, root, kendall, context)),)
+    context.pointless(root.get("arrival"), "beside classes, which each have their own")
+    classes = named_entries(root, "classes")
+    if not classes:
+        raise SpecError([])
+    priorities = {name: context.number(node["priority"]) for name, node in classes.items() if "priority" in node}
+    last = reduce(np.maximum, priorities.values(), ZERO) + 1
+    for node in classes.values():
+        for key in ("population", "reference", "stations"):
+            context.pointless(node.get(key), "for a class at a single station")
+    return tuple(
+        Stream(*_times(node, root, kendall, context), name, priorities.get(name, last))
+        for name, node in classes.items()
+    )
+
+
+def _times(owner: Node, root: Node, kendall: Kendall, context: Context) -> tuple[Distribution, Distribution]:
+    context.missing(owner, "arrival", "add a rate, like 'arrival: 20/h'")
+    arrival_node, service_node = owner.get("arrival"), owner.get("service") or root.get("service")
+    arrival = UNKNOWN
+    if arrival_node:
+        arrival = build_arrival(arrival_node, Role("arrival", kendall.arrival, kendall.text), context)
+    if service_node:
+        role = Role("service", kendall.service, kendall.text, arrival_node)
+        return arrival, build_service(service_node, role, arrival.mean != np.inf, context)
+    if not (owner.states("service") or root.states("service")):
+        context.forbid(arrival.mean != np.inf, [owner], "'service' is missing; add a time, like 'service: 3 min'")
+    return arrival, exponential(ZERO)
+
+
+def _check_notation(root: Node, kendall: Kendall, context: Context) -> None:
+    if kendall.batch and not root.states("batch"):
+        context.fail(root["queue"], f"{kendall.text} needs 'batch'; add it, like 'batch: {{size: 3}}'")
+    if "GEO" in (kendall.arrival.letter, kendall.service.letter) and not root.states("frame"):
+        context.fail(root["queue"], f"{kendall.text} needs 'frame'; add the length of a time step, like 'frame: 1 s'")
+
+
+def _check_combination(root: Node, station: Station, context: Context) -> None:
+    population, servers = [root.get("population"), root["queue"]], [root.get("servers"), root["queue"]]
+    context.forbid(station.population == 0, population, "a population of 0 has no customers; make it 1 or more")
+    if not any(node and node.varied for node in servers) and not ("timeline" in root or "transient" in root):
+        message = "0 servers can't serve the customers who arrive; give 1 or more servers"
+        context.forbid((station.servers == 0) & np.any(station.offered_load > 0), servers, message)
+    ranked = [node["priority"] for node in named_entries(root, "classes").values() if "priority" in node]
+    if station.preemptive and not ranked:
+        context.pointless(root["preemptive"], "without classes that have a priority")
+    if station.discipline is Discipline.PS and ranked:
+        context.fail(ranked[0], "PS serves everyone at once, so nobody goes first; delete the priorities, or PS")
+    is_replayed = any(isinstance(stream.arrival, Trace) for stream in station.streams)
+    if station.batch or is_replayed:
+        message = "a finite population sends customers one by one; delete it, or the batch or trace"
+        context.forbid(station.population < np.inf, population, message)
+    if station.lines:
+        context.forbid(station.servers == np.inf, [root["lines"]], "infinitely many servers have no lines; delete it")
+    if station.retrial and np.all(station.capacity == np.inf):
+        context.pointless(root["retrial"], "where the system is never full")
+
+
+def _check_frame(root: Node, station: Station, context: Context) -> None:
+    frame = root["frame"]
+    if station.discipline is Discipline.PS:
+        context.fail(frame, "a frame can't be combined with PS; delete one of them")
+    sources = np.where(station.population < np.inf, station.population, 1)[()]
+    for stream in station.streams:
+        owner = root.get("classes", stream.name) or root
+        message = "a frame needs geometric arrivals and service; write Geo or M for both, or delete the frame"
+        context.forbid(~(stream.arrival.is_exponential & stream.service.is_exponential), [frame], message)
+        message = "the frame is longer than the mean time between arrivals, yet holds one at most; shorten the frame"
+        blamed = [frame, pace_node(owner.get("arrival")), root.get("population")]
+        context.forbid(stream.arrival.rate * sources * station.frame > _CERTAIN, blamed, message)
+        message = "the frame is longer than the mean service time, which is one frame at least; shorten the frame"
+        blamed = [frame, pace_node(owner.get("service") or root.get("service"))]
+        context.forbid((stream.service.mean > 0) & (stream.service.rate * station.frame > _CERTAIN), blamed, message)
+    if station.patience:
+        too_short = station.patience.is_exponential & (station.patience.rate * station.frame > _CERTAIN)
+        message = "the frame is longer than the mean patience, which is one frame at least; shorten the frame"
+        context.forbid(too_short, [frame, pace_node(root["patience"])], message)

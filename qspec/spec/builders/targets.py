@@ -1,0 +1,95 @@
+"""Reads targets such as `stations.db.utilization <= 70%`."""
+
+import math
+import re
+from typing import Any, cast
+
+from qspec.errors import suggest
+from qspec.model import metrics
+from qspec.model.metrics import Dimension
+from qspec.model.problem import ALL, Problem
+from qspec.model.targets import Comparison, Target
+from qspec.spec.builders.applicable import lacking
+from qspec.spec.builders.context import Context, give_up
+from qspec.spec.kinds import read_quantity
+from qspec.spec.nodes import Node
+from qspec.spec.quantities import QuantityError
+from qspec.spec.schema import Schema
+
+_TARGET = re.compile(r"(?P<subject>[^<>]*[^<>=\s])\s*(?P<comparison>[<>]=?)\s*(?P<bound>[^<>=\s][^<>=]*)")
+_METRIC = re.compile(r"(?:^|\.)(W\w*_p[0-9]+\.[0-9]+|[^.]*)$")
+_SCOPES = (
+    re.compile(r"(?:stations\.(?P<station>.+?))?(?:(?:^|\.)classes\.(?P<class>.+))?"),
+    re.compile(r"classes\.(?P<class>.+?)\.stations\.(?P<station>.+)"),
+)
+_EXAMPLES = {metrics.WQ_PERCENTILES: "Wq_p95", metrics.W_PERCENTILES: "W_p95", metrics.STATES: "p0"}
+_MOST_STATES = 10_000
+
+
+def named_metric(name: str, node: Node) -> metrics.Metric:
+    """The metric of that name, with a percentile's number written as its column writes it."""
+    family, number = metrics.family_of(name)
+    found = metrics.metric(metrics.member(family, float(number)) if number else name)
+    if found is None or "<" in name:
+        known = [_EXAMPLES.get(name, name) for name in metrics.CATALOGUE]
+        raise give_up(node, f"'{name}' is not a metric; {suggest(name, known)}")
+    if family == metrics.STATES and float(number) > _MOST_STATES:
+        raise give_up(node, f"'{name}' is past the limit of {_MOST_STATES:,} states")
+    if number and family != metrics.STATES and not 1 <= float(number) < 100:
+        raise give_up(node, f"'{name}' is out of range; a percentile is from 1 to below 100, like Wq_p95")
+    return found
+
+
+def split_target(node: Node) -> tuple[str, metrics.Metric, Comparison, Node, Schema]:
+    """The scope, the metric, the comparison, and the bound as a checked quantity with its schema."""
+    match = _TARGET.fullmatch(node.text.strip().replace("≤", "<=").replace("≥", ">="))
+    if match is None:
+        raise give_up(node, f"can't read '{node.text}'; write a metric, one of <= >= < >, and a value: 'Wq <= 30 s'")
+    name = cast(re.Match[str], _METRIC.search(match["subject"]))
+    metric = named_metric(name[1], node)
+    if metric.name.endswith("_ci"):
+        raise give_up(node, "a half-width can't have a target; set 'simulation: {precision: …}' to narrow it")
+    schema = {"x-quantity": metric.dimension.value, "minimum": 0}
+    schema |= {"maximum": 1} if metric.dimension is Dimension.SHARE else {}
+    try:
+        bound = Node(read_quantity(match["bound"], schema), node.place, node.path, match["bound"])
+    except QuantityError as error:
+        raise give_up(node, f"for {metric.name}, {error}") from None
+    return match["subject"][: name.start()], metric, cast(Comparison, match["comparison"]), bound, schema
+
+
+def build_target(node: Node, problem: Problem[Any], root: Node, context: Context) -> Target:
+    scope, metric, comparison, bound, _ = split_target(node)
+    station, customer_class = _scope(scope, node, problem)
+    family = metrics.family_of(metric.name)[0]
+    if need := lacking(family, problem.system, root):
+        context.unused.append(node.fault(f"this model has no {metric.name}, which needs {need}; change the target"))
+    if family.startswith("service_level") and problem.measure.within is None and not _faulty(root, "measure"):
+        raise give_up(node, "a service level needs its time; add it, like 'measure: {within: 20 s}'")
+    if family == "response_time" and station not in (None, ALL):
+        raise give_up(node, "response_time belongs to the whole network; leave out the station, or use its W")
+    station = None if station == ALL else station
+    limit = float(context.number(bound))
+    target = Target(metric.name, comparison, limit, station, customer_class, " ".join(node.text.split()))
+    if math.isnan(limit) or not problem.parts_judged_by(target):
+        raise give_up(node, f"class '{customer_class}' never visits '{station}'; name a station that it does")
+    return target
+
+
+def _faulty(root: Node, key: str) -> bool:
+    return key in root.dropped or (key in root and bool(root[key].dropped))
+
+
+def _scope(scope: str, node: Node, problem: Problem[Any]) -> tuple[str | None, str | None]:
+    match = _SCOPES[1].fullmatch(scope) or _SCOPES[0].fullmatch(scope)
+    if match is None:
+        raise give_up(node, f"can't read '{scope}'; write stations.NAME.metric or classes.NAME.metric")
+    known = {
+        "station": list(dict.fromkeys(part.station for part in problem.parts if part.station)),
+        "class": list(dict.fromkeys(part.customer_class for part in problem.parts if part.customer_class)),
+    }
+    for noun, names in known.items():
+        if match[noun] is not None and match[noun] not in names:
+            fix = suggest(match[noun], names) if names else "this model has none, so name the metric alone"
+            raise give_up(node, f"there is no {noun} '{match[noun]}'; {fix}")
+    return match["station"], match["class"]

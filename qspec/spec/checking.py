@@ -1,0 +1,171 @@
+"""Checks a tree against the schema and reads its quantities. Faulty values are dropped, so that the rest is checked."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from jsonschema import Draft202012Validator, ValidationError
+
+from qspec.errors import Fault, closest, suggest
+from qspec.spec.kendall import KendallError, parse_kendall
+from qspec.spec.kinds import pace_key, read_quantity
+from qspec.spec.nodes import Node, child_path
+from qspec.spec.quantities import QuantityError
+from qspec.spec.schema import Schema, child_schema, types_of
+
+_TYPE_WORDS = {
+    "object": "a mapping (key: value)",
+    "array": "a list ([a, b])",
+    "string": "text",
+    "number": "a number",
+    "boolean": "true or false",
+}
+# Judged after units are read, which JSON Schema can't do.
+_LEFT_TO_QUANTITIES = {"minimum", "exclusiveMinimum", "maximum", "exclusiveMaximum"}
+# Words that people bring from textbooks and other tools.
+_OTHER_NAMES = {
+    "lambda": "arrival",
+    "arrival_rate": "arrival",
+    "mu": "service",
+    "service_rate": "service",
+    "aht": "service",
+    "c": "servers",
+    "agents": "servers",
+    "k": "capacity",
+    "model": "queue",
+    "distribution": "dist",
+    "std": "sd",
+    "abandonment": "patience",
+}
+
+
+def long_form(node: Node, schema: Schema) -> Node:
+    """The mapping that a short form stands for. Anything else, a faulty short form too, stays as it is."""
+    key = schema.get("x-short-form")
+    if key is None or isinstance(node.value, dict | list | None):
+        return node
+    if key == "key":
+        return replace(node, value={node.text: replace(node, value=1, text="1", key_place=node.place)})
+    with suppress(QuantityError):
+        key = pace_key(node.text) if key == "pace" else key
+        return replace(node, value={key: replace(node, value=node.text)})
+    return node
+
+
+def check(node: Node, schema: Schema, faults: list[Fault]) -> Node | None:
+    """The node in long form with its quantities read, or None if nothing of it is usable."""
+    node = _normalised(node, schema)
+    faulty: set[int] = set()
+    if "x-quantity" in schema and type(node.value) in (int, float, str):
+        return _read(node, schema, faulty, faults)  # Spares each value of a long sweep a validator.
+    for error in Draft202012Validator(schema).iter_errors(node.plain()):
+        culprit = node
+        for step in error.absolute_path:
+            culprit = culprit.value[step]
+        if error.validator == "additionalProperties":
+            faults.extend(_unknown_keys(culprit, error.schema))
+        elif error.validator not in _LEFT_TO_QUANTITIES:
+            faulty.add(id(culprit))
+            faults.extend(culprit.fault(message) for message in _messages(error, culprit))
+    return _read(node, schema, faulty, faults)
+
+
+def _normalised(node: Node, schema: Schema) -> Node:
+    node = long_form(node, schema)
+    if isinstance(node.value, dict):
+        # A blank service time is an absent one: it is needed only where somebody arrives.
+        kept = ((key, child) for key, child in node.items() if (key, child.value) != ("service", None))
+        return replace(node, value={key: _normalised(child, child_schema(schema, key) or {}) for key, child in kept})
+    if isinstance(node.value, list):
+        return replace(node, value=[_normalised(item, schema.get("items", {})) for item in node.value])
+    for choice in schema.get("enum", ()):
+        if _loosely(node.text) == _loosely(str(choice)):
+            return replace(node, value=choice)
+    types = types_of(schema)
+    if node.value is not None and "string" in types and "number" not in types:
+        return replace(node, value=node.text)
+    return node
+
+
+def _loosely(word: str) -> str:
+    return word.strip().lower().replace("-", "_")
+
+
+def meant_key(key: str, schema: Schema) -> str | None:
+    known = schema.get("properties", {})
+    other = _OTHER_NAMES.get(key.lower())
+    return other if other in known else closest(key, known)
+
+
+def unknown_key_message(key: str, schema: Schema) -> str:
+    known = list(schema.get("properties", {}))
+    if meant := meant_key(key, schema):
+        fix = f"did you mean '{meant}'?"
+    elif ":" in key:
+        fix = "put a space after the colon"
+    elif key.partition(".")[0] in known:
+        fix = "outside 'sweep' and 'scenarios', write it nested: " + key.replace(".", ": {", 1) + ": …}"
+    else:
+        fix = f"delete it, or use one of {', '.join(known)}"
+    return f"unknown key '{key}'; {fix}"
+
+
+def _unknown_keys(node: Node, schema: Any) -> Iterator[Fault]:
+    for key, child in node.items():
+        if key not in schema["properties"]:
+            yield replace(node, place=child.key_place or child.place).fault(unknown_key_message(key, schema))
+
+
+def _messages(error: ValidationError, node: Node) -> Iterator[str]:
+    schema: Any = error.schema
+    wanted: Any = error.validator_value
+    if error.validator == "required":
+        misspelt = {meant_key(key, schema) for key, _ in node.items()}
+        for key in sorted(set(wanted) - misspelt - set(node.value)):
+            yield f"'{key}' is missing; add it. {schema['properties'][key]['description']}"
+    elif node.value is None:
+        yield "has no value; give it one, or delete the key"
+    elif error.validator == "enum":
+        yield f"'{node.text or '…'}' is not a choice here; {suggest(node.text, map(str, wanted))}"
+    elif error.validator == "type":
+        words = " or ".join(_TYPE_WORDS[name] for name in types_of(schema) if name in _TYPE_WORDS)
+        yield f"must be {words}. {schema.get('description', '')}".strip()
+    elif error.validator in ("minItems", "minProperties"):
+        yield "is empty; fill it in, or delete the key"
+    elif error.validator == "maxItems":
+        yield f"is past the limit of {wanted} entries; shorten it"
+    else:
+        yield f"can't read '{node.text}'. {schema['description']}"
+
+
+def _read(node: Node, schema: Schema, faulty: set[int], faults: list[Fault]) -> Node | None:
+    if id(node) in faulty:
+        return None
+    if isinstance(node.value, dict):
+        return _read_mapping(node, schema, faulty, faults)
+    if isinstance(node.value, list):
+        items = [_read(item, schema.get("items", {}), faulty, faults) for item in node.value]
+        return None if None in items else replace(node, value=items)
+    try:
+        if schema.get("x-short-form") == "pace":
+            pace_key(node.text)  # Still a scalar, so this says what is wrong with it.
+        if schema.get("format") == "kendall":
+            return replace(node, value=parse_kendall(node.text))
+        return replace(node, value=read_quantity(node.text, schema)) if "x-quantity" in schema else node
+    except (KendallError, QuantityError) as error:
+        faults.append(node.fault(str(error)))
+        return None
+
+
+def _read_mapping(node: Node, schema: Schema, faulty: set[int], faults: list[Fault]) -> Node:
+    children, dropped = {}, set()
+    for key, child in node.items():
+        inner = child_schema(schema, key)
+        if inner is None:
+            dropped.add(meant_key(key, schema) or child_path("unknown", key))
+        elif read := _read(child, inner, faulty, faults):
+            children[key] = read
+        else:
+            dropped.add(key)
+    return replace(node, value=children, dropped=frozenset(dropped))

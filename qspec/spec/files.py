@@ -1,0 +1,59 @@
+"""The files that a spec names: each is read once, and counts towards the hash of its inputs."""
+
+import hashlib
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+from qspec.errors import SpecError
+from qspec.spec.nodes import Node
+from qspec.tables import Table, TableError, TableOptions, read_table
+
+Remembered = TypeVar("Remembered")
+
+_OPTION_KEYS = ("separator", "encoding", "decimal", "sheet", "dates")
+
+
+class Files:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.paths: list[Path] = []
+        self._memory: dict[Hashable, Any] = {}
+
+    @property
+    def warnings(self) -> list[str]:
+        """What had to be assumed in reading them."""
+        tables = (one for one in self._memory.values() if isinstance(one, Table))
+        return list(dict.fromkeys(warning for table in tables for warning in table.warnings))
+
+    def once(self, key: Hashable, compute: Callable[[], Remembered]) -> Remembered:
+        if key not in self._memory:
+            self._memory[key] = compute()
+        remembered: Remembered = self._memory[key]
+        return remembered
+
+    def table(self, node: Node, columns: Sequence[str]) -> Table:
+        """The table under the node's `file` key, read with the options beside it."""
+        path = self.folder / node["file"].value
+        options = TableOptions(**{key: node.setting(key) for key in _OPTION_KEYS})
+        if path not in self.paths:
+            self.paths.append(path)
+        with blaming(node["file"]):
+            return self.once((path, options, *columns), lambda: read_table(path, options, columns))
+
+    def digest(self, *texts: str) -> str:
+        """A short hash of the texts and the files, whatever their line ends."""
+        digest = hashlib.sha256()
+        for content in (*(text.encode(errors="replace") for text in texts), *map(Path.read_bytes, self.paths)):
+            digest.update(hashlib.sha256(content.replace(b"\r\n", b"\n")).digest())
+        return digest.hexdigest()[:12]
+
+
+@contextmanager
+def blaming(node: Node) -> Iterator[None]:
+    """Gives a table's fault the place in the spec that asked for it."""
+    try:
+        yield
+    except TableError as error:
+        raise SpecError([node.fault(str(error))]) from None

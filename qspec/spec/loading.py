@@ -1,0 +1,157 @@
+"""From a source to a study, with every fault of the spec found in one pass."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from qspec import limits
+from qspec.errors import Fault, SpecError
+from qspec.model.batch import Ints
+from qspec.model.plan import Search
+from qspec.spec.axes import Axis, varied_keys
+from qspec.spec.builders.context import Context, give_up
+from qspec.spec.builders.problem import build
+from qspec.spec.builders.targets import named_metric, split_target
+from qspec.spec.checking import check
+from qspec.spec.files import Files
+from qspec.spec.nodes import Keys, Node
+from qspec.spec.overrides import apply_overrides
+from qspec.spec.paths import Address, are_rivals
+from qspec.spec.scenario_table import draft_scenario_table
+from qspec.spec.scenarios import draft_scenario_list
+from qspec.spec.schema import FORMAT_VERSION, root_schema
+from qspec.spec.search import read_search
+from qspec.spec.source import Source
+from qspec.spec.study import Points, ReportOptions, Study
+from qspec.spec.sweep import Draft, draft_sweep
+from qspec.spec.units import UnitSurvey
+
+_NOT_A_FILE_NAME = re.compile(r"[/\\\x00-\x1f\x7f\ud800-\udfff]|^\s*\.|^\s*$|^[A-Za-z]:")
+_LONGEST_NAME = 150
+_SAMPLE = 1000
+
+
+def load(source: Source, settings: Sequence[str] = ()) -> Study:
+    """Raises `SpecError` with all faults that concern the whole spec. Those of single points come with the points."""
+    context = Context(None, Files(source.folder), list(source.faults))
+    root = _checked(source.root, settings, context.faults)
+    survey = UnitSurvey(context.files)
+    survey.see(root.without("sweep", "scenarios"), root_schema())
+    for target in root["targets"].value if "targets" in root else ():
+        if split := context.attempt(split_target, target):
+            survey.see(*split[-2:])
+    drafts = list(_drafts(root, survey, context))
+    context.time_unit = survey.time_unit(root, context.faults)
+    axes = [draft and context.attempt(draft, context.time_unit) for draft in drafts]
+    search, searched = (context.attempt(read_search, root) if "solve" in root else None) or (None, [])
+    if None in axes or root.dropped & {"sweep", "scenarios"} or (root.states("solve") and not search):
+        root = _with_variables_dropped(root)
+    name = context.attempt(_name, root) or source.stem
+    report = _report(root.get("report") or Node({}, root.place), name, context)
+    usable = tuple(axis.with_endless_patience_apart() for axis in axes if axis)
+    study = Study(name, root, context.time_unit, context.files, usable, report, search, tuple(searched))
+    context.faults += _conflicts(usable, search, searched, root)
+    context.attempt(_check_structures, study, context)
+    if context.faults:
+        raise SpecError(context.faults)
+    return replace(study, digest=context.files.digest(source.text, *settings), rate_units=survey.rate_units)
+
+
+def _checked(root: Node, settings: Sequence[str], faults: list[Fault]) -> Node:
+    if not isinstance(root.value, dict) or not root.value:
+        what = "is empty" if not root.value else "must be a mapping, with a 'key: value' on each line"
+        raise give_up(root, f"the spec {what}; 'qspec new' prints one to start from")
+    root = apply_overrides(root, settings, faults)
+    if (version := root.get("qspec")) and re.fullmatch(r"[0-9]{1,9}(\.[0-9]+)?", version.text):
+        if float(version.text) > FORMAT_VERSION:
+            raise give_up(version, f"this spec has format {version.text}, newer than {FORMAT_VERSION}; upgrade qspec")
+    return check(root, root_schema(), faults) or root
+
+
+def _drafts(root: Node, survey: UnitSurvey, context: Context) -> Iterator[Draft | None]:
+    """The axes from slowest to fastest. None stands for a faulty one."""
+    sweep = root.get("sweep") or Node({}, root.place)
+    swept = [context.attempt(draft_sweep, path, node, root, survey) for path, node in sweep.items()]
+    swept += [None] * len(sweep.dropped)
+    scenarios = []
+    if "scenarios" in root and isinstance(root["scenarios"].value, list):
+        swept_keys = [tuple(path.split(".")) for path, _ in sweep.items()]
+        scenarios.append(context.attempt(draft_scenario_list, root, survey, swept_keys))
+    elif "scenarios" in root:
+        scenarios.append(context.attempt(draft_scenario_table, root, survey))
+    yield from [*swept, *scenarios] if "timeline" in root else [*scenarios, *swept]
+
+
+def _with_variables_dropped(root: Node) -> Node:
+    """What a faulty axis or search would have supplied is not reported as missing too."""
+    variable = ("queue", "arrival", "service", "servers", "capacity", "population", "frame", "batch", "measure")
+    partial = [key for key, _ in root.items() if key in (*variable, "stations", "classes")]
+    whole = root.without(*(key for key in partial if isinstance(root[key].value, dict)))
+    return replace(whole, dropped=root.dropped | set(variable[1:]) | set(partial))
+
+
+def _name(root: Node) -> str | None:
+    name: str | None = root.setting("name")
+    if name is not None and _NOT_A_FILE_NAME.search(name):
+        raise give_up(root["name"], f"{name!r} is not a plain file name; leave out slashes and any leading dot")
+    if name and len(name.encode()) > _LONGEST_NAME:
+        raise give_up(root["name"], f"is past the limit of {_LONGEST_NAME} bytes; shorten it")
+    return name
+
+
+def _report(node: Node, name: str, context: Context) -> ReportOptions:
+    def metrics_under(key: str) -> tuple[str, ...] | None:
+        listed = node.setting(key, True)
+        if isinstance(listed, bool):
+            return None if listed else ()
+        found = (context.attempt(named_metric, item.text, item) for item in listed)
+        return tuple(metric.name for metric in found if metric)
+
+    return ReportOptions(node.setting("title", name), metrics_under("columns"), metrics_under("charts"))
+
+
+def _conflicts(axes: Sequence[Axis], search: Search | None, searched: list[Address], root: Node) -> Iterator[Fault]:
+    """Two sources of one value, of which one would be ignored."""
+    sources: list[dict[Keys, Node]] = [dict(varied_keys(axis)) for axis in axes]
+    if search:
+        sources.append({address.slot: root["solve"]["for"] for address in searched})
+    for earlier, later in itertools.combinations(sources, 2):
+        for (keys, first), (other, second) in itertools.product(earlier.items(), later.items()):
+            if are_rivals(keys, other):
+                yield second.fault(f"this value is also set by '{first.path}'; keep one of the two")
+    if "timeline" in root and "scenarios" in root and axes and len(axes[-1].variants) > 1:
+        yield root["scenarios"].fault(
+            "a timeline's intervals may differ only in numbers, each given in every interval or at the top level; "
+            "move the rest to the top level"
+        )
+
+
+def _check_structures(study: Study, context: Context) -> None:
+    """Builds a sample of each structure's points."""
+    blamed = study.root.get("sweep") or study.root.get("scenarios") or study.root
+    if (count := math.prod(len(axis.variants) for axis in study.axes)) > limits.STRUCTURES:
+        message = f"{count:,} combinations of values that aren't numbers are past the limit of {limits.STRUCTURES:,}"
+        raise give_up(blamed, f"{message}; sweep fewer")
+    unused: set[Fault] | None = None
+    rows = 1
+    samples = [[_sample(axis.positions_of(variant)) for variant in range(len(axis.variants))] for axis in study.axes]
+    for chosen in itertools.product(*samples):
+        size = max(map(len, chosen), default=1)
+        points = Points(study, tuple(np.resize(sample, size) for sample in chosen), size)
+        own = Context(context.time_unit, context.files, context.faults)
+        if built := build(points.tree(), size, study.search, own):
+            rows = max(rows, built[0].rows_per_point)
+        unused = set(own.unused) if unused is None else unused & set(own.unused)
+    context.faults += unused or ()
+    if study.size * rows > limits.ROWS:
+        raise give_up(blamed, f"{study.size * rows:,} rows are past the limit of {limits.ROWS:,}; sweep fewer values")
+    if "timeline" in study.root and study.axes and study.axes[-1].size > limits.INTERVALS:
+        raise give_up(blamed, f"the timeline is past the limit of {limits.INTERVALS:,} intervals; split it")
+
+
+def _sample(positions: Ints) -> Ints:
+    return positions[np.linspace(0, len(positions) - 1, min(len(positions), _SAMPLE)).astype(np.intp)]

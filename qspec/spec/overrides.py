@@ -1,0 +1,59 @@
+"""`--set path=value`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from qspec.errors import Fault, Place, SpecError
+from qspec.spec.nodes import Keys, Node, from_python
+from qspec.spec.paths import Address, PathError, assign, locate, narrowed
+from qspec.spec.yaml_reader import read_yaml
+
+
+def apply_overrides(root: Node, settings: Sequence[str], faults: list[Fault]) -> Node:
+    for setting in settings:
+        place = Place(f"{root.place.file} (--set {setting})")
+        try:
+            root = _apply(root, setting, place)
+        except PathError as error:
+            faults.append(Fault(place, str(error)))
+        except SpecError as error:
+            faults.extend(Fault(place, fault.message) for fault in error.faults)
+    return root
+
+
+def _apply(root: Node, setting: str, place: Place) -> Node:
+    path, equals, text = setting.partition("=")
+    if not equals:
+        raise PathError("a setting needs a value; write it as path=value, like servers=12")
+    written, faults = read_yaml(text, "")
+    if faults:
+        raise SpecError(faults)
+    address = locate(path, root)
+    value = replace(from_python(written.plain(), place), path=path, text=written.text)
+    address, value = narrowed(address, value)
+    return assign(_without_axes_on(root, address), address.keys, value)
+
+
+def _without_axes_on(root: Node, address: Address) -> Node:
+    """A set value takes the place of a sweep of it, which would otherwise hide it."""
+    if (sweep := root.get("sweep")) and isinstance(sweep.value, dict):
+        sweep = sweep.without(*(path for path, _ in sweep.items() if _slot(path, root) == address.slot))
+        root = root.with_child("sweep", sweep) if sweep.value else root.without("sweep")
+    scenarios = root.get("scenarios")
+    sources = scenarios.value if scenarios and isinstance(scenarios.value, list) else []
+    if columns := root.get("scenarios", "columns"):
+        sources = [columns]
+    if sources and all(any(_slot(path, root) == address.slot for path, _ in one.items()) for one in sources):
+        if address.keys != ("name",):
+            raise PathError(f"every scenario sets '{address}', so this would have no effect; change the scenarios")
+    if (solve := root.get("solve", "for") or root.get("solve")) and _slot(solve.text, root) == address.slot:
+        return root.without("solve")
+    return root
+
+
+def _slot(path: str, root: Node) -> Keys:
+    try:
+        address = locate(path, root)
+    except PathError:
+        return ()  # Reported when the sweep itself is read.
+    return (*address.keys, "mean") if address.is_distribution else address.slot

@@ -1,0 +1,130 @@
+"""Dotted paths into a spec, as `sweep`, `scenarios`, `solve` and `--set` use them."""
+
+from dataclasses import dataclass, replace
+
+from qspec.errors import suggest
+from qspec.spec.checking import long_form, unknown_key_message
+from qspec.spec.nodes import Keys, Node, child_path
+from qspec.spec.schema import Schema, child_schema, root_schema, types_of
+
+# Keys of which setting one removes the others.
+_ALTERNATIVES = ({"mean", "rate"}, {"scv", "cv", "sd"}, {"size", "mean", "pmf"}, {"step", "count"})
+
+
+class PathError(ValueError):
+    """The message says what is wrong with the path, and the fix."""
+
+
+@dataclass(frozen=True)
+class Address:
+    keys: Keys
+    schema: Schema
+    in_list: bool = False
+
+    def __str__(self) -> str:
+        return ".".join(self.keys)
+
+    @property
+    def is_distribution(self) -> bool:
+        return self.schema.get("x-short-form") == "pace"
+
+    @property
+    def is_number(self) -> bool:
+        """Whether a model can hold an array of values here."""
+        return "x-quantity" in self.schema and not self.in_list and not self.schema.get("x-structural")
+
+    @property
+    def is_rate_of_distribution(self) -> bool:
+        return self.keys[-1] == "rate" and self.keys[-2] != "retrial"
+
+    @property
+    def slot(self) -> Keys:
+        """The keys under which a number is stored: a distribution's rate is kept as its mean."""
+        return (*self.keys[:-1], "mean") if self.is_rate_of_distribution else self.keys
+
+    def inside(self, key: str) -> "Address":
+        return Address((*self.keys, key), self.schema["properties"][key])
+
+
+def locate(path: str, root: Node) -> Address:
+    """Splits a path into keys. Stations and classes must exist, and their names may hold dots."""
+    address, words = Address((), root_schema()), path.strip().split(".")
+    node: Node | None = root
+    while words:
+        if isinstance(node and node.value, list) and node:
+            address, node = _list_entry(address, node, words.pop(0))
+            continue
+        key = _take_key(words, address, node, root)
+        schema = child_schema(address.schema, key)
+        if "object" not in types_of(address.schema):
+            raise PathError(f"'{address}' has no part '{key}'; end the path at '{address}'")
+        if schema is None:
+            raise PathError(unknown_key_message(key, address.schema))
+        address, node = Address((*address.keys, key), schema, address.in_list), node and node.get(key)
+    return address
+
+
+def _list_entry(address: Address, node: Node, word: str) -> tuple[Address, Node]:
+    if word not in map(str, range(len(node.value))):
+        raise PathError(f"'{address}' is a list; name an entry by its position, from 0 to {len(node.value) - 1}")
+    return Address((*address.keys, word), address.schema.get("items", {}), in_list=True), node.value[int(word)]
+
+
+def _take_key(words: list[str], address: Address, node: Node | None, root: Node) -> str:
+    section = address.keys[-1] if address.keys and "properties" not in address.schema else ""
+    if section in ("stations", "next", "classes"):
+        owner = root.get("classes" if section == "classes" else "stations")
+        names = [name for name, _ in owner.items()] if owner else []
+        length = next((n for n in range(len(words), 0, -1) if ".".join(words[:n]) in names), 0)
+        if not length:
+            noun = "class" if section == "classes" else "station"
+            raise PathError(f"there is no {noun} '{words[0]}'; {suggest(words[0], names) if names else 'define it'}")
+    elif section in ("sweep", "columns") or (address.keys[:1] == ("scenarios",) and address.in_list):
+        # These keys are dotted paths themselves.
+        length = next((n for n in range(len(words), 0, -1) if node and ".".join(words[:n]) in node), len(words))
+    else:
+        length = 1
+    key = ".".join(words[:length])
+    del words[:length]
+    return key
+
+
+def inherited(root: Node, keys: Keys) -> Node | None:
+    """The node at `keys`, or what a class inherits there."""
+    return root.get(*keys) or (root.get(*keys[2:]) if keys[0] == "classes" and len(keys) > 2 else None)
+
+
+def assign(root: Node, keys: Keys, value: Node) -> Node:
+    """A copy of the tree with `value` at `keys`."""
+
+    def inside(node: Node, schema: Schema, depth: int) -> Node:
+        if depth == len(keys):
+            return value
+        key, node = keys[depth], long_form(node, schema)
+        if isinstance(node.value, list):
+            items = list(node.value)
+            items[int(key)] = inside(items[int(key)], schema.get("items", {}), depth + 1)
+            return replace(node, value=items)
+        # Changing one number of an inherited distribution keeps the rest of it.
+        child = inherited(root, keys[: depth + 1]) if key in ("arrival", "service", "next") else None
+        child = node.get(key) or child or Node({}, value.place, child_path(node.path, key))
+        rivals = {rival for group in _ALTERNATIVES if key in group and "properties" in schema for rival in group}
+        changed = inside(child, child_schema(schema, key) or {}, depth + 1)
+        return node.without(*(rivals - {key})).with_child(key, changed)
+
+    return inside(root, root_schema(), 0)
+
+
+def narrowed(address: Address, value: Node) -> tuple[Address, Node]:
+    """A short form sets only a distribution's mean or rate, and leaves its shape."""
+    expanded = long_form(value, address.schema) if address.is_distribution else value
+    if expanded is value:
+        return address, value
+    ((key, inner),) = expanded.items()
+    return address.inside(key), inner
+
+
+def are_rivals(first: Keys, second: Keys) -> bool:
+    """Whether setting one would undo the other."""
+    pair = {first[-1], second[-1]}
+    return first[:-1] == second[:-1] and (len(pair) == 1 or any(pair <= group for group in _ALTERNATIVES))

@@ -1,0 +1,151 @@
+"""Reads `scenarios` from a table. A bad cell costs only its row."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from qspec.errors import Fault, Place, SpecError
+from qspec.model.batch import Floats, Mask
+from qspec.model.metrics import Dimension
+from qspec.model.text import Text
+from qspec.spec.axes import Axis, Input, Setting, Variant, Varied, as_stored, checked_setting, variable_address
+from qspec.spec.builders.samples import plain_unit
+from qspec.spec.files import blaming
+from qspec.spec.kinds import broken_rules, dimension_of
+from qspec.spec.nodes import Node
+from qspec.spec.paths import Address, are_rivals
+from qspec.spec.quantities import SECONDS
+from qspec.spec.sweep import Draft
+from qspec.spec.units import UnitSurvey
+from qspec.tables import Cells, Table
+
+
+@dataclass(frozen=True)
+class _Mapped:
+    """A column that fills a path."""
+
+    path: str
+    address: Address
+    node: Node
+    cells: Cells | None = None  # None for a path that takes words.
+
+    @property
+    def header(self) -> str:
+        return str(self.node["column"].value)
+
+
+def draft_scenario_table(root: Node, survey: UnitSurvey) -> Draft:
+    node = root["scenarios"]
+    if node.dropped or "file" not in node or "columns" not in node or node["columns"].dropped:
+        raise SpecError([])
+    mapped = _mappings(node["columns"], root)
+    table = survey.files.table(node, [column.header for column in mapped])
+    if not len(table):
+        raise SpecError([node["file"].fault(f"{table.name} has no rows under its header; add some")])
+    mapped = [_read(column, table, survey) for column in mapped]
+    return lambda time_unit: _axis(table, mapped, time_unit)
+
+
+def _mappings(columns: Node, root: Node) -> list[_Mapped]:
+    faults: list[Fault] = []
+    mapped: list[_Mapped] = []
+    for path, node in columns.items():
+        address = variable_address(path, node, root, faults)
+        if address is None or node.dropped or "column" not in node:
+            continue
+        if address.is_distribution:
+            unit = node.setting("unit", "")
+            address = address.inside("rate" if "/" in unit or unit.startswith(("per", "rp")) else "mean")
+        if twin := next((one for one in mapped if are_rivals(one.address.keys, address.keys)), None):
+            faults.append(node.fault(f"sets the same value as '{twin.path}'; keep one"))
+        if "unit" in node and not address.is_number:
+            faults.append(node["unit"].fault(f"means nothing for '{address}'; delete it"))
+        mapped.append(_Mapped(path, address, node))
+    if faults or len(mapped) < len(columns.value):
+        raise SpecError(faults)
+    return mapped
+
+
+def _read(column: _Mapped, table: Table, survey: UnitSurvey) -> _Mapped:
+    if not column.address.is_number:
+        return column
+    dimension, unit = dimension_of(column.address.schema), column.node.setting("unit")
+    with blaming(column.node.get("unit") or column.node):
+        cells = table.quantities(column.header, dimension, unit)
+    if dimension in (Dimension.TIME, Dimension.RATE):
+        if cells.has_unit.any():
+            survey.see_unit(plain_unit(unit), column.address.keys)
+        elif _is_bare(cells).any():
+            if column.address.keys[-1] != column.path.rpartition(".")[2]:
+                fix = f"add its 'unit', or fill '{column.path}.rate' or '{column.path}.mean'"
+                raise SpecError([column.node.fault(f"'{column.header}' could hold times or rates; {fix}")])
+            survey.see_bare_column(column.node["column"])
+    return replace(column, cells=cells)
+
+
+def _is_bare(cells: Cells) -> Mask:
+    return np.asarray(~cells.has_unit & np.isfinite(cells.values) & (cells.values != 0))
+
+
+def _axis(table: Table, mapped: list[_Mapped], time_unit: str | None) -> Axis:
+    faults: dict[int, Fault] = {}
+    inputs, numbers = [], []
+    for column in mapped:
+        if column.cells is None:
+            inputs.append(Input(column.path, Text.of(table.text(column.header))))
+            continue
+        values, causes = _values(column, column.cells, time_unit)
+        cell = partial(table.where, name=column.header)
+        faults = {row: Fault(Place(cell(row)), cause) for row, cause in causes.items()} | faults
+        inputs.append(Input(column.path, values, dimension_of(column.address.schema)))
+        # A blank service time is 0, which the model accepts where nobody arrives.
+        given = np.where(column.cells.blank & _is_service(column), 0.0, as_stored(column.address, values))
+        numbers.append(Varied(column.address.slot, column.node, given, cell))
+    used = {table.header(column.header) for column in mapped}
+    carried = [Input(name, Text.of(table.text(name)), is_carried=True) for name in table.headers if name not in used]
+    axis = Axis(len(table), (*carried, *inputs), (Variant(numbers=tuple(numbers)),), faults=faults)
+    for column, shown in zip(mapped, inputs, strict=True):
+        if isinstance(shown.values, Text):
+            axis = _with_words(axis, column, shown.values, table)
+    return axis
+
+
+def _is_service(column: _Mapped) -> bool:
+    return column.address.slot[-2:] == ("service", "mean")
+
+
+def _values(column: _Mapped, cells: Cells, time_unit: str | None) -> tuple[Floats, dict[int, str]]:
+    """The numbers in the time unit, NaN where they are faulty, and what is wrong by row."""
+    dimension, seconds = dimension_of(column.address.schema), SECONDS[time_unit or "s"]
+    scale = {Dimension.TIME: 1 / seconds, Dimension.RATE: seconds}.get(dimension)
+    values = cells.values
+    rules = [(cells.blank & (not _is_service(column)), "the cell is blank; fill it in")]
+    if scale is not None:
+        values = np.where(cells.has_unit, values * scale.numerator / scale.denominator, values)
+        if cells.has_unit.any():
+            rules.append((_is_bare(cells), "a bare number among values with units; add 'unit' to the column's entry"))
+    rules += [(breaks, f"the value {rule}") for breaks, rule in broken_rules(values, column.address.schema)]
+    causes = {row: cause for where, cause in rules for row in np.flatnonzero(where).tolist()} | cells.faults
+    values = values.copy()
+    values[list(causes)] = np.nan
+    return values, causes
+
+
+def _with_words(axis: Axis, column: _Mapped, words: Text, table: Table) -> Axis:
+    """Each distinct word, such as a discipline, makes a variant."""
+    settings: list[Setting | None] = []
+    for code, word in enumerate(words.labels):
+        rows = np.flatnonzero(words.codes == code).tolist()
+        faults: list[Fault] = []
+        value = {"true": True, "false": False, "": None}.get(word.lower(), word)
+        node = Node(value, Place(table.where(rows[0], column.header)), text=word)
+        settings.append(checked_setting(column.path, column.address, node, faults))
+        for row in rows if faults else ():
+            axis.faults.setdefault(row, Fault(Place(table.where(row, column.header)), faults[0].message))
+    usable = [code for code, setting in enumerate(settings) if setting]
+    if not usable:
+        raise SpecError(list(axis.faults.values())[:10])
+    # Rows with a bad word are never solved, so any good one can stand in for their layout.
+    codes = np.where(np.isin(words.codes, usable), words.codes, usable[0]).astype(np.intp)
+    return axis.split_by(codes, lambda code: tuple(filter(None, [settings[code]])))

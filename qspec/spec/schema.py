@@ -1,0 +1,46 @@
+"""The JSON Schema, which also tells what kind of quantity stands at each path."""
+
+import json
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeAlias
+
+Schema: TypeAlias = dict[str, Any]
+
+FORMAT_VERSION = 1
+
+
+def schema_text() -> str:
+    package = Path(__file__).parent.parent
+    # A wheel holds the schema inside the package; a checkout, beside it.
+    folder = package / "schemas" if (package / "schemas").is_dir() else package.parent / "schemas"
+    return (folder / "qspec.schema.json").read_text(encoding="utf-8")
+
+
+@cache
+def root_schema() -> Schema:
+    """The schema with its references written out, which halves the time that a large network takes to check."""
+    document = json.loads(schema_text())
+    definitions = document.pop("$defs")
+
+    def expand(part: Any) -> Any:
+        if not isinstance(part, dict):
+            return part
+        if "$ref" in part:
+            own = {key: value for key, value in part.items() if key != "$ref"}
+            return expand(definitions[part["$ref"].rpartition("/")[2]]) | own
+        return {key: expand(value) for key, value in part.items()}
+
+    expanded: Schema = expand(document)
+    return expanded
+
+
+def child_schema(schema: Schema, key: str) -> Schema | None:
+    """None for an unknown key; empty where anything goes."""
+    found = schema.get("properties", {}).get(key, schema.get("additionalProperties", {}))
+    return found if isinstance(found, dict) else None
+
+
+def types_of(schema: Schema) -> list[str]:
+    types = schema.get("type", [])
+    return [types] if isinstance(types, str) else list(types)

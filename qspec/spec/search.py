@@ -1,0 +1,56 @@
+"""Reads `solve`."""
+
+import math
+
+from qspec import limits
+from qspec.errors import SpecError
+from qspec.model.plan import EVERY_STATION, Search
+from qspec.spec.builders.context import give_up
+from qspec.spec.nodes import Node
+from qspec.spec.paths import Address, PathError, locate
+
+_VARIABLES = ("servers", "capacity", "population", "arrival.rate", "arrival.mean", "service.mean", "service.rate")
+_CHOICES = f"servers, capacity, population, arrival.rate, service.mean or {EVERY_STATION}"
+
+
+def read_search(root: Node) -> tuple[Search, list[Address]]:
+    """The search, and where each of its columns goes in the spec."""
+    node = root["solve"]
+    if node.dropped or "for" not in node:
+        raise SpecError([])
+    wanted = node["for"]
+    addresses = _every_station(wanted, root) if wanted.text == EVERY_STATION else [_one_path(wanted, root)]
+    search = Search(wanted.text, tuple(map(str, addresses)), node.setting("fractional", False), "minimize" in node)
+    if search.variable not in _VARIABLES:
+        raise give_up(wanted, f"can't search for '{wanted.text}'; use {_CHOICES}")
+    if search.fractional and (search.path != "servers" or "timeline" in root):
+        raise give_up(node["fractional"], "only the servers of Erlang B and C can be fractional; delete it")
+    if search.minimize_cost and not root.states("costs"):
+        raise give_up(node["minimize"], "needs 'costs'; add them, like 'costs: {server: 25/h, waiting: 10/h}'")
+    if not search.minimize_cost and not root.states("targets"):
+        raise give_up(wanted, "needs 'targets' to meet; add some, like 'targets: [Wq <= 30 s]'")
+    if "timeline" in root and (search.variable != "servers" or search.path == EVERY_STATION or search.minimize_cost):
+        raise give_up(wanted, "a timeline is solved only for the fewest servers at one station; write 'solve: servers'")
+    return search, addresses
+
+
+def _one_path(wanted: Node, root: Node) -> Address:
+    try:
+        address = locate(wanted.text, root)
+    except PathError as error:
+        raise give_up(wanted, f"{error} (solve takes {_CHOICES})") from None
+    if address.keys == ("servers",) and "stations" in root:
+        raise give_up(wanted, f"a network's servers belong to its stations; use {EVERY_STATION}, or name one station")
+    return address
+
+
+def _every_station(wanted: Node, root: Node) -> list[Address]:
+    stations = root.get("stations") or Node({}, root.place)
+    names = [
+        name for name, node in stations.items() if "servers" not in node or node["servers"].value.amount < math.inf
+    ]
+    if not names:
+        raise give_up(wanted, "needs a network with a station that is not a pure delay; for one station, use 'servers'")
+    if len(names) > limits.SIZED_STATIONS:
+        raise give_up(wanted, f"{len(names)} stations are past the limit of {limits.SIZED_STATIONS} to size at once")
+    return [locate(f"stations.{name}.servers", root) for name in names]

@@ -1,0 +1,77 @@
+"""Which time unit a spec reports in."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from qspec.errors import Fault, SpecError
+from qspec.model.metrics import Dimension
+from qspec.spec.builders.samples import observed
+from qspec.spec.files import Files
+from qspec.spec.kinds import dimension_of
+from qspec.spec.nodes import Keys, Node
+from qspec.spec.quantities import Quantity, QuantityError, unit_named
+from qspec.spec.schema import Schema, child_schema
+
+
+@dataclass
+class UnitSurvey:
+    """Sees every time and rate of a spec before any is converted."""
+
+    files: Files
+    has_units: bool = False
+    bare: dict[str, Fault] = field(default_factory=dict)  # By path: what to say if the spec turns out to have units.
+    service_units: set[str | None] = field(default_factory=set)
+    rate_units: dict[str, str] = field(default_factory=dict)  # What the spec counts arrivals and costs per.
+
+    def see(self, node: Node, schema: Schema, keys: Keys = ()) -> None:
+        """Takes in a checked tree."""
+        if isinstance(node.value, Quantity):
+            if dimension_of(schema) in (Dimension.TIME, Dimension.RATE):
+                if node.value.dimension is not Dimension.NUMBER:
+                    self.see_unit(node.value.unit, keys)
+                elif 0 < abs(node.value.amount) < float("inf"):
+                    fix = "add its unit, or state a time_unit, like 'time_unit: min'"
+                    message = f"the bare number {node.text} is ambiguous beside values with units; {fix}"
+                    self.bare.setdefault(node.path, node.fault(message))
+        elif isinstance(node.value, list):
+            for item in node.value:
+                self.see(item, schema.get("items", {}), keys)
+        elif "trace" in schema.get("properties", {}):
+            self._see_sample(node.get("trace") or node, keys, timestamps="trace" in node and keys[-1] == "arrival")
+        for key, child in node.items():
+            self.see(child, child_schema(schema, key) or {}, (*keys, key))
+
+    def _see_sample(self, node: Node, keys: Keys, *, timestamps: bool) -> None:
+        if "file" in node and "column" in node and not node.dropped:
+            with suppress(SpecError):  # Reported when the distribution is built.
+                found = observed(node, self.files, timestamps=timestamps)
+                if found.has_units:
+                    self.see_unit(found.unit, keys)
+                else:
+                    self.see_bare_column(node["column"])
+
+    def see_bare_column(self, node: Node) -> None:
+        message = f"the numbers in '{node.text}' are ambiguous beside values with units; add 'unit', or a time_unit"
+        self.bare.setdefault(node.path, node.fault(message))
+
+    def see_unit(self, unit: str | None, keys: Keys) -> None:
+        """Notes a quantity with units at `keys`. None is a unit that is not one plain unit."""
+        self.has_units = True
+        if keys[-2:] == ("arrival", "rate") or keys[:1] == ("costs",):
+            self.rate_units.setdefault("cost" if keys[0] == "costs" else "arrival", unit or "h")
+        if ("service" in keys[-3:] and keys[-1] != "sd") or keys[-1:] == ("deaths",):
+            self.service_units.add(unit)
+
+    def time_unit(self, root: Node, faults: list[Fault]) -> str | None:
+        """None for a spec without units."""
+        if stated := root.get("time_unit"):
+            try:
+                return unit_named(stated.value)
+            except QuantityError as error:
+                faults.append(stated.fault(str(error)))
+                return "s"
+        if not self.has_units:
+            return None
+        if not root.states("time_unit"):
+            faults.extend(self.bare.values())
+        return (len(self.service_units) == 1 and next(iter(self.service_units))) or "s"
