@@ -14,8 +14,9 @@ from qspec.numerics.visits import off_diagonal
 # Terms of the exponential series over a step that holds one event on average: the next is under 1e-18.
 _TERMS = 20
 _NEGLIGIBLE = 1e-18
+_UNDERFLOW = 1e-280
 # A move this slow changes nothing else, and the chance of having made it measures the time spent where it starts.
-TICK = 1e-80
+_TICK = 1e-80
 
 
 class Ladder:
@@ -25,11 +26,13 @@ class Ladder:
     beside fast ones, and the cost grows with the logarithm of t.
     """
 
-    def __init__(self, moves: Floats) -> None:
-        """`moves` are the rates of a chain that can't be left, with zeros on the diagonal."""
-        leaving = moves.sum(axis=1)
-        self._rate = leaving.max()
-        self._jump = moves / self._rate + np.diag(1 - leaving / self._rate)
+    def __init__(self, moves: Floats, exits: Floats) -> None:
+        """`moves` has zeros on its diagonal."""
+        self._rate = (moves.sum(axis=1) + exits).max()
+        # After the phases come a state for having ended, and one that counts the time since.
+        jump = np.zeros((len(exits) + 2,) * 2)
+        jump[:-2, :-2], jump[:-2, -2], jump[-2, -1] = moves / self._rate, exits / self._rate, _TICK
+        self._jump = jump + np.diag(np.maximum(1 - jump.sum(axis=1), 0))
         self._rungs: list[Floats] = []
 
     def _rung(self, height: int) -> Floats:
@@ -44,22 +47,30 @@ class Ladder:
             total = identity + self._jump @ total / order
         return total
 
-    def mixed(self, start: Floats, times: Floats, weights: Floats) -> Floats:
-        """Σ weight × start × exp(generator × time), over ascending times."""
+    def after(self, start: Floats, times: Floats, weights: Floats) -> tuple[Floats, float]:
+        """The state after a time drawn from the ascending `times`, and the mean time since the chain ended.
+
+        `start` and the result hold the chance of each phase, and then that of having ended.
+        """
         parts, steps = np.modf(times * self._rate)
-        powers = [start]
+        powers = [np.append(start, 0)]
         for order in range(1, _TERMS):
             powers.append(powers[-1] @ self._jump / order)
         series = np.vander(parts, _TERMS, increasing=True) * (weights * np.exp(-parts))[:, None]
         steps, series = _merged(steps, series)
         states, height = series @ np.array(powers), 0
         while steps[-1]:
+            rung = self._rung(height)
+            if rung[:-2, :-2].max() < _UNDERFLOW:
+                # This many steps end the chain for certain, so any more only add to the time since.
+                states[:, -1] += np.maximum(steps - 1, 0) * rung[-2, -1] * states.sum(axis=1)
+                steps = np.minimum(steps, 1)
             steps, digits = np.divmod(steps, 2)
             odd = digits.astype(bool)
-            states[odd] = states[odd] @ self._rung(height)
+            states[odd] = states[odd] @ rung
             steps, states = _merged(steps, states)
             height += 1
-        return np.asarray(states[0])
+        return states[0, :-1], states[0, -1] / _TICK / self._rate
 
 
 def _merged(steps: Floats, rows: Floats) -> tuple[Floats, Floats]:
@@ -101,15 +112,13 @@ class Phases:
 
     def survival(self, time: float) -> float:
         if isinstance(self.moves, np.ndarray):
-            return float(self._ladder.mixed(np.append(self.start, 0), np.array([time]), np.ones(1))[:-1].sum())
+            return float(self.ladder.after(np.append(self.start, 0), np.array([time]), np.ones(1))[0][:-1].sum())
         rate, running = self._running_after_events
         return float(-np.diff(running, append=0) @ scipy.special.pdtr(np.arange(len(running)), rate * time))
 
     @cached_property
-    def _ladder(self) -> Ladder:
-        moves = np.zeros((len(self.exits) + 1,) * 2)
-        moves[:-1, :-1], moves[:-1, -1] = self.moves, self.exits
-        return Ladder(moves)
+    def ladder(self) -> Ladder:
+        return Ladder(self.moves, self.exits)
 
     @cached_property
     def _running_after_events(self) -> tuple[float, Floats]:

@@ -1,4 +1,4 @@
-from qspec.solvers.renewal import clockwork, constant_service, exponential_service, staged_service, stages
+from qspec.solvers.renewal import clockwork, constant_service, exponential_service, staged_service, stages, two_moments
 from qspec.solvers.solver import Solver
 
 SOLVERS: tuple[Solver, ...] = (
@@ -7,4 +7,5 @@ SOLVERS: tuple[Solver, ...] = (
     exponential_service.SOLVER,
     stages.SOLVER,
     staged_service.SOLVER,
+    two_moments.SOLVER,
 )

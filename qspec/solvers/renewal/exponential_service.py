@@ -11,7 +11,7 @@ from qspec.model.problem import Problem
 from qspec.model.solution import Method
 from qspec.model.station import Station
 from qspec.numerics.laws import quadrature, transform
-from qspec.numerics.phases import TICK, Ladder, Phases
+from qspec.numerics.phases import Ladder, Phases
 from qspec.numerics.transforms import transform_curvature
 from qspec.solvers.features import Feature
 from qspec.solvers.renewal.outcome import (
@@ -110,11 +110,11 @@ def _departures(station: Station, clearing: float) -> list[tuple[Floats, float]]
     angles = np.arange(1, np.pi / 2 * np.sqrt(count)) / np.sqrt(count)
     times, weights = quadrature(station.arrival, -2 * duration * np.log(np.cos(angles)))
     most = int(min(count, _most_departures(times[-1] * count / duration)))
-    # The states are: a line, the number idle, and one that counts the time in the last.
-    rates = np.concatenate([[clearing], (count - np.arange(most)) / duration, [TICK / duration]])
-    ladder = Ladder(np.diag(rates, 1))
-    ends = (ladder.mixed(start, times, weights) for start in np.eye(2, most + 3))
-    return [(end[1:-1], end[-1] * duration / TICK if most == count else 0.0) for end in ends]
+    # The phases are a line and then each number idle, and the chain ends at `most`.
+    rates = np.append(clearing, (count - np.arange(most)) / duration)
+    ladder = Ladder(np.diag(rates[:-1], 1), rates * (np.arange(most + 1) == most))
+    ends = (ladder.after(start, times, weights) for start in np.eye(2, most + 2))
+    return [(end[1:], since if most == count else 0.0) for end, since in ends]
 
 
 def _most_departures(mean: Number) -> Number:

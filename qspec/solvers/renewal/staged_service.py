@@ -13,7 +13,7 @@ from qspec.model.problem import Problem
 from qspec.model.solution import Method
 from qspec.model.station import Station
 from qspec.numerics.laws import quadrature
-from qspec.numerics.phases import TICK, Ladder, Phases
+from qspec.numerics.phases import Phases
 from qspec.numerics.visits import off_diagonal, visits
 from qspec.solvers.each_point import SolverError
 from qspec.solvers.features import Feature
@@ -32,7 +32,7 @@ from qspec.solvers.stability import spare_servers
 _MOST_PHASES = 300
 _MOST_ROUNDS = 300
 _REMEMBERED_ROUNDS = 8
-_TOLERANCE = 1e-12
+_TOLERANCE = 1e-10
 
 
 class _Gap:
@@ -42,42 +42,47 @@ class _Gap:
         self.service = service = Phases.of(station.service)
         self.time_in_phases = visits(service.moves, service.exits)
         self.idle = station.arrival.mean * spare_servers(station.offered_load, station.servers)
-        self._tick = TICK / station.service.mean
         # A chain of n phases can swing about n times while it decays by a fixed factor.
         phases, fastest = len(service.start), (service.moves.sum(axis=1) + service.exits).max()
         slowest = 40 * phases * self.time_in_phases.sum(axis=1).max()
         breaks = np.exp(np.arange(-np.log(fastest), np.log(slowest), min(0.5, 2 / phases)))
         self._times, self._weights = quadrature(station.arrival, breaks)
 
-    def ladder(self, wait: Floats) -> Ladder:
-        """The chain of U, with a state for having ended and one that counts the time since."""
-        moves = np.zeros((len(wait) + 1,) * 2)
-        moves[:-2, :-1] = np.outer(self.service.exits, wait)
-        moves[:-2, :-2] += self.service.moves
-        moves[-2, -1] = self._tick
-        return Ladder(off_diagonal(moves))
+    def wait_time(self, wait: Floats) -> Phases:
+        service, start = self.service, wait[:-1]
+        return Phases(start, off_diagonal(service.moves + np.outer(service.exits, start)), service.exits * wait[-1])
 
-    def cross(self, ladder: Ladder, start: Floats) -> tuple[Floats, float]:
+    def cross(self, chain: Phases, start: Floats) -> tuple[Floats, float]:
         """The state at the gap's end, and the mean time idle."""
-        end = ladder.mixed(np.append(start, 0), self._times, self._weights)
-        return end[:-1], end[-1] / self._tick
+        return chain.ladder.after(start, self._times, self._weights)
 
     def next_wait(self, wait: Floats) -> Floats:
-        following, idle = self.cross(self.ladder(wait), np.append(self.service.start, 0) + self.service.at_zero * wait)
-        # The idle time per gap is known. Holding to it removes the false root at full load, and with it the slow mode.
-        following[-1] *= self.idle / idle
+        """One step towards the fixed point, scaled so that the time per gap in each phase, and idle, comes out right.
+
+        Without the scaling there is a false root at full load, and phases far slower than a gap hardly move.
+        """
+        service = self.service
+        start = np.append(service.start, 0) + service.at_zero * wait
+        end, idle = self.cross(self.wait_time(wait), start)
+        completions = (end[-1] - start[-1]) / wait[-1]
+        needed = service.start @ self.time_in_phases
+        spent = (start - end + completions * wait)[:-1] @ self.time_in_phases
+        following = end * np.append(np.where(spent > 0, needed / spent, 1), self.idle / idle)
         return np.asarray(following / following.sum())
 
 
 def _settle(gap: _Gap) -> Floats:
     """ψ and the chance of no wait, by iteration with Anderson's acceleration."""
-    wait = np.append(np.zeros(len(gap.service.start)), 1)
-    results, changes = [], []
+    time_left = gap.time_in_phases.sum(axis=1)
+    # The start is right for Poisson arrivals.
+    wait = np.append(gap.service.start @ gap.time_in_phases, gap.idle)
+    wait /= wait.sum()
+    results: list[Floats] = []
+    changes: list[Floats] = []
     for _ in range(_MOST_ROUNDS):
         result = gap.next_wait(wait)
         results, changes = [*results, result][-_REMEMBERED_ROUNDS:], [*changes, result - wait][-_REMEMBERED_ROUNDS:]
         # Each phase counts both by its chance and by its share in the mean wait.
-        time_left = gap.time_in_phases.sum(axis=1)
         weights = np.append(1 / result[:-1].sum() + time_left / (result[:-1] @ time_left), 1 / result[-1])
         errors = np.array(changes) * np.minimum(weights, 1e280)
         if np.abs(errors[-1]).sum() < _TOLERANCE:
@@ -90,25 +95,24 @@ def _settle(gap: _Gap) -> Floats:
 
 def _solve(station: Station, states: int) -> Outcome:
     gap = _Gap(station)
-    service, settled = gap.service, _settle(gap)
-    start, no_wait = settled[:-1], settled[-1]
-    wait = Phases(start, off_diagonal(service.moves + np.outer(service.exits, start)), service.exits * no_wait)
+    settled = _settle(gap)
+    wait, no_wait = gap.wait_time(settled), settled[-1]
     return Outcome(
-        mean_wait=start @ gap.time_in_phases.sum(axis=1) / no_wait,
-        p_wait=start.sum(),
-        occupancy=Occupancy(_states(station, gap, settled, states), station.offered_load, no_wait),
-        waits=lambda: waits_of(wait, service),
+        mean_wait=wait.start @ gap.time_in_phases.sum(axis=1) / no_wait,
+        p_wait=wait.start.sum(),
+        occupancy=Occupancy(_states(station, gap, wait, states), station.offered_load, no_wait),
+        waits=lambda: waits_of(wait, gap.service),
     )
 
 
-def _states(station: Station, gap: _Gap, wait: Floats, count: int) -> Floats:
+def _states(station: Station, gap: _Gap, wait: Phases, count: int) -> Floats:
     """More than n are present while the work done on the oldest so far spans n further gaps."""
-    ladder, phases = gap.ladder(wait), len(wait) - 1
-    matrix = np.array([gap.cross(ladder, row)[0] for row in np.eye(phases, phases + 1)]) if count > phases else None
+    phases = len(wait.start)
+    matrix = np.array([gap.cross(wait, row)[0] for row in np.eye(phases, phases + 1)]) if count > phases else None
     chances = [gap.idle * station.arrival.rate]
     present = station.arrival.rate * gap.service.start @ gap.time_in_phases
     while len(chances) < count:
-        end = gap.cross(ladder, np.append(present, 0))[0] if matrix is None else present @ matrix
+        end = gap.cross(wait, np.append(present, 0))[0] if matrix is None else present @ matrix
         present = end[:-1]
         chances.append(end[-1])
     return np.array(chances)

@@ -45,7 +45,7 @@ def _unlimited(station: Station, servers: Servers, states: int) -> Outcome:
     in_line = solved.rising @ line.below.rewards
     growth = queued.below.through @ slabs.bounces(queued, line)
 
-    idle = np.arange(count, -1, -1) @ solved.collected[:, TIME]
+    idle = float(np.arange(count, -1, -1) @ solved.collected[:, TIME])
     _check_work(count - idle, slowed.rate * station.service.mean, count)
     rate = slowed.rate
     p_wait, first = (solved.collected[-1, ARRIVALS] + in_line[ARRIVALS]) / rate, solved.rising / rate

@@ -1,0 +1,104 @@
+"""G/G/c from two moments: an approximation, between proven bounds."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qspec.model.batch import Mask, Number
+from qspec.model.problem import Problem
+from qspec.model.solution import Method, Solution
+from qspec.model.station import Station
+from qspec.model.text import Text
+from qspec.numerics.two_moments import chance_and_factor, wait_bounds
+from qspec.solvers.features import Feature
+from qspec.solvers.means import means_from_wait
+from qspec.solvers.renewal.outcome import ANY_ORDER, order_objections
+from qspec.solvers.renewal.two_moment_waits import wait_metrics
+from qspec.solvers.solver import WAIT_DISTRIBUTION, Objection, Solver
+from qspec.solvers.stability import overloaded, spare_servers
+
+# Where the error was measured, and where it was found to be large. See docs/general-arrivals.md.
+_MOST_SERVERS = 1000
+_MOST_SCV = 12
+_LEAST_UTILIZATION = 0.35
+_RARE_WAIT = 0.05
+_BURSTY_SCV = 1.5
+_VARIED_SCV = 4
+_COMMON_WAIT = 0.85
+
+_CAUTIONS = (
+    "",
+    "With times this variable the wait depends on more than two moments, and may be off by 20% or more.",
+    "Few wait here, so the waits may be off by 20% or more.",
+    f"The approximation was not measured above {_MOST_SERVERS:,} servers, above an SCV of {_MOST_SCV} or under "
+    f"{_LEAST_UTILIZATION:.0%} utilization, and may be far off.",
+    "Service has infinite variance, so the mean wait is infinite.",
+    "With an infinite variance two moments don't settle the wait; give the distribution.",
+)
+_ASSUMED_SHAPES = "The distribution of waits assumes gamma shapes."
+
+
+def _solve(problem: Problem[Station]) -> Solution:
+    station = problem.system
+    arrival, service, servers = station.arrival, station.service, station.servers
+    load = problem.spread(station.offered_load)
+    # Only constant times get here at full load, and then nobody waits.
+    spare = np.where(overloaded(load, servers), np.inf, spare_servers(load, servers))
+    chance, factor = chance_and_factor(servers, load, arrival.scv, service.scv)
+    chance = np.where(spare < np.inf, chance, 0.0)
+    low, high = wait_bounds(servers, load, spare, arrival.scv, service.scv)
+    wait = np.where(low == np.inf, np.inf, np.clip(chance * factor / spare, low, high)) * service.mean
+
+    values = means_from_wait(arrival.rate, service.mean, wait, servers)
+    values |= {"offered_load": load, "p_wait": chance, "Wq_low": low * service.mean, "Wq_high": high * service.mean}
+    if np.any(single := servers == 1):
+        values["p_empty"] = np.where(single, np.where(spare < np.inf, spare, 0.0), np.nan)
+    solution = Solution(problem).set(values).note(Text(_cautions(station, load, chance, wait), list(_CAUTIONS)))
+    if problem.required & WAIT_DISTRIBUTION:
+        solution.set(wait_metrics(problem.measure, service, chance, wait)).note(_ASSUMED_SHAPES, np.isfinite(wait))
+    return solution
+
+
+def _cautions(station: Station, load: Number, chance: Number, wait: Number) -> Number:
+    """Indices into _CAUTIONS. The last that applies wins."""
+    arrival_scv, service_scv, servers = station.arrival.scv, station.service.scv, station.servers
+    variable = (arrival_scv > _BURSTY_SCV) | (service_scv > _VARIED_SCV) & (servers > 1)
+    unmeasured = (servers > _MOST_SERVERS) | (load < _LEAST_UTILIZATION * servers)
+    conditions: tuple[Mask, ...] = (
+        variable & (chance < _COMMON_WAIT),
+        chance < _RARE_WAIT,
+        unmeasured | (np.maximum(arrival_scv, service_scv) > _MOST_SCV),
+        wait == np.inf,
+        np.isnan(wait),
+    )
+    codes = np.zeros(len(load), np.int32)
+    for code, condition in enumerate(conditions, 1):
+        codes[condition] = code
+    return codes
+
+
+def _objections(problem: Problem[Station]) -> Iterator[Objection]:
+    station = problem.system
+    yield from order_objections(problem)
+    if problem.method == "auto":
+        unknown = station.arrival.shape_unknown | station.service.shape_unknown
+        yield Objection(~unknown, "fully given distributions, unless 'method: approximate' asks for it")
+        yield Objection(station.arrival.is_exponential & (station.servers == 1), "M/G/1, which has exact formulas")
+
+
+SOLVER = Solver(
+    name="two-moments",
+    systems=(Station,),
+    method=Method.APPROXIMATE,
+    covers="G/G/1, G/G/c and M/G/c from the mean and SCV of the gaps and of service",
+    how="Erlang C scaled by the traffic's peakedness, times Kingman's heavy-traffic wait, with corrections fitted to "
+    "exact PH/PH/c results. It is exact for the means of M/M/c and M/G/1 and in heavy traffic, and comes with "
+    "proven bounds. Percentiles assume gamma shapes.",
+    source="Kingman (1962); Hayward's scaling in Fredericks (1980); bounds by Brumelle (1971), Ott (1987), "
+    "Daley (1977) and Wolff (1987)",
+    supports=ANY_ORDER
+    | {Feature.GENERAL_ARRIVALS, Feature.GENERAL_SERVICE, Feature.UNKNOWN_SHAPE, Feature.MANY_SERVERS},
+    gives=WAIT_DISTRIBUTION | {"p_wait"},
+    solve=_solve,
+    objections=_objections,
+)
