@@ -29,6 +29,22 @@ set_option = click.option(
 )
 
 
+def _share(context: click.Context, parameter: click.Parameter, text: str) -> float:
+    from qspec.spec.kinds import read_quantity
+    from qspec.spec.quantities import QuantityError
+
+    try:
+        return float(read_quantity(text, {"x-quantity": "share", "minimum": 0}).amount)
+    except QuantityError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+def tolerance_option(default: str, meaning: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+    return click.option(
+        "--tolerance", default=default, show_default=True, callback=_share, metavar="SHARE", help=meaning
+    )
+
+
 def worker_options(command: Callable[..., Any]) -> Callable[..., Any]:
     jobs = click.option(
         "--jobs",

@@ -5,7 +5,16 @@ from pathlib import Path
 
 import click
 
-from qspec.commands.common import Exit, found_specs, paths_argument, set_option, showing_progress, tell, worker_options
+from qspec.commands.common import (
+    Exit,
+    found_specs,
+    paths_argument,
+    set_option,
+    showing_progress,
+    tell,
+    tolerance_option,
+    worker_options,
+)
 from qspec.errors import SpecError
 
 
@@ -19,15 +28,21 @@ from qspec.errors import SpecError
     metavar="N",
     help="Points of each spec to simulate.",
 )
+@tolerance_option("10%", "How far an approximate L, W or target may be off.")
 @set_option
 @worker_options
 def verify(
-    paths: tuple[Path, ...], sample: int, settings: tuple[str, ...], jobs: int | None, scheduler: str | None
+    paths: tuple[Path, ...],
+    sample: int,
+    tolerance: float,
+    settings: tuple[str, ...],
+    jobs: int | None,
+    scheduler: str | None,
 ) -> None:
     """Simulate a sample of the analytic rows, and set the two side by side."""
+    from qspec.comparison.verification import verify_study
     from qspec.execution import using
     from qspec.model.solution import Status
-    from qspec.planning.verification import verify_study
     from qspec.report.markdown import to_markdown
     from qspec.report.verification import compose_verification
     from qspec.spec.loading import load
@@ -39,12 +54,12 @@ def verify(
             try:
                 study = load(from_file(path), settings)
                 with showing_progress():
-                    verification = verify_study(study, sample)
+                    verification = verify_study(study, sample, tolerance)
             except SpecError as error:
                 tell(str(error))
                 status = max(status, Exit.BAD_INPUT)
                 continue
-            click.echo(to_markdown(compose_verification(study, verification)))
+            click.echo(to_markdown(compose_verification(verification, tolerance)))
             troubles = {Status.INVALID: Exit.BAD_INPUT, Status.FAILED: Exit.FAILED}
             status = max(
                 status, troubles.get(verification.worst_status, Exit.DONE), Exit(bool(verification.disagreements))

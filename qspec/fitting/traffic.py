@@ -10,7 +10,7 @@ from qspec.fitting.intervals import Intervals
 from qspec.fitting.sample import Sample
 from qspec.fitting.wording import number, rate
 from qspec.lazy import scipy
-from qspec.model.batch import Floats
+from qspec.model.batch import Floats, Mask
 from qspec.tables.logs import Arrivals
 
 _EVENLY_SPACED = (
@@ -38,7 +38,8 @@ def traffic_warnings(arrivals: Arrivals, sample: Sample) -> list[str]:
 def within_intervals(arrivals: Arrivals, sample: Sample, intervals: Intervals) -> tuple[float | None, list[str]]:
     """The gaps' SCV once a timeline has taken out the changing rate (None if about Poisson's), and any warnings."""
     inside = (np.diff(intervals.of_arrival) == 0)[~arrivals.opens[1:]]
-    gaps = (_unrounded_gaps(arrivals, sample) * intervals.rates[intervals.of_arrival[~arrivals.opens]])[inside]
+    of_gap = intervals.of_arrival[~arrivals.opens]
+    gaps = (_unrounded_gaps(arrivals, sample) * intervals.rates[of_gap])[inside & ~_at_steps(intervals)[of_gap]]
     warnings = [_EVENLY_SPACED] if _is_evenly_spaced(sample) else []
     if len(gaps) < _FEWEST_GAPS or not gaps.any():
         return None, warnings
@@ -52,6 +53,15 @@ def within_intervals(arrivals: Arrivals, sample: Sample, intervals: Intervals) -
     # With few arrivals an interval, any gaps that fit inside one look regular.
     is_regular = scv < min(0.6, 1 - 8 / np.sqrt(len(gaps))) and inside.mean() > 0.9
     return (max(scv, 0.001) if is_regular else None), warnings
+
+
+def _at_steps(intervals: Intervals) -> Mask:
+    """The few intervals in which the rate leaps. Their gaps mix two rates, which would pass for the whole day's shape."""
+    padded = np.pad(intervals.rates, 1, mode="edge")
+    low, high = np.sort([padded[:-2], padded[2:]], axis=0)
+    leaps = high > 2 * low
+    # Where leaps are common, they are the shape.
+    return np.asarray(leaps & (intervals.counts[leaps].sum() < 0.25 * intervals.counts.sum()))
 
 
 def _is_evenly_spaced(sample: Sample) -> bool:

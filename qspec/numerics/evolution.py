@@ -127,7 +127,7 @@ class Evolution:
         cost = (len(before) + _OVERHEAD) * np.sqrt(len(matrix.above))
         if self.in_frames and (time < _FEWEST_FRAMES * fine or not _is_smooth(matrix, before)):
             frames = min(time, _FEWEST_FRAMES * fine)
-            self.work += cost * frames / 10
+            self.work += cost * frames / 4
             return frames, *_frame_by_frame(matrix, before, int(frames)), 0.0
         self.work += cost * (coarse + fine)
         rough, _ = propagate(matrix, before, time, coarse, in_frames=self.in_frames)

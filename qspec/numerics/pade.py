@@ -35,6 +35,10 @@ class Banded:
     def shifted_inverse(self, shift: complex) -> Callable[[Any], Any]:
         """Solves (A − shift I) x = b, for many b in turn."""
         lapack, bands = scipy.linalg.lapack, len(self.above)
+        if bands == 0:
+            inverse = 1 / (self.diagonal - shift)
+            unit = np.array([inverse, self.below * inverse], order="F")
+            return lambda right: (lapack.ztbtrs(unit, right, uplo="L", diag="U")[0].T * inverse).T
         if bands == 1:
             *factors, _ = lapack.zgttrf(self.below[:-1], self.diagonal - shift, self.above[0, 1:])
             return lambda right: lapack.zgttrs(*factors, right)[0]
@@ -55,7 +59,7 @@ def propagate(
         (limit, 2 * residue / step, 2 * residue / pole, matrix.shifted_inverse(pole / step), step / pole)
         for limit, residue, pole in _factors(1 / step if in_frames else 0.0)
     ]
-    integral = np.zeros(vector.shape)
+    integral = np.zeros_like(vector)
     for _ in range(steps):
         for limit, weight, integral_weight, solve, delay in factors:
             solved = solve(vector if source is None else vector + delay * source)

@@ -13,6 +13,7 @@ from qspec.report.model_words import MOST_STATIONS_SHOWN, describe
 from qspec.report.view import View
 from qspec.report.wording import counted
 from qspec.results.columns import Role
+from qspec.results.rows import spaced
 from qspec.solvers.table import SOLVERS
 from qspec.version import __version__
 
@@ -82,7 +83,7 @@ def sample_rows(view: View, most: int) -> tuple[list[int], str]:
         return view.totals.tolist(), which
     status = view.words("status")
     odd = [view.totals[status.matches(word)[view.totals]][:2] for word in ("invalid", "failed", "infeasible")]
-    rows = np.union1d(view.totals[tables.spaced(len(view.totals), most)], np.concatenate(odd))
+    rows = np.union1d(view.totals[spaced(len(view.totals), most)], np.concatenate(odd))
     return rows.tolist(), "evenly spaced" + ", and the first with a problem" * any(map(len, odd))
 
 
@@ -98,9 +99,8 @@ def _notes(view: View) -> list[Line]:
     ranked = sorted(by_note.items(), key=lambda item: (view.word("status", item[1][0]) == "unstable", item[1][0]))
     lines: list[Line] = []
     for note, (row, count) in ranked[:_MOST_NOTES]:
-        place = ", ".join(filter(None, (view.where(row), *(view.word(name, row) for name in ("station", "class")))))
         others = " and others" if view.is_thinned else f" and {count - 1:,} more" if count > 1 else ""
-        lines.append(note if count == size else f"{place}{others}: {note}")
+        lines.append(note if count == size else f"{view.place(row)}{others}: {note}")
     return lines + ["More notes are in the note column."] * (len(ranked) > _MOST_NOTES)
 
 

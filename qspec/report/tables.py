@@ -10,6 +10,7 @@ from qspec.model.targets import Target
 from qspec.report.document import Line, Span, Table
 from qspec.report.view import View
 from qspec.results.columns import Role
+from qspec.results.rows import spaced
 
 _MOST_METRICS = 8
 _MOST_CARRIED = 2
@@ -147,8 +148,3 @@ def _grid_cell(view: View, name: str, total: int) -> Span:
         if view.has_numbers[total]
         else outcome
     )
-
-
-def spaced(size: int, most: int) -> Ints:
-    """Evenly spaced indices, both ends among them."""
-    return np.round(np.linspace(0, size - 1, min(size, most))).astype(np.intp)

@@ -55,7 +55,7 @@ class View:
             size = self.study.axes[axis].size
             count = min(size, max(2, int(room ** (1 / (len(self.axes) - done)))), 2000)
             kept[axis] = np.zeros(size, bool)
-            kept[axis][np.round(np.linspace(0, size - 1, count)).astype(np.intp)] = True
+            kept[axis][table.spaced(size, count)] = True
             room /= count
         return kept
 
@@ -133,6 +133,10 @@ class View:
         return ", ".join(
             self.setting(name, row) for name in (*(one.name for one in columns), "t") if name in self.columns
         )
+
+    def place(self, row: int) -> str:
+        """Which row it is: its point, station and class."""
+        return ", ".join(filter(None, (self.where(row), self.word("station", row), self.word("class", row))))
 
     def setting(self, name: str, row: int) -> str:
         value = self.cell(name, row)

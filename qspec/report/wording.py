@@ -40,6 +40,11 @@ def exactly(value: float) -> str:
     return "∞" if math.isinf(value) else f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:,.6g}"
 
 
+def relative_change(value: float, base: float) -> str:
+    """Such as +2.5%. Empty where it has no meaning."""
+    return f"{100 * (value / base - 1):+,.1f}%" if base and math.isfinite(value + base) else ""
+
+
 @dataclass(frozen=True)
 class Unit:
     """A display unit: stored values are multiplied by `factor`."""

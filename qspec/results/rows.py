@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from qspec.model import text
-from qspec.model.batch import Floats, Mask
+from qspec.model.batch import Floats, Ints, Mask
 from qspec.model.problem import ALL
 from qspec.model.text import Text
 
@@ -65,3 +65,8 @@ def totals(rows: Rows) -> Mask:
     for part in (words(rows, name) for name in ("station", "class") if name in rows):
         mask &= part.matches(ALL) | part.matches("")
     return mask
+
+
+def spaced(size: int, most: int) -> Ints:
+    """Evenly spaced indices, both ends among them."""
+    return np.round(np.linspace(0, size - 1, min(size, most))).astype(np.intp)

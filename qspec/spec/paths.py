@@ -3,7 +3,9 @@
 from dataclasses import dataclass, replace
 
 from qspec.errors import suggest
+from qspec.model.metrics import Dimension
 from qspec.spec.checking import long_form, unknown_key_message
+from qspec.spec.kinds import dimension_of
 from qspec.spec.nodes import Keys, Node, child_path
 from qspec.spec.schema import Schema, child_schema, root_schema, types_of
 
@@ -62,6 +64,18 @@ def locate(path: str, root: Node) -> Address:
             raise PathError(unknown_key_message(key, address.schema))
         address, node = Address((*address.keys, key), schema, address.in_list), node and node.get(key)
     return address
+
+
+def dimension_at(path: str) -> Dimension | None:
+    """The dimension of the number at a path, going by its last keys alone. None if it names no number."""
+    keys = path.split(".")
+    for first in range(max(len(keys) - 3, 0), len(keys)):
+        schema: Schema | None = root_schema()
+        for key in keys[first:]:
+            schema = schema and schema.get("properties", {}).get(key) and child_schema(schema, key)
+        if schema and "x-quantity" in schema:
+            return dimension_of(schema)
+    return None
 
 
 def _list_entry(address: Address, node: Node, word: str) -> tuple[Address, Node]:

@@ -1,5 +1,7 @@
 """Why a table can't be read, and the sizes past which none is."""
 
+from qspec.errors import InputError
+
 MOST_BYTES = 256_000_000  # Of a file, and of an xlsx file's contents once unzipped.
 MOST_ROWS = 5_000_000
 MOST_COLUMNS = 2_000
@@ -8,7 +10,7 @@ MOST_WORKBOOK_CELLS = 6_000_000
 LONGEST_LINE = 1_000_000  # Bytes.
 
 
-class TableError(ValueError):
+class TableError(InputError):
     """The text names the file, the line where there is one, the cause and what settles it."""
 
 

@@ -19,7 +19,7 @@ from qspec.solvers.markov.rates import Rates
 # Time waiting, time in service, the chance of abandoning, and that of being left waiting for ever (that time aside).
 WAITING, SERVING, ABANDONING, STRANDED = range(4)
 
-_DISAGREEMENT = 1e-8
+_DISAGREEMENT = 1e-7  # The finer result, which is the one kept, is about a thousand times closer than this.
 _FEWEST_PLACES = 3
 
 
@@ -65,7 +65,7 @@ def _earlier(rates: Rates, values: Floats, used: Floats, length: float, present:
     most = np.inf if rates.abandonment.item() else np.floor(finished) + reach(finished)
     near = int(min(len(places), rates.servers.item() + most))
     deaths = rates.deaths(places[:near] + 1)[0]
-    matrix = Banded(np.zeros((1, near)), -deaths, deaths)
+    matrix = Banded(np.zeros((0, near)), -deaths, deaths)
     result = _converged(matrix, values[:near], source[:near], length, present[:near], floors)
     if near == len(places):
         return result

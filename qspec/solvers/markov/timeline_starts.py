@@ -34,6 +34,8 @@ def run_interval(evolution: Evolution, ahead: Sequence[Rates], length: float) ->
     opening = merged(spent)
     if not closing:
         return opening, opening, 0.0
+    if evolution.first > _furthest(ahead, evolution.first, closing + rates.within):
+        return merged([opening, *evolution.advance(rates.moves, closing)]), opening, 0.0
     times, weights = _arrival_times(evolution, rates, length, closing)
     found, spent_closing = evolution.advance_through(rates.moves, np.append(times, length) - (length - closing))
     states = found.states[:1]
@@ -53,6 +55,12 @@ def _closing_stretch(evolution: Evolution, ahead: Sequence[Rates], length: float
         line = rates.waiting(merged(replace(evolution).advance(rates.moves, length)).states[:, -1:] + 1)
         closing = min(closing, np.nan_to_num((line + reach(line)) / (rates.servers * rates.service)).item())
     return float(closing)
+
+
+def _furthest(ahead: Sequence[Rates], state: int, time: Floats) -> float:
+    """The most that can be ahead of someone who starts within `time`, where there are at most `state`."""
+    most = max(rates.deaths(np.array(state)).item() for rates in ahead) * time.item()
+    return float(max(rates.servers.item() for rates in ahead) + most + reach(most))
 
 
 def _staffing(rates: Rates) -> tuple[float, ...]:
@@ -95,7 +103,8 @@ def _served_in_time(first: int, waiting: Floats, arrived: Floats, ahead: Sequenc
         waiting = waiting * (deadline >= start)
         free = int(np.clip(rates.servers.item() - first, 0, waiting.shape[1]))
         served += waiting[:, :free].sum()
-        first, waiting = first + free, waiting[:, free:]
+        hopeless = _furthest(ahead[index:], first + waiting.shape[1], (deadline - start).max().clip(0)) - first
+        first, waiting = first + free, waiting[:, free : int(np.clip(hopeless + 1, 0, waiting.shape[1]))]
         if waiting.sum() <= negligible:
             break
         if not rates.stuck.item():

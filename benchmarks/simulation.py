@@ -1,0 +1,172 @@
+"""The simulator beside Ciw, SimPy and LINE's LDES, in CPU time on one core; time to 1% precision; the first compile."""
+
+import contextlib
+import io
+import os
+import random
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import Any
+
+import qspec
+from benchmarks.harness import print_table
+
+
+@dataclass(frozen=True)
+class Line:
+    """Exponential stations in a row. After the last, a share goes back to the first."""
+
+    name: str
+    arrival_rate: float
+    stations: tuple[tuple[int, float], ...]  # Servers, and the rate of each.
+    feedback: float = 0.0
+
+    def onward(self, index: int) -> tuple[int, float]:
+        return (index + 1, 1.0) if index + 1 < len(self.stations) else (0, self.feedback)
+
+    def spec(self) -> dict[str, Any]:
+        arrival = {"arrival": {"rate": self.arrival_rate}}
+        if len(self.stations) == 1:
+            ((servers, rate),) = self.stations
+            return {"queue": f"M/M/{servers}", "service": {"rate": rate}} | arrival
+        stations = {}
+        for index, (servers, rate) in enumerate(self.stations):
+            to, chance = self.onward(index)
+            stations[f"s{index}"] = {"servers": servers, "service": {"rate": rate}, "next": {f"s{to}": chance}}
+        stations["s0"] |= arrival
+        return {"stations": stations}
+
+
+MMC = Line("M/M/10, ρ = 0.9", 9.0, ((10, 1.0),))
+NETWORK = Line("three stations in line, 20% feedback", 1.0, ((1, 1.6), (2, 0.8), (1, 1.5)), 0.2)
+FULL_STATISTICS = {"measure": {"percentiles": [50, 95, 99], "within": 0.5}, "method": "simulate"}
+
+
+def cpu_seconds(work: Callable[[], object]) -> float:
+    """With that of child processes, since LDES is one."""
+    before = sum(os.times()[:4])
+    work()
+    return sum(os.times()[:4]) - before
+
+
+def with_qspec(line: Line, customers: int, **extra: Any) -> None:
+    settings = {"simulation": {"precision": 1e-6, "max_customers": customers}}
+    assert qspec.run(line.spec() | FULL_STATISTICS | settings | extra)["customers"].iloc[0] == customers
+
+
+def with_ciw(line: Line, customers: int) -> None:
+    import ciw
+
+    count = len(line.stations)
+    routing = [[chance * (to == other) for other in range(count)] for to, chance in map(line.onward, range(count))]
+    network = ciw.create_network(
+        arrival_distributions=[ciw.dists.Exponential(line.arrival_rate), *[None] * (count - 1)],
+        service_distributions=[ciw.dists.Exponential(rate) for _, rate in line.stations],
+        number_of_servers=[servers for servers, _ in line.stations],
+        routing=routing,
+    )
+    ciw.seed(0)
+    ciw.Simulation(network).simulate_until_max_time(customers / line.arrival_rate)
+
+
+def with_simpy(line: Line, customers: int) -> None:
+    import simpy
+
+    world, draws, stays = simpy.Environment(), random.Random(0), []
+    resources = [simpy.Resource(world, servers) for servers, _ in line.stations]
+
+    def customer() -> Generator[Any, Any, None]:
+        arrived, index, chance = world.now, 0, 1.0
+        while chance == 1 or draws.random() < chance:
+            with resources[index].request() as request:
+                yield request
+                yield world.timeout(draws.expovariate(line.stations[index][1]))
+            index, chance = line.onward(index)
+        stays.append(world.now - arrived)
+
+    def arrivals() -> Generator[Any, Any, None]:
+        for _ in range(customers):
+            yield world.timeout(draws.expovariate(line.arrival_rate))
+            world.process(customer())
+
+    world.process(arrivals())
+    world.run()
+
+
+def with_ldes(line: Line, customers: int) -> None:
+    import line_solver as peer
+
+    model = peer.Network("line")
+    source, sink = peer.Source(model, "source"), peer.Sink(model, "sink")
+    queues = [peer.Queue(model, f"s{index}", peer.SchedStrategy.FCFS) for index in range(len(line.stations))]
+    jobs = peer.OpenClass(model, "jobs")
+    source.setArrival(jobs, peer.Exp(line.arrival_rate))
+    routing = model.initRoutingMatrix()
+    routing.set(jobs, jobs, source, queues[0], 1.0)
+    routing.set(jobs, jobs, queues[-1], sink, 1 - line.feedback)
+    for index, (queue, (servers, rate)) in enumerate(zip(queues, line.stations, strict=True)):
+        queue.setNumberOfServers(servers)
+        queue.setService(jobs, peer.Exp(rate))
+        to, chance = line.onward(index)
+        if chance:
+            routing.set(jobs, jobs, queue, queues[to], chance)
+    model.link(routing)
+    completions = round(customers * len(queues) / (1 - line.feedback))  # LDES counts its samples in these.
+    with contextlib.redirect_stdout(io.StringIO()):
+        peer.SolverLDES(model, samples=completions, seed=1).getAvg()
+
+
+def customers_per_second(simulate: Callable[[int], None], customers: int) -> float:
+    """A short run is taken off a long one, which leaves out imports and start-up for all alike."""
+    simulate(customers // 20)
+    short, long = (min(cpu_seconds(lambda n=n: simulate(n)) for _ in range(2)) for n in (customers // 20, customers))
+    return (customers - customers // 20) / (long - short)
+
+
+def speed() -> None:
+    rows = []
+    for line, scale in ((MMC, 4), (NETWORK, 1)):
+        peers = [
+            customers_per_second(lambda n, line=line, peer=peer: peer(line, n), scale * customers)
+            for peer, customers in ((with_ciw, 15_000), (with_simpy, 30_000), (with_ldes, 1_000_000))
+        ]
+        # Asking for states takes a single station off the recursion.
+        variants = {line.name: {}} | ({"the same, by events": {"measure": FULL_STATISTICS["measure"] | {"states": 3}}} if line is MMC else {})
+        for name, extra in variants.items():
+            ours = customers_per_second(lambda n, line=line, extra=extra: with_qspec(line, n, **extra), scale * 5_000_000)
+            rows.append([name, ours, *peers, ours / peers[0], ours / peers[2]])
+    print_table("Customers per second", ["model", "qspec", "Ciw", "SimPy", "LDES", "× Ciw", "× LDES"], rows)
+
+
+def time_to_precision() -> None:
+    single = {"queue": "M/G/1", "arrival": {"rate": 0.9}}
+    specs = {
+        MMC.name: MMC.spec(),
+        "M/M/1, ρ = 0.9": single | {"service": {"dist": "exponential", "mean": 1}},
+        "M/G/1, ρ = 0.9, lognormal with SCV 4": single | {"service": {"dist": "lognormal", "mean": 1, "scv": 4}},
+        NETWORK.name: NETWORK.spec(),
+    }
+    rows = []
+    for name, spec in specs.items():
+        tables = []
+        seeded = [spec | {"method": "simulate", "simulation": {"seed": seed}} for seed in range(5)]
+        seconds = cpu_seconds(lambda seeded=seeded, tables=tables: tables.extend(map(qspec.run, seeded)))
+        rows.append([name, seconds / len(seeded), sum(table["customers"].iloc[0] for table in tables) / len(seeded)])
+    print_table("Time to 1% on L and W, mean of 5 seeds", ["model", "seconds", "customers"], rows)
+
+
+def compile_time() -> None:
+    command = [sys.executable, "-c", "from qspec.simulation.kernel.entry import kernel; kernel()"]
+    with tempfile.TemporaryDirectory() as folder:
+        environment = os.environ | {"NUMBA_CACHE_DIR": folder}
+        seconds = [cpu_seconds(lambda: subprocess.run(command, env=environment, check=True)) for _ in range(2)]
+    print_table("Seconds to start the simulator", ["first ever", "from the cache"], [seconds])
+
+
+def main() -> None:
+    speed()
+    time_to_precision()
+    compile_time()

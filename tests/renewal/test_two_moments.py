@@ -1,0 +1,114 @@
+from itertools import product
+
+import numpy as np
+import pytest
+
+from qspec.model.distributions import Empirical, Lognormal, Pareto
+from qspec.numerics.two_moments import mean_wait, wait_chance
+from qspec.solvers import router
+from tests.renewal.models import EVERYTHING, assert_agree, gamma, moments, of, problem, routed_to, row, staged
+
+SCVS = (0, 0.01, 0.5, 1, 3, 300)
+
+
+def test_it_is_exact_for_the_means_of_mg1():
+    found = row(gamma(1.25), gamma(1, 3), method="approximate")
+    assert found["solver"] == "two-moments"
+    assert_agree(found, {"Wq": 8, "L": 7.2, "p_wait": 0.8, "p_empty": 0.2})
+
+
+@pytest.mark.parametrize(("servers", "load"), [(1, 0.6), (12, 10), (100_000, 99_900)])
+def test_it_is_exact_for_mmc(servers, load):
+    model = gamma(2 / load), gamma(2), servers
+    found, exact = (row(*model, method=method, **EVERYTHING) for method in ("approximate", "exact"))
+    assert_agree(found, {name: exact[name] for name in ("Wq", "L", "p_wait", "service_level", "Wq_p50", "Wq_p99")})
+    assert_agree(found, {name: exact[name] for name in ("W_p50", "W_p99")}, rel=0.02)
+
+
+@pytest.mark.parametrize(("arrival_scv", "service_scv"), [(0, 0.25), (9, 0), (0.5, 40)])
+def test_it_is_right_in_heavy_traffic(arrival_scv, service_scv):
+    found = row(moments(1 / 6.99999999, arrival_scv), moments(1, service_scv), 7)
+    assert_agree(found, {"Wq": (arrival_scv + service_scv) / 2e-8, "p_wait": 1}, rel=1e-6)
+
+
+def test_it_is_close_to_exact_results_that_it_was_not_fitted_on():
+    errors = {name: [] for name in ("Wq", "p_wait", "Wq_p99", "W_p99")}
+    for servers, busy, arrival_scv, service_scv in product((1, 5), (0.7, 0.9), (0.25, 1, 4), (0.25, 2)):
+        model = staged(1 / (servers * busy), arrival_scv), staged(1, service_scv), servers
+        found, exact = (row(*model, method=method, percentiles=(99.0,)) for method in ("approximate", "exact"))
+        for name, some in errors.items():
+            some.append(abs(found[name] / exact[name] - 1))
+    assert all(np.median(some) < 0.03 for some in errors.values())
+    assert max(errors["Wq"]) < 0.06
+
+
+@pytest.mark.parametrize("busy", [0.3, 0.8, 0.99])
+def test_the_bounds_hold_for_extreme_shapes(busy):
+    bursts = np.array([0] * 9 + [10.0])
+    for servers in (1, 2, 6):
+        gap = 1 / (servers * busy)
+        models = [(staged(gap, a), staged(1, s)) for a, s in product((0.25, 1, 20), (0.5, 100))]
+        models += [(gamma(gap), gamma(1, 0)), (gamma(gap, 0), gamma(1)), (of(Pareto, gap, 9), gamma(1))]
+        models += [(Empirical(np.float64(gap), bursts.var(), bursts), gamma(1))]
+        for model in models:
+            found, exact = (row(*model, servers, method=method) for method in ("approximate", "exact"))
+            assert found["Wq_low"] <= min(found["Wq"], exact["Wq"])
+            assert found["Wq_high"] >= max(found["Wq"], exact["Wq"])
+
+
+@pytest.mark.parametrize(("arrival_scv", "service_scv"), list(product(SCVS, SCVS)))
+def test_waits_fall_with_servers_and_rise_with_load(arrival_scv, service_scv):
+    more_servers = [(np.floor(load) + np.geomspace(1, 1e6, 60).round(), load) for load in (0.2, 9.9, 5e5)]
+    less_load = [(servers, servers * np.linspace(0.9999, 1e-6, 60)) for servers in (1, 7, 1e6)]
+    for servers, load in more_servers + less_load:
+        chance = wait_chance(servers, load, arrival_scv, service_scv)
+        wait = mean_wait(servers, load, 1, arrival_scv, service_scv)
+        assert np.all(np.diff(wait) <= 0) and np.all(np.diff(chance) <= 0)
+        assert wait[-1] >= 0 and chance[0] <= 1
+
+
+def test_a_sweep_gives_the_rows_of_its_points():
+    servers, scvs = np.array([1, 2, 3, 9]), np.array([0.5, 2, 0, 7])
+    swept = router.solve(problem(moments(0.6, 0.4), moments(1, scvs), servers, **EVERYTHING))
+    for point in range(4):
+        alone = row(moments(0.6, 0.4), moments(1, scvs[point]), servers[point], **EVERYTHING)
+        assert swept.text("note").tolist()[point] == [alone.pop("note")]
+        assert_agree({name: column[point, 0] for name, column in swept.metrics.items()}, _numbers(alone))
+
+
+def _numbers(found):
+    return {name: value for name, value in found.items() if name != "solver"}
+
+
+def test_infinite_variance_gives_infinite_waits_only_where_that_is_proven():
+    tight = row(gamma(1 / 2.5), moments(1, np.inf), 3)
+    assert tight["Wq"] == tight["Wq_low"] == tight["L"] == np.inf
+    assert "infinite variance" in tight["note"]
+    for model in (gamma(1), moments(1, np.inf), 3), (moments(2, np.inf), gamma(1)):
+        found = row(*model, **EVERYTHING)
+        assert np.isnan([found["Wq"], found["Wq_p99"], found["service_level"]]).all()
+        assert (found["Wq_low"], found["Wq_high"]) == (0, np.inf)
+        assert "don't settle" in found["note"]
+
+
+@pytest.mark.parametrize(
+    ("load", "arrival_scv", "words"),
+    [(9, 0.5, ""), (5, 0.5, "Few wait"), (7, 4, "more than two moments"), (2, 1, "not measured"), (9, 50, "not measured")],
+)
+def test_the_note_says_where_the_error_is_large(load, arrival_scv, words):
+    note = row(moments(1 / load, arrival_scv), moments(1, 0.5), 10)["note"]
+    assert words in note if words else not note
+
+
+def test_constant_times_at_full_load_never_wait():
+    found = row(gamma(0.1, 0), gamma(0.3, 0), 3, method="approximate", **EVERYTHING)
+    assert_agree(found, {"Wq": 0, "Wq_high": 0, "p_wait": 0, "service_level": 1, "Wq_p99": 0, "W_p99": 0.3})
+
+
+def test_it_takes_only_what_nothing_better_can():
+    known = of(Lognormal, 1, 2), of(Lognormal, 2, 2), 3
+    assert routed_to(*known) != "two-moments"
+    assert routed_to(*known, method="approximate") == "two-moments"
+    assert routed_to(gamma(2), moments(1, 3), percentiles=(95.0,)) != "two-moments"
+    assert routed_to(gamma(2), moments(1, 3), 2, percentiles=(95.0,)) == "two-moments"
+    assert routed_to(gamma(2), moments(1, 3), 2, percentiles=(95.0,), discipline="LCFS") != "two-moments"
