@@ -36,9 +36,8 @@ class _Group(click.Group):
             if isinstance(error, BrokenPipeError):
                 os.dup2(1, 2)
                 context.exit(141)
-            tell(
-                f"{error.filename or 'output'}: {error.strerror or error}; check the path, its permissions and the free space"
-            )
+            fix = "check the path, its permissions and the free space"
+            tell(f"{error.filename or 'output'}: {error.strerror or error}; {fix}")
             context.exit(Exit.BAD_INPUT)
 
 

@@ -41,8 +41,8 @@ class Stored:
         ratio = Fraction(SECONDS[self.time_unit]) / SECONDS[unit]
         factors = {Dimension.TIME: float(ratio), Dimension.RATE: float(1 / ratio)}
         cells = self.cells.assign(time_unit=unit)
-        for name in cells.select_dtypes(float):
-            if (kind := dimension(name)) in factors:
+        for name in cells.select_dtypes(float).columns:
+            if (kind := dimension(name)) and kind in factors:
                 cells[name] *= factors[kind]
         return Stored(cells)
 

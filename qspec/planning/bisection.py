@@ -18,7 +18,7 @@ _NOISE = 1e-9
 
 @dataclass(frozen=True)
 class Line:
-    """For each row, the whole numbers from `lowest` to `highest`. The answer is expected within some `step`s of `guess`."""
+    """For each row, the whole numbers from `lowest` to `highest`. The answer is likely a few `step`s from `guess`."""
 
     lowest: Floats
     highest: Floats
@@ -27,7 +27,7 @@ class Line:
 
 
 def climb(line: Line, passes: Test, strides: int) -> tuple[Floats, Floats]:
-    """Goes up from the guess in doubling strides. Gives the last position that failed and the first that passed, or NaN."""
+    """Doubles its strides up from the guess, to the last position that fails and the first that passes, or NaN."""
     failed, passed = np.full((2, len(line.guess)), np.nan)
     rows = np.arange(len(line.guess))
     for stride in range(strides):
@@ -77,8 +77,8 @@ def find_passing(line: Line, rows: Ints, scores: Scores, criteria: int) -> Surve
     while len(active):
         at = _grid(line, rows[active], low, high)
         met, gap = (one.reshape(*at.shape, criteria) for one in _scored(scores, rows[active], at))
-        passing, is_met = met.all(axis=2), met.any(axis=1)
-        found = passing.any(axis=1)
+        passing, is_met = np.asarray(met.all(axis=2)), met.any(axis=1)
+        found = np.asarray(passing.any(axis=1))
         survey.found[active[found]] = at[found, passing[found].argmax(axis=1)]
         survey.least_gap[active] = np.minimum(survey.least_gap[active], gap.min(axis=1))
         survey.ever_met[active] |= is_met

@@ -60,7 +60,7 @@ def _arrival_rate(problem: Problem[Any], rows: dict[str, Floats], share_lost: Nu
 def _servers_by_part(problem: Problem[Any]) -> dict[int, Floats]:
     """Each station's servers, by the index of its total over classes. A pure delay has none to pay."""
     system = problem.system
-    servers = (
+    servers: dict[str | None, Number] = (
         {node.name: node.servers for node in system.nodes} if isinstance(system, Network) else {None: system.servers}
     )
     return {

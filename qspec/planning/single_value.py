@@ -85,7 +85,7 @@ class _SingleValue:
         if not len(hopeless := np.flatnonzero(np.isnan(survey.found))):
             return
         rows = lost[hopeless]
-        sentences = Text.of(_why_infeasible(self.search, self.targets, survey, index) for index in hopeless)
+        sentences = Text.of(_why_infeasible(self.search, self.targets, survey, index) for index in hopeless.tolist())
         self.solution.put(rows, [outcomes.infeasible(self._try(rows, self.line.guess[rows]).solution, sentences)])
         doubtful = np.intersect1d(rows, list(self.trials.unsolved)).astype(np.intp)
         self.solution.note("Some extreme values could not be solved.", doubtful)
@@ -131,7 +131,7 @@ class _SingleValue:
         else:
             beyond = self._try(rows, np.where(self.search.minimize_cost, positions[rows] - 1, failed[rows]))
         outcomes.add_binding(self.solution, rows, beyond, self.search)
-        return -1.0 * (beyond.verdicts.all_met & self.search.is_whole & (not self.search.minimize_cost))
+        return np.where(beyond.verdicts.all_met & self.search.is_whole & (not self.search.minimize_cost), -1.0, 0.0)
 
     def _note_ends(self, rows: Ints) -> None:
         """For answers at the end of the line."""

@@ -33,7 +33,7 @@ class Verdicts:
 
 def judge(targets: tuple[Target, ...], problem: Problem[Any], solution: Solution) -> Verdicts:
     by_time = (problem.size, -1, len(problem.parts))
-    has_numbers = (solution.status.reshape(by_time) <= Status.IMPRECISE).all(axis=2)
+    has_numbers = np.asarray(solution.status.reshape(by_time).max(axis=2) <= Status.IMPRECISE)
     shape = (*has_numbers.shape, len(targets))
     verdicts = Verdicts(has_numbers, np.empty(shape), np.empty(shape, bool), np.empty(shape, bool), np.empty(shape))
     for index, target in enumerate(targets):

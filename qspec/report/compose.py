@@ -6,10 +6,11 @@ import numpy as np
 
 from qspec.model.network import Network
 from qspec.report import tables
+from qspec.report.description import describe
+from qspec.report.description.networks import MOST_STATIONS_SHOWN
 from qspec.report.diagram import diagram
 from qspec.report.document import Block, Bullets, Heading, Line, Paragraph, Picture, Span
 from qspec.report.headline import headline
-from qspec.report.model_words import MOST_STATIONS_SHOWN, describe
 from qspec.report.view import View
 from qspec.report.wording import counted
 from qspec.results.columns import Role
@@ -22,7 +23,7 @@ _SAMPLE_ROWS = 20
 _MOST_NOTES = 10
 _METHODS = {
     "exact": "Exact rows add no assumption to the model above.",
-    "approximate": "Approximate rows rest on a formula or an assumed shape, and can be off; `qspec verify` measures by how much.",
+    "approximate": "Approximate rows rest on a formula or an assumed shape; 'qspec verify' measures their error.",
     "simulated": "Simulated rows show ± the half-width of a 95% confidence interval.",
 }
 
@@ -40,12 +41,8 @@ def compose(view: View, pictures: Sequence[Picture], full_table: str | None) -> 
         names = [*view.named(Role.ANSWER)[:1], *tables.shown_metrics(view)]
         legend: list[Line] = [(Span(view.label(name), strong=True), ", ", *tables.legend_entry(name)) for name in names]
         blocks += [Heading("Legend"), Bullets(legend)]
-    return [
-        *blocks,
-        Paragraph(
-            ("Made by qspec ", __version__, " from inputs with hash ", Span(study.digest, code=True), "."), "footer"
-        ),
-    ]
+    origin = (f"Made by qspec {__version__} from inputs with hash ", Span(study.digest, code=True), ".")
+    return [*blocks, Paragraph(origin, "footer")]
 
 
 def _results(view: View, full_table: str | None) -> Iterator[Block]:
@@ -54,18 +51,15 @@ def _results(view: View, full_table: str | None) -> Iterator[Block]:
     if grid := tables.grid_table(view):
         yield from (Paragraph(grid[0]), grid[1])
     if size == 1:
-        yield from [tables.single_row_table(view)] * bool(view.has_numbers[0] or view.word("status", 0) == "unstable")
+        if view.has_numbers[0] or view.word("status", 0) == "unstable":
+            yield tables.single_row_table(view)
     elif size <= _MOST_ROWS:
         yield tables.result_table(view, range(size), shown)
     else:
         if view.results.totals > 1 and view.ranges:
-            yield from (
-                Paragraph(f"Over the {counted(view.results.totals, 'point')}, where they have results:"),
-                tables.range_table(view, shown),
-            )
-        rows, which = sample_rows(
-            view, _SAMPLE_ROWS if view.results.totals > _MOST_ROWS or len(view.totals) == 1 else _MOST_ROWS
-        )
+            yield Paragraph(f"Over the {counted(view.results.totals, 'point')}, where they have results:")
+            yield tables.range_table(view, shown)
+        rows, which = sample_rows(view, _MOST_ROWS if 1 < view.results.totals <= _MOST_ROWS else _SAMPLE_ROWS)
         yield Paragraph(f"{len(rows)} of the {size:,} rows: {which}.")
         yield tables.result_table(view, rows, shown)
     if notes := _notes(view):
@@ -84,7 +78,7 @@ def sample_rows(view: View, most: int) -> tuple[list[int], str]:
     status = view.words("status")
     odd = [view.totals[status.matches(word)[view.totals]][:2] for word in ("invalid", "failed", "infeasible")]
     rows = np.union1d(view.totals[spaced(len(view.totals), most)], np.concatenate(odd))
-    return rows.tolist(), "evenly spaced" + ", and the first with a problem" * any(map(len, odd))
+    return rows.tolist(), "evenly spaced, and the first with a problem" if any(map(len, odd)) else "evenly spaced"
 
 
 def _notes(view: View) -> list[Line]:
@@ -101,13 +95,13 @@ def _notes(view: View) -> list[Line]:
     for note, (row, count) in ranked[:_MOST_NOTES]:
         others = " and others" if view.is_thinned else f" and {count - 1:,} more" if count > 1 else ""
         lines.append(note if count == size else f"{view.place(row)}{others}: {note}")
-    return lines + ["More notes are in the note column."] * (len(ranked) > _MOST_NOTES)
+    return [*lines, "More notes are in the note column."] if len(ranked) > _MOST_NOTES else lines
 
 
 def _method(view: View) -> Bullets:
     used = [solver for solver in SOLVERS if solver.name in view.results.solvers]
     lines: list[Line] = [(Span(solver.name, code=True), f": {solver.how}") for solver in used]
-    lines += [text.replace("`", "'") for method, text in _METHODS.items() if method in view.results.methods]
+    lines += [text for method, text in _METHODS.items() if method in view.results.methods]
     if not (view.problem.transient or view.problem.timeline):
         lines.append("The figures are long-run averages: they assume that the rates hold steady for long enough.")
     return Bullets(lines)

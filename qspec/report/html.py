@@ -23,7 +23,7 @@ h2 { margin-top: 2rem; border-bottom: 1px solid #d9dee3; font-size: 1.25rem; }
 .footer { color: #616e7c; font-size: .85rem; margin-top: 2rem; }
 .scroll { overflow-x: auto; margin: 1rem 0; }
 table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums; }
-th, td { padding: .3rem .7rem; border-bottom: 1px solid #e4e7eb; text-align: left; }
+th, td { padding: .3rem .6rem; border-bottom: 1px solid #e4e7eb; text-align: left; }
 th { vertical-align: bottom; border-bottom: 2px solid #9aa5b1; }
 .number { text-align: right; }
 td.number { white-space: nowrap; }
@@ -54,7 +54,8 @@ def _table(table: Table) -> str:
         return f'<tr class="flagged">{inner}</tr>' if flagged else f"<tr>{inner}</tr>"
 
     body = "\n".join(row(cells, "td", index in table.flagged) for index, cells in enumerate(table.rows))
-    return f'<div class="scroll"><table>\n<thead>{row(table.header, "th")}</thead>\n<tbody>\n{body}\n</tbody></table></div>'
+    head = row(table.header, "th")
+    return f'<div class="scroll"><table>\n<thead>{head}</thead>\n<tbody>\n{body}\n</tbody></table></div>'
 
 
 def _block(block: Block) -> str:

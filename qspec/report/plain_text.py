@@ -9,17 +9,10 @@ _WIDTH = 100
 
 
 def _table(table: Table) -> str:
-    rows = [list(map(plain, row)) for row in (table.header, *table.rows)]
+    rows = [list(map(plain, table.header)), *(list(map(plain, row)) for row in table.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    layout = list(zip(widths, table.numeric, strict=True))
-    padded = (
-        [
-            cell.rjust(width) if numeric else cell.ljust(width)
-            for cell, (width, numeric) in zip(row, layout, strict=True)
-        ]
-        for row in rows
-    )
-    return "\n".join("  " + "  ".join(row).rstrip() for row in padded)
+    layouts = [f"{'>' if numeric else '<'}{width}" for width, numeric in zip(widths, table.numeric, strict=True)]
+    return "\n".join("  " + "  ".join(map(format, row, layouts)).rstrip() for row in rows)
 
 
 def _block(block: Block) -> str:

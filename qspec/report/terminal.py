@@ -1,6 +1,5 @@
 """Blocks on a terminal, and the progress bar."""
 
-from collections.abc import Iterable
 from types import TracebackType
 
 from rich import box
@@ -38,10 +37,10 @@ def show(view: View, *, with_table: bool) -> None:
         return
     size = view.results.size
     rows = list(range(size)) if size <= _MOST_ROWS else sample_rows(view, _MOST_ROWS)[0]
-    candidates: Iterable[Table] = (
-        tables.result_table(view, rows, tables.shown_metrics(view, most)) for most in range(8, 1, -1)
-    )
-    *_, table = _until_it_fits(candidates, console.width)
+    for most in range(tables.MOST_METRICS, 1, -1):
+        table = tables.result_table(view, rows, tables.shown_metrics(view, most))
+        if _width(table) < console.width:
+            break
     shown = RichTable(box=box.SIMPLE_HEAD, caption=f"{len(rows)} of {size:,} rows" if len(rows) < size else None)
     for header, numeric in zip(table.header, table.numeric, strict=True):
         longest = max(map(len, header.split() or [""]))
@@ -50,13 +49,6 @@ def show(view: View, *, with_table: bool) -> None:
     for row in table.rows:
         shown.add_row(*map(_styled, row))
     console.print(shown)
-
-
-def _until_it_fits(candidates: Iterable[Table], width: int) -> Iterable[Table]:
-    for table in candidates:
-        yield table
-        if _width(table) < width:
-            return
 
 
 class ProgressBar(Watcher):

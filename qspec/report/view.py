@@ -11,7 +11,7 @@ from qspec.model.network import Network
 from qspec.model.station import Station
 from qspec.model.targets import Target
 from qspec.model.text import Text
-from qspec.report.wording import Wording, label
+from qspec.report.wording import Unit, Wording, label
 from qspec.results import rows as table
 from qspec.results.columns import Column, Role
 from qspec.results.results import Results
@@ -36,6 +36,7 @@ class View:
         self.is_network = isinstance(self.problem.system, Network)
         self.axes = [index for index, axis in enumerate(self.study.axes) if axis.size > 1]
         self.is_thinned = results.size > _MOST_ROWS and bool(self.axes)
+        self._units: dict[str, Unit] = {}
 
     @cached_property
     def rows(self) -> Rows:
@@ -81,10 +82,8 @@ class View:
             usable = np.flatnonzero(table.totals(chunk) & with_numbers(chunk))
             for name in names:
                 values = table.numbers(chunk, name)[usable]
-                low[name], high[name] = (
-                    np.fmin.reduce(values, initial=low[name]),
-                    np.fmax.reduce(values, initial=high[name]),
-                )
+                low[name] = np.fmin.reduce(values, initial=low[name])
+                high[name] = np.fmax.reduce(values, initial=high[name])
         return {name: (low[name], high[name]) for name in names if not math.isnan(low[name])}
 
     def numbers(self, name: str) -> Floats:
@@ -95,7 +94,7 @@ class View:
 
     def word(self, name: str, row: int) -> str:
         text = self.words(name)
-        return text.labels[text.codes[row]]
+        return text.labels[int(text.codes[row])]
 
     def named(self, *roles: Role) -> list[str]:
         return [name for name, column in self.columns.items() if column.role in roles]
@@ -115,7 +114,14 @@ class View:
         column = self.columns[name]
         if column.role is Role.METRIC:
             return self.wording.measured(name, value, half_width)
-        return self.wording.given(value, column.dimension, name)
+        if column.role is Role.ANSWER and self.plan.search and not self.plan.search.is_whole:
+            return self.wording.limit(value, column.dimension, name, is_ceiling=self.plan.search.wants_largest)
+        if name not in self._units:
+            self._units[name] = self.wording.unit_of_inputs(self.numbers(name), column.dimension, name)
+        return self._units[name].spell(value)
+
+    def is_servers(self, name: str) -> bool:
+        return name.rpartition(".")[2] == "servers" and self.columns[name].dimension is not None
 
     def leading_column(self, axis: int) -> Column | None:
         """The column that best names the positions of an axis."""
@@ -130,9 +136,8 @@ class View:
     def where(self, row: int) -> str:
         """Which point a row is: '14 servers and arrival rate 200/h'."""
         columns = filter(None, map(self.leading_column, self.axes))
-        return ", ".join(
-            self.setting(name, row) for name in (*(one.name for one in columns), "t") if name in self.columns
-        )
+        names = [name for name in (*(column.name for column in columns), "t") if name in self.columns]
+        return ", ".join(self.setting(name, row) for name in names)
 
     def place(self, row: int) -> str:
         """Which row it is: its point, station and class."""
@@ -143,11 +148,12 @@ class View:
         if self.columns[name].dimension is None:
             return value
         words = self.label(name)
-        return (
-            f"{value} {words.removesuffix('s') if value == '1' else words}"
-            if words.endswith("servers")
-            else f"{words} {value}"
-        )
+        if self.is_servers(name):
+            return f"{value} {words.removesuffix('s') if value == '1' else words}"
+        return f"{words} {value}"
+
+    def is_judged(self, target: Target, row: int) -> bool:
+        return row % len(self.problem.parts) in self.problem.parts_judged_by(target)
 
     def row_judged(self, target: Target, total: int) -> int:
         """Of the rows of a point that a target covers, the worst. `total` is the point's last row."""
@@ -163,7 +169,7 @@ class View:
     def key_metrics(self) -> list[str]:
         """What the study is about, most telling first."""
         measure, system = self.problem.measure, self.problem.system
-        wanted = [target.metric for target in self.plan.targets] + (["cost"] if self.plan.costs else [])
+        wanted = [*(target.metric for target in self.plan.targets), "cost"]
         if self.is_network:
             wanted += ["response_time", "throughput"] if "response_time" in self.columns else []
             wanted += ["W", *reversed(measure.percentile_columns(metrics.W_PERCENTILES))]

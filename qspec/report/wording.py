@@ -1,17 +1,25 @@
 """Numbers as people say them: 7.8 s, 88.8%, 200/h."""
 
+import itertools
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+
+import numpy as np
 
 from qspec.model import metrics
+from qspec.model.batch import Floats
 from qspec.model.metrics import Dimension
+from qspec.model.targets import Target
 from qspec.spec.quantities import SECONDS
 from qspec.spec.study import Study
 
 # Each unit serves times up to so many seconds.
 _TIME_UNITS = (("us", 1e-3), ("ms", 1), ("s", 120), ("min", 7200), ("h", 172_800), ("day", math.inf))
 _UNIT_WORDS = {"us": "µs", "day": "days"}
+_COMPARISONS = {"<=": "at most", ">=": "at least", "<": "under", ">": "over"}
 _INPUT_LABELS = {
     "t": "time",
     "arrival.mean": "time between arrivals",
@@ -29,10 +37,15 @@ def figure(value: float, extra_digits: int = 0) -> str:
         return "∞"
     if size and not 1e-4 <= size < 1e12:
         return f"{value:.{1 + extra_digits}e}"
-    decimals = (
-        0 if size >= 100 or not size else 1 if size >= 3 else 2 if size >= 1 else 1 - math.floor(math.log10(size))
-    )
-    return f"{value:,.{decimals + extra_digits + (0 < size < 1 and f'{size:e}' < '3')}f}"
+    if size >= 100 or not size:
+        return f"{value:,.{extra_digits}f}"
+    digits = 3 if size >= 10 or _leads_low(size) else 2
+    return f"{value:,.{digits - 1 - math.floor(math.log10(size)) + extra_digits}f}"
+
+
+def _leads_low(size: float) -> bool:
+    """A first digit of 1 or 2 says little, so such a number gets one more."""
+    return f"{size:e}" < "3"
 
 
 def exactly(value: float) -> str:
@@ -54,6 +67,9 @@ class Unit:
 
     def label(self, name: str) -> str:
         return f"{name} ({self.suffix.strip().replace('/', 'per ')})" if self.suffix else name
+
+    def spell(self, value: float) -> str:
+        return "" if math.isnan(value) else exactly(value * self.factor) + (self.suffix if math.isfinite(value) else "")
 
 
 @dataclass(frozen=True)
@@ -77,11 +93,23 @@ class Wording:
         return Unit(seconds / float(SECONDS[unit]), f" {_UNIT_WORDS.get(unit, unit)}")
 
     def given(self, value: float, dimension: Dimension | None, name: str = "") -> str:
-        """An input, or an answer that will be typed in."""
-        if math.isnan(value):
-            return ""
+        return self.unit_of_inputs(np.array([value]), dimension, name).spell(value)
+
+    def unit_of_inputs(self, values: Floats, dimension: Dimension | None, name: str = "") -> Unit:
+        """One unit for a column, and if possible one that it was typed in: 220 s, not 3.66667 min."""
+        usable = values[np.isfinite(values) & (values > 0)][:1000]
+        typical = float(np.median(usable)) if len(usable) else 0.0
+        units = [self.unit(dimension, typical / smaller, name) for smaller in (1, 60)]
+        is_short = (np.allclose(usable * one.factor, np.round(usable * one.factor, 3), rtol=1e-9) for one in units)
+        return next(itertools.compress(units, is_short), units[0])
+
+    def limit(self, value: float, dimension: Dimension | None, name: str, *, is_ceiling: bool) -> str:
+        """A continuous answer to four digits, rounded to the side on which it still meets the targets."""
         unit = self.unit(dimension, value, name)
-        return exactly(value * unit.factor) + (unit.suffix if math.isfinite(value) else "")
+        if not 0 < value < math.inf:
+            return unit.spell(value)
+        rounding = Context(4, ROUND_FLOOR if is_ceiling else ROUND_CEILING)
+        return unit.spell(float(rounding.create_decimal(f"{value * unit.factor:.9g}")) / unit.factor)
 
     def measured(self, name: str, value: float, half_width: float = math.nan) -> str:
         """A metric, with more digits where rounding would put it on a target's bound, or a share at 100%."""
@@ -92,8 +120,9 @@ class Wording:
         if name in ("staff", "servers_steady", "customers", "visits") and value == round(value):
             return exactly(value)
         unit = self.unit(dimension, value or half_width, name)
-        if 0 < value * unit.factor < 1e-4 and unit.suffix and not half_width > 0:
-            return f"< 0.0001{unit.suffix}"
+        least = 0.01 if dimension is Dimension.TIME else 1e-4
+        if 0 < value * unit.factor < least and unit.suffix and not half_width > 0:
+            return f"< {least}{unit.suffix}"
         bounds = [target.bound for target in self.study.first.plan.targets if target.metric == name]
         extra = _digits_to_tell(value, [*bounds, 1] if dimension is Dimension.SHARE else bounds, unit.factor)
         number = _percent(value, extra) if dimension is Dimension.SHARE else figure(value * unit.factor, extra)
@@ -106,14 +135,14 @@ def _percent(share: float, extra_digits: int) -> str:
 
 
 def _one_or_two_digits(half_width: float) -> str:
-    return exactly(float(f"{half_width:.{1 + (f'{half_width:e}' < '3')}g}"))
+    return exactly(float(f"{half_width:.{1 + _leads_low(half_width)}g}"))
 
 
 def _digits_to_tell(value: float, bounds: Sequence[float], factor: float) -> int:
     near = [bound for bound in bounds if abs(value - bound) > 1e-7 * bound]
     tells = (n for n in range(6) if all(figure(value * factor, n) != figure(bound * factor, n) for bound in near))
     digits = next(tells, 0)
-    is_under_100 = any(round(value * factor, digits) >= 100 > value * factor for _ in near)
+    is_under_100 = bool(near) and round(value * factor, digits) >= 100 > value * factor
     return digits + is_under_100
 
 
@@ -126,7 +155,7 @@ def label(column: str, dimension: Dimension | None = None) -> str:
     for ending, words in _INPUT_LABELS.items():
         if column == ending or column.endswith(f".{ending}"):
             column = column.removesuffix(ending) + words
-    return column.removeprefix("stations.").removeprefix("classes.").replace(".", " ")
+    return column.removeprefix("stations.").removeprefix("classes.").replace(".", " ").replace("at_most", "limit")
 
 
 def counted(count: float, noun: str, plural: str = "") -> str:
@@ -139,5 +168,23 @@ def series(items: Sequence[str], most: int = 6) -> str:
     return " and ".join(filter(None, (", ".join(shown[:-1]), *shown[-1:])))
 
 
+def with_article(words: str) -> str:
+    return f"{'an' if words[0] in 'aeio8' else 'a'} {words}"
+
+
+def subject_of(target: Target) -> str:
+    """'db utilization'."""
+    return " ".join(filter(None, (target.customer_class, target.station, label(target.metric))))
+
+
+def bound_of(target: Target) -> str:
+    """'at most 70%', with the value as the spec wrote it."""
+    return f"{_COMPARISONS[target.comparison]} {re.split('[<>=≤≥]', target.text)[-1].strip()}"
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def sentence(text: str) -> str:
-    return f"{text[0].upper()}{text[1:]}."
+    return f"{capitalised(text)}."

@@ -122,11 +122,12 @@ def refusals(problem: Problem[Any], routing: Routing) -> Iterator[tuple[Mask, st
         for _, objection in routing.objections:
             same &= objection.where == objection.where[point]
         left = left & ~same
-        yield same, _refusal(problem, routing.reasons_at(point))
+        yield same, _refusal(problem, routing, point)
 
 
-def _refusal(problem: Problem[Any], reasons: dict[Solver, list[str]]) -> str:
-    near = {solver: why for solver, why in reasons.items() if not solver.any_method}
+def _refusal(problem: Problem[Any], routing: Routing, point: int) -> str:
+    near = {solver: why for solver, why in routing.reasons_at(point).items() if not solver.any_method}
+    expected = {solver for solver, objection in routing.objections if objection.noted and objection.where[point]}
     if problem.method in ("auto", "simulate"):
         near = {solver: why for solver, why in near.items() if solver.method is Method.SIMULATED} or near
     if any(Feature.FRACTIONAL_SERVERS.value in why for why in near.values()):
@@ -134,7 +135,7 @@ def _refusal(problem: Problem[Any], reasons: dict[Solver, list[str]]) -> str:
     kind = {"auto": "solver", "exact": "exact solver", "approximate": "approximation", "simulate": "simulator"}
     message = f"no {kind[problem.method]} covers this model"
     if near:
-        nearest = min(near, key=lambda solver: len(near[solver]))
+        nearest = min(near, key=lambda solver: (solver not in expected, len(near[solver])))
         message += f": the nearest, {nearest.name}, doesn't cover {' or '.join(near[nearest])}"
     return message if problem.method == "auto" else f"{message}; remove 'method: {problem.method}' to let qspec choose"
 

@@ -120,7 +120,8 @@ def listed_axis(rows: Sequence[Sequence[Setting]], time_unit: str | None) -> Axi
     by_name: dict[str, dict[int, Setting]] = {}
     numbers: dict[Keys, Varied] = {}
     structures: dict[tuple[object, ...], int] = {}
-    variants, variant_of = [], []
+    variants: list[Variant] = []
+    variant_of = []
     for position, row in enumerate(rows):
         for setting in row:
             by_name.setdefault(setting.name, {})[position] = setting

@@ -66,9 +66,9 @@ def _checked(root: Node, settings: Sequence[str], faults: list[Fault]) -> Node:
         what = "is empty" if not root.value else "must be a mapping, with a 'key: value' on each line"
         raise give_up(root, f"the spec {what}; 'qspec new' prints one to start from")
     root = apply_overrides(root, settings, faults)
-    if (version := root.get("qspec")) and re.fullmatch(r"[0-9]{1,9}(\.[0-9]+)?", version.text):
-        if float(version.text) > FORMAT_VERSION:
-            raise give_up(version, f"this spec has format {version.text}, newer than {FORMAT_VERSION}; upgrade qspec")
+    version = root.get("qspec")
+    if version and re.fullmatch(r"[0-9]{1,9}(\.[0-9]+)?", version.text) and float(version.text) > FORMAT_VERSION:
+        raise give_up(version, f"this spec has format {version.text}, newer than {FORMAT_VERSION}; upgrade qspec")
     return check(root, root_schema(), faults) or root
 
 

@@ -16,7 +16,7 @@ Keys: TypeAlias = tuple[str, ...]
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """`value` is a dict or list of nodes, or a scalar. Checking turns quantities into `Quantity`, sweeping into arrays."""
+    """`value` is a dict or list of nodes, or a scalar. Checking makes a quantity a `Quantity`; sweeping, an array."""
 
     value: Any
     place: Place

@@ -43,9 +43,9 @@ def _without_axes_on(root: Node, address: Address) -> Node:
     sources = scenarios.value if scenarios and isinstance(scenarios.value, list) else []
     if columns := root.get("scenarios", "columns"):
         sources = [columns]
-    if sources and all(any(_slot(path, root) == address.slot for path, _ in one.items()) for one in sources):
-        if address.keys != ("name",):
-            raise PathError(f"every scenario sets '{address}', so this would have no effect; change the scenarios")
+    is_hidden = all(any(_slot(path, root) == address.slot for path, _ in one.items()) for one in sources)
+    if sources and is_hidden and address.keys != ("name",):
+        raise PathError(f"every scenario sets '{address}', so this would have no effect; change the scenarios")
     if (solve := root.get("solve", "for") or root.get("solve")) and _slot(solve.text, root) == address.slot:
         return root.without("solve")
     return root

@@ -67,7 +67,7 @@ def _logarithmic(node: Node, first: Fraction, last: Fraction, count: int, whole:
     if min(first, last) <= 0:
         raise SpecError([node.fault("a log scale can't reach 0; make both ends positive")])
     values: Floats = np.geomspace(float(first), float(last), count)
-    nearest = np.round(values)
+    nearest: Floats = np.round(values)
     if whole:
-        return nearest[np.append(True, np.diff(nearest) != 0)]
+        return nearest[np.flatnonzero(np.diff(nearest, prepend=np.nan))]
     return np.where(np.isclose(values, nearest, rtol=1e-13, atol=0), nearest, values)

@@ -59,7 +59,7 @@ def _draft_range(path: str, address: Address, node: Node, survey: UnitSurvey) ->
         address = narrow
     if "x-quantity" not in address.schema:
         raise SpecError([node.fault(f"'{address}' is not a number, so it has no range; list its values: [a, b]")])
-    step_schema = {key: address.schema[key] for key in ("type", "x-quantity", "x-whole") if key in address.schema}
+    step_schema = {key: rule for key, rule in address.schema.items() if key in ("type", "x-quantity", "x-whole")}
     for key, schema in (("from", address.schema), ("to", address.schema), ("step", step_schema)):
         if key in node and (checked := check(node[key], schema, faults)):
             survey.see(checked, schema, () if key == "step" else address.keys)

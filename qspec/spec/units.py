@@ -1,5 +1,6 @@
 """Which time unit a spec reports in."""
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -29,7 +30,7 @@ class UnitSurvey:
             if dimension_of(schema) in (Dimension.TIME, Dimension.RATE):
                 if node.value.dimension is not Dimension.NUMBER:
                     self.see_unit(node.value.unit, keys)
-                elif 0 < abs(node.value.amount) < float("inf"):
+                elif node.value.amount not in (0, math.inf):
                     fix = "add its unit, or state a time_unit, like 'time_unit: min'"
                     message = f"the bare number {node.text} is ambiguous beside values with units; {fix}"
                     self.bare.setdefault(node.path, node.fault(message))

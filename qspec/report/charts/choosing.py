@@ -9,8 +9,9 @@ from qspec.model.batch import Mask
 from qspec.model.problem import ALL
 from qspec.report.charts.layout import Direction, Grid, by_part, directions, is_forecast, part_rows
 from qspec.report.charts.shapes import Bars, Chart, Curves, HeatMap, Panel, Ruler, Series
-from qspec.report.model_words import MOST_STATIONS_SHOWN
+from qspec.report.description.networks import MOST_STATIONS_SHOWN
 from qspec.report.view import View
+from qspec.report.wording import capitalised, series
 from qspec.results.columns import Role
 
 _MOST_LINES = 8
@@ -25,11 +26,7 @@ def choose_charts(view: View) -> list[Chart]:
 
 def _has_values(chart: Chart) -> bool:
     panels = chart.panels if isinstance(chart, Curves) else [chart.panel]
-    return any(np.isfinite(series.values).any() for panel in panels for series in panel.series)
-
-
-def _title(words: str) -> str:
-    return words[0].upper() + words[1:]
+    return any(np.isfinite(one.values).any() for panel in panels for one in panel.series)
 
 
 class _Chooser:
@@ -48,9 +45,8 @@ class _Chooser:
             if view.is_network and stations <= _MOST_LINES and not self.asked and len(self.directions) == 1:
                 yield self._metric("utilization")
         elif view.is_network and stations <= MOST_STATIONS_SHOWN:
-            yield from (
-                self._by_part(name, "station") for name in self.asked or ["utilization"] if name in view.columns
-            )
+            names = [name for name in self.asked or ["utilization"] if name in view.columns]
+            yield from (self._by_part(name, "station") for name in names)
         elif "class" in view.columns and not view.is_network:
             yield from (self._by_part(name, "class") for name in self.asked)
         if view.problem.measure.states and not view.is_network and len(view.totals) <= _MOST_LINES:
@@ -59,9 +55,9 @@ class _Chooser:
     def _holding(self, used: int) -> tuple[Mask, str]:
         """The rows at the first value of each direction that the chart has no room for, and words that say so."""
         rest, view = self.directions[used:], self.view
-        rows = np.asarray(
-            np.all([np.ones(len(view.has_numbers), bool), *(one.positions == one.positions[0] for one in rest)], axis=0)
-        )
+        rows = np.ones(len(view.has_numbers), bool)
+        for direction in rest:
+            rows &= direction.positions == direction.positions[0]
         return rows, f", at {', '.join(view.setting(one.column, 0) for one in rest)}" if rest else ""
 
     def _grid(self, name: str, most_lines: float = np.inf) -> tuple[Grid, str]:
@@ -83,39 +79,27 @@ class _Chooser:
     def _metric(self, name: str) -> Chart:
         grid, held = self._grid(name)
         view, ruler, panel = self.view, grid.ruler(), grid.panel(name)
-        subject = f"{view.label(name)} " + (
-            "over time" if grid.along.column == "t" else f"by {view.label(grid.along.column)}"
-        )
-        title = _title(subject + (f" and {view.label(grid.lines.column)}" if grid.lines else "") + held)
+        along = "over time" if grid.along.column == "t" else f"by {view.label(grid.along.column)}"
+        legend = view.label(grid.lines.column) if grid.lines else ""
+        title = capitalised(series([f"{view.label(name)} {along}", *filter(None, [legend])]) + held)
         if len(panel.series) > _MOST_LINES:
             return HeatMap(name, title, ruler, grid.ruler(of_lines=True), panel, grid.unstable)
         if ruler.names and len(ruler.names) <= MOST_STATIONS_SHOWN and not is_forecast(view):
-            return Bars(name, title, ruler, panel, grid.unstable.all(axis=0), np.zeros(len(ruler.names), bool))
-        legend = view.label(grid.lines.column) if grid.lines else ""
-        return Curves(name, title, ruler, [panel], grid.unstable.all(axis=0), is_forecast(view), legend)
+            return Bars(name, title, ruler, panel, grid.all_unstable, np.zeros(len(ruler.names), bool))
+        return Curves(name, title, ruler, [panel], grid.all_unstable, is_forecast(view), legend)
 
     def _forecast(self) -> Curves:
         view = self.view
-        load = next(
-            name for name in ("offered_load", "throughput", "L") if name in view.columns and name in view.ranges
-        )
-        servers = [
-            name
-            for name in view.named(Role.ANSWER, Role.INPUT)
-            if name.endswith("servers") and view.columns[name].dimension
-        ]
-        names = list(dict.fromkeys((load, *(servers or view.named(Role.ANSWER))[:1], view.key_metrics[0])))
+        loads = [name for name in ("offered_load", "throughput", "L") if name in view.ranges]
+        servers = list(filter(view.is_servers, view.named(Role.ANSWER, Role.INPUT)))
+        names = list(dict.fromkeys((*loads[:1], *(servers or view.named(Role.ANSWER))[:1], *view.key_metrics[:1])))
         grids = [self._grid(name, _MOST_LINES) for name in names]
         compared = {name: (f"{name}_steady",) for name in names} | dict.fromkeys(servers, ("servers_steady", "staff"))
         panels = [grid.panel(name, *compared[name]) for name, (grid, _) in zip(names, grids, strict=True)]
         grid, held = grids[0]
-        title = _title(
-            ", ".join(map(view.label, names[:-1])) + " and " * (len(names) > 1) + view.label(names[-1]) + held
-        )
+        title = capitalised(series(list(map(view.label, names))) + held)
         legend = view.label(grid.lines.column) if grid.lines else ""
-        return Curves(
-            "forecast", title, grid.ruler(), panels, grid.unstable.all(axis=0), as_steps=True, legend_title=legend
-        )
+        return Curves("forecast", title, grid.ruler(), panels, grid.all_unstable, as_steps=True, legend_title=legend)
 
     def _by_part(self, name: str, column: str) -> Bars:
         view = self.view
@@ -123,20 +107,16 @@ class _Chooser:
         grid = Grid(view, rows, by_part(view, column), None)
         ruler = grid.ruler()
         is_bottleneck = np.isin(np.array(ruler.names), view.words("bottleneck").distinct())
-        title = _title(f"{view.label(name)} by {column}")
+        title = capitalised(f"{view.label(name)} by {column}")
         return Bars(name, title, ruler, grid.panel(name), grid.unstable[0], is_bottleneck)
 
     def _states(self) -> Chart:
         view, names = self.view, self.view.problem.measure.state_columns
-        series = [
-            Series(
-                view.where(row),
-                *(np.array([100 * view.numbers(name + end)[row] for name in names]) for end in ("", "_ci")),
-            )
-            for row in view.totals[view.has_numbers[view.totals]]
-        ]
+        rows = view.totals[view.has_numbers[view.totals]]
+        chances, widths = (np.array([100 * view.numbers(name + end) for name in names]) for end in ("", "_ci"))
+        lines = [Series(view.where(row), chances[:, row], widths[:, row]) for row in rows]
         ruler, nowhere = Ruler("number in the system", np.arange(len(names), dtype=float)), np.zeros(len(names), bool)
-        panel, title = Panel("chance (%)", series), "Distribution of the number in the system"
-        if len(series) == 1 and len(names) <= 100:
+        panel, title = Panel("chance (%)", lines), "Distribution of the number in the system"
+        if len(lines) == 1 and len(names) <= 100:
             return Bars("states", title, ruler, panel, nowhere, nowhere)
         return Curves("states", title, ruler, [panel], nowhere)

@@ -7,9 +7,10 @@ import numpy as np
 from qspec.model.batch import Floats, Ints, Mask
 from qspec.model.metrics import Dimension
 from qspec.model.problem import ALL
+from qspec.model.targets import Target
 from qspec.report.charts.shapes import Panel, Ruler, Series
 from qspec.report.view import View
-from qspec.report.wording import Unit
+from qspec.report.wording import Unit, bound_of
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ class Grid:
         self.rows = np.full((down.max() + 1, across.max() + 1), -1)
         self.rows[down, across] = rows
         self.unstable: Mask = view.words("status").matches("unstable")[self.rows] & (self.rows >= 0)
+        self.all_unstable: Mask = np.asarray(self.unstable.all(axis=0))  # By position.
 
     def _ranks(self, direction: Direction, rows: Ints) -> Ints:
         keys = self.view.numbers(direction.column) if direction.is_numeric else direction.positions
@@ -103,30 +105,25 @@ class Grid:
         usable = self.view.has_numbers[self.rows] | (self.unstable & (name in ("utilization", "offered_load")))
         return np.where((self.rows >= 0) & usable & np.isfinite(values), values, np.nan)
 
+    def _shows(self, target: Target) -> bool:
+        """Stations and classes differ only along one edge of the grid or the other."""
+        rows = (*self.rows.max(axis=1), *self.rows.max(axis=0)[:50])
+        return any(self.view.is_judged(target, row) for row in rows)
+
     def panel(self, name: str, *comparisons: str) -> Panel:
         view = self.view
         unit = self._unit(name, self._values(name))
-        names = (
-            [view.cell(self.lines.column, row) for row in self.rows.max(axis=1)] if self.lines else [view.label(name)]
-        )
+        names = [view.cell(self.lines.column, row) if self.lines else view.label(name) for row in self.rows.max(axis=1)]
         values, widths = (self._values(one) * unit.factor for one in (name, f"{name}_ci"))
         series = [Series(*line) for line in zip(names, values, widths, strict=True)]
         for other in comparisons:
             if other in view.columns and not self.lines:
                 compared = np.where(np.isfinite(found := view.numbers(other)[self.rows[0]]), found, np.nan)
                 series.append(Series(view.label(other), compared * unit.factor, compared * np.nan, is_comparison=True))
-        shown = {
-            (view.word("station", row), view.word("class", row))
-            for row in (*self.rows.max(axis=1), *self.rows.max(axis=0)[:50])
-        }
         bounds = [
-            (target.bound * unit.factor, target.text)
+            (target.bound * unit.factor, " ".join(filter(None, (target.station, bound_of(target)))))
             for target in view.plan.targets
-            if target.metric == name
-            and any(
-                (part.station or "", part.customer_class or "") in shown
-                for part in map(view.problem.parts.__getitem__, view.problem.parts_judged_by(target))
-            )
+            if target.metric == name and self._shows(target)
         ]
         is_whole = view.columns[name].dimension is Dimension.NUMBER and not np.any(np.nan_to_num(values) % 1)
         return Panel(unit.label(view.label(name)), series, bounds, is_whole)

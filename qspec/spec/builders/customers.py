@@ -10,7 +10,7 @@ from qspec.spec.builders.distributions import Role, build_distribution, pace_nod
 from qspec.spec.nodes import Node
 
 # Stands in for a faulty distribution. No comparison with NaN holds, so no further fault follows from it.
-UNKNOWN = exponential(np.float64(np.nan))
+UNKNOWN: Distribution = exponential(np.float64(np.nan))
 
 
 def build_times(node: Node, role: Role, context: Context) -> Distribution:

@@ -13,7 +13,7 @@ def build_counts(root: Node, kendall: Kendall, context: Context) -> dict[str, Nu
     """Servers, capacity and population."""
     # Counts that share a letter are one number, which any of their keys may give.
     owners = {key: count if isinstance(count := kendall.counts.get(key), str) else key for key in COUNT_KEYS}
-    values = {}
+    values: dict[str, Number] = {}
     for owner in dict.fromkeys(owners.values()):
         keys = [key for key in COUNT_KEYS if owners[key] == owner]
         values |= dict.fromkeys(keys, _count(root, keys, kendall, context))

@@ -131,4 +131,4 @@ def _costs(root: Node, system: AnySystem, context: Context) -> Costs | None:
             if np.all(system.servers == np.inf):
                 context.pointless(node, "with infinitely many servers")
     node = root.get("costs")
-    return node and Costs(*(context.number(node.get(key), 0) for key in ("server", "waiting", "lost")))
+    return Costs(*(context.number(node.get(key), 0) for key in ("server", "waiting", "lost"))) if node else None

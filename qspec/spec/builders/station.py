@@ -48,7 +48,7 @@ def build_station(root: Node, context: Context) -> Station:
         behaviour.build_vacation(root["vacation"], np.minimum(capacity, population), context)
         if "vacation" in root
         else None,
-        lines and Lines(lines.setting("join", "shortest"), lines.setting("jockeying", False)),
+        Lines(lines.setting("join", "shortest"), lines.setting("jockeying", False)) if lines else None,
     )
     _check_notation(root, kendall, context)
     _check_combination(root, station, context)

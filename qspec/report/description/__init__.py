@@ -1,0 +1,24 @@
+"""The model in plain words, for reports and for `explain`."""
+
+from qspec.model.network import Network
+from qspec.model.station import BirthDeath, Little, Station
+from qspec.report.description import networks, question, stations
+from qspec.report.description.amounts import Amounts
+from qspec.report.document import Block, Bullets, Line, Span
+from qspec.spec.study import Study
+
+
+def describe(study: Study) -> list[Block]:
+    say, tables = Amounts(study), []
+    match system := study.first.problem.system:
+        case Station():
+            facts = [*stations.customers(system, say), *stations.behaviour(system, say)]
+        case BirthDeath():
+            facts = [*stations.chain(system, say)]
+        case Little():
+            facts = [stations.little(system, say)]
+        case Network():
+            facts, tables = [*networks.facts(system, say)], [networks.table(system, say)]
+    facts += question.facts(study, say)
+    lines: list[Line] = [(Span(f"{topic}:", strong=True), f" {text}.") for topic, text in facts]
+    return [Bullets(lines), *tables]

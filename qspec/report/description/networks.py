@@ -1,0 +1,65 @@
+"""A network in plain words, with a table of its stations."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qspec.model.network import Blocking, Chain, Network, Stop
+from qspec.model.station import Discipline
+from qspec.report.description.amounts import Amounts, Fact, is_limited
+from qspec.report.document import Line, Table
+from qspec.report.wording import series
+
+MOST_STATIONS_SHOWN = 40
+_BLOCKING = {
+    Blocking.LOSS: "is lost",
+    Blocking.AFTER_SERVICE: "holds its server until there is room",
+    Blocking.REPEAT: "is served again, and routed anew",
+}
+
+
+def facts(network: Network, say: Amounts) -> Iterator[Fact]:
+    for chain in network.chains:
+        yield f"Class {chain.name}" if chain.name else "Customers", _source(chain, network, say)
+    if any(is_limited(node.capacity) for node in network.nodes):
+        yield "Blocking", f"a customer whose next station is full {_BLOCKING[network.blocking]}"
+    if len(network.nodes) > MOST_STATIONS_SHOWN:
+        yield "Stations", f"{len(network.nodes):,}, of which the table shows the first"
+
+
+def _source(chain: Chain, network: Network, say: Amounts) -> str:
+    if chain.is_closed:
+        return f"a closed population ({say.amount(chain.population)}), counted at {network.nodes[chain.reference].name}"
+    entries = [f"at {network.nodes[one.node].name} {say.arrivals(one.arrival)}" for one in chain.stops if one.arrival]
+    return f"arrivals {say.arrivals(chain.arrival) if chain.arrival else series(entries)}"
+
+
+def table(network: Network, say: Amounts) -> Table:
+    stops = sorted(((stop, chain) for chain in network.chains for stop in chain.stops), key=lambda pair: pair[0].node)
+    rows: list[list[Line]] = []
+    for stop, chain in stops[: MOST_STATIONS_SHOWN * min(len(network.chains), 3)]:
+        names = [network.nodes[stop.node].name, *([chain.name] if network.has_classes else [])]
+        rows.append([*names, _rules(stop, network, say), say.times(stop.service), _onward(stop, network, say)])
+    header = ["station", *(["class"] if network.has_classes else []), "servers", "service", "route"]
+    return Table(header, rows, [False] * len(header))
+
+
+def _rules(stop: Stop, network: Network, say: Amounts) -> str:
+    node = network.nodes[stop.node]
+    rules = [say.amount(node.servers)]
+    if node.discipline is not Discipline.FCFS:
+        rules.append(node.discipline.value)
+    if is_limited(node.capacity):
+        rules.append(f"capacity {say.amount(node.capacity)}")
+    if node.patience:
+        rules.append(f"patience {say.times(node.patience)}")
+    return ", ".join(rules)
+
+
+def _onward(stop: Stop, network: Network, say: Amounts) -> str:
+    if stop.visits is not None:
+        return f"visits: {say.amount(stop.visits)}"
+    ways = [(f"to {network.nodes[route.to].name}", route.chance) for route in stop.routes]
+    ways.append(("out", 1 - sum(route.chance for route in stop.routes)))
+    used = [(way, chance) for way, chance in ways if np.ndim(chance) or chance > 1e-9]
+    return used[0][0] if len(used) == 1 else series([f"{say.share(chance)} {way}" for way, chance in used])

@@ -1,0 +1,57 @@
+"""The answer in a sentence or two, computed from the results."""
+
+from collections.abc import Iterator
+
+from qspec.model.solution import Status
+from qspec.report.headline import judged, searched, unjudged
+from qspec.report.view import View
+from qspec.report.wording import counted, sentence, series
+
+_TROUBLE = {
+    Status.UNSTABLE: "unstable",
+    Status.DEADLOCK: "deadlocked",
+    Status.INFEASIBLE: "infeasible",
+    Status.IMPRECISE: "less precise than asked",
+    Status.INVALID: "invalid",
+    Status.FAILED: "failed",
+}
+
+
+def headline(view: View) -> str:
+    if len(view.totals) == 1 and not view.has_numbers[row := view.totals[0]]:
+        status, note = Status[view.word("status", row).upper()], view.word("note", row)
+        is_about_system = status in (Status.UNSTABLE, Status.DEADLOCK)
+        return f"The system is {_TROUBLE[status]}. {note}" if is_about_system else f"There is no answer. {note}"
+    return " ".join(map(sentence, filter(None, (*_answer(view), _bottleneck(view), *_caveats(view)))))
+
+
+def _answer(view: View) -> Iterator[str]:
+    if not view.ranges:
+        yield "no row has a result"
+    elif view.plan.search:
+        yield from searched.sentences(view, view.plan.search)
+    elif view.plan.targets:
+        yield from judged.sentences(view)
+    else:
+        yield from unjudged.sentences(view)
+
+
+def _bottleneck(view: View) -> str:
+    names = list(filter(None, view.words("bottleneck").distinct()))
+    if len(names) > 1:
+        return f"the bottleneck moves between {series(names, 4)}"
+    if names and len(view.totals) == 1:
+        *_, row = (row for row in range(view.totals[0]) if view.word("station", row) == names[0])
+        return f"the bottleneck is {names[0]}, {view.cell('utilization', row)} busy"
+    return f"the bottleneck is {names[0]}" if names else ""
+
+
+def _caveats(view: View) -> Iterator[str]:
+    results = view.results
+    trouble = [(results.statuses[status], words) for status, words in _TROUBLE.items() if results.statuses[status]]
+    if trouble:
+        counts = [f"{count:,} {'is' if count == 1 else 'are'} {words}" for count, words in trouble]
+        yield f"of {counted(results.size, 'row')}, {series(counts)}" if results.size > 1 else f"it is {trouble[0][1]}"
+    methods = results.methods - {""}
+    if inexact := sorted(methods - {"exact"}):
+        yield f"{'some' if len(methods) > 1 else 'the'} figures are {' or '.join(inexact)}"

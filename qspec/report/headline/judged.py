@@ -1,0 +1,92 @@
+"""The headline of a spec with targets and no search."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qspec.model.batch import Ints, Mask
+from qspec.report.headline.phrases import best_servers, cheapest, reading, staff_at, the_targets
+from qspec.report.view import View
+from qspec.report.wording import counted, series
+
+
+def sentences(view: View) -> Iterator[str]:
+    is_met = view.words("meets_targets").matches("true")
+    if len(view.totals) == 1:
+        yield _of_one(view, view.totals[0], is_met[view.totals[0]])
+        return
+    yield from _along_one_axis(view, is_met) or [_tally(view, is_met)]
+    yield cheapest(view, view.totals[is_met[view.totals]])
+
+
+def _of_one(view: View, row: int, is_met: bool) -> str:
+    missed = "the target" if len(view.plan.targets) == 1 else "a target"
+    verdict = f"meets {the_targets(view)}" if is_met else f"misses {missed}"
+    return f"the system {verdict}: it {_readings(view, row)}"
+
+
+def _readings(view: View, total: int) -> str:
+    """What a point gives for the targets that it misses, or for all if it misses none."""
+    if not view.has_numbers[total]:
+        return f"is {view.word('status', total)}"
+    rows = [(target, view.row_judged(target, total)) for target in view.plan.targets]
+    readings = []
+    for target, row in [(target, row) for target, row in rows if view.is_missed(target, row)] or rows:
+        station = view.word("station", row)
+        place = "" if station in ("", "all", target.station) else f" at {station}"
+        readings.append(reading(target, view.cell(target.metric, row)) + place)
+    return f"gives {series(list(dict.fromkeys(readings)), 4)}"
+
+
+def _along_one_axis(view: View, is_met: Mask) -> list[str]:
+    """Where one number varies, and the points that meet the targets are one stretch that ends inside its range."""
+    columns = list(filter(None, (*map(view.leading_column, view.axes), view.columns.get("t"))))
+    if len(columns) != 1 or not columns[0].dimension or view.is_thinned or "scenarios" in view.study.root:
+        return []
+    name = columns[0].name
+    ordered = view.totals[np.argsort(view.numbers(name)[view.totals])]
+    met = np.flatnonzero(is_met[ordered])
+    if len(met) in (0, len(ordered)) or np.ptp(met) != len(met) - 1:
+        return []
+    first, last = ordered[met[0]], ordered[met[-1]]
+    outside = ordered[met[0] - 1 if met[0] else met[-1] + 1]
+    miss = f"{view.cell(name, outside)} {_readings(view, outside)}"
+    if view.is_servers(name) and met[0]:
+        fewest = "fewest" if view.numbers(name)[first] - view.numbers(name)[outside] == 1 else "fewest tried"
+        best = f"{view.setting(name, first)} is the {fewest} that meets {the_targets(view)}"
+        return [f"{best}; {miss}", staff_at(view, first)]
+    span = " to ".join(dict.fromkeys(view.cell(name, row) for row in (first, last)))
+    verb = "is" if len(view.plan.targets) == 1 else "are"
+    return [f"{the_targets(view)} {verb} met at {view.label(name)} {span}; {miss}"]
+
+
+def _tally(view: View, is_met: Mask) -> str:
+    count, met = view.results.totals, view.results.totals_met
+    if met == count:
+        return f"all {counted(count, _noun(view))} meet {the_targets(view)}"
+    text = f"{met:,} of {counted(count, _noun(view))} {'meets' if met == 1 else 'meet'} {the_targets(view)}"
+    if view.is_thinned:
+        return text
+    if ends := best_servers(view, view.totals[is_met[view.totals]]):
+        return f"{text}; it takes {series([words for _, words in ends])}"
+    missed = view.totals[(view.has_numbers & ~is_met)[view.totals]]
+    if not len(missed):
+        return text
+    row = _extreme_miss(view, missed, worst=met > 0)
+    return f"{text}; the {'worst' if met else 'nearest'}, {view.where(row)}, {_readings(view, row)}"
+
+
+def _noun(view: View) -> str:
+    if view.problem.timeline:
+        return "interval"
+    return "scenario" if "scenarios" in view.study.root and len(view.axes) == 1 else "point"
+
+
+def _extreme_miss(view: View, totals: Ints, *, worst: bool) -> int:
+    """By how far a point's worst target is off, relative to its bound."""
+    gaps = np.full(len(totals), -np.inf)
+    for target in view.plan.targets:
+        rows = totals[:, None] + 1 - len(view.problem.parts) + np.array(view.problem.parts_judged_by(target))
+        excess = (view.numbers(target.metric)[rows] - target.bound) / (target.bound or 1)
+        gaps = np.fmax(gaps, np.fmax.reduce(excess if target.is_ceiling else -excess, axis=1))
+    return int(totals[gaps.argmax() if worst else gaps.argmin()])
