@@ -1,146 +1,164 @@
 """Staffs a timeline, whose intervals share a backlog and so can't be searched one by one.
 
-All intervals move at once, by steps that shrink whenever they overshoot. Those that still miss are then raised, and
-servers are taken away again wherever every interval stays on target.
+A run with ample servers shows which targets can be met at all, and the load as it lags behind the arrivals. From
+there each interval approaches its own answer, those that still miss are raised, and spare servers are taken away.
 """
 
 import numpy as np
 
-from qspec.model.batch import Floats, Ints, Mask
+from qspec.model import metrics
+from qspec.model.batch import Floats, Mask
 from qspec.model.plan import Search
 from qspec.model.solution import Solution, Status
+from qspec.model.targets import Target
 from qspec.model.text import Text
 from qspec.planning import outcomes
 from qspec.planning.evaluation import Evaluation, evaluate
 from qspec.planning.scales import lay_out
+from qspec.planning.staffing_moves import Standing, approached, raised, trimmed
 from qspec.planning.trials import Trials
 from qspec.progress import watcher
 from qspec.spec.study import Built, Points
 
-_MOST_APPROACHES = 12
-_MOST_RAISES = 16
-# Up to this many intervals, each is trimmed alone; a longer timeline trims every third at once.
-_SHORT = 12
-_APART = 3
-_MOST_PASSES = 50
+# Solved intervals that one round of trimming may take. Up to its square root, each interval is trimmed in its own run.
+_EXACT_ROUND, _SIMULATED_ROUND = 576, 36
+_USUAL_RUNS = 16
+_CLOSE_NOTE = "Too close to call: with one fewer, the simulation can't tell met from missed."
+_BACKLOG_NOTE = "Nobody arrives in this interval; its servers finish those who came earlier."
+
+
+class _Unsolved(Exception):
+    """A plan could not be solved, which says nothing about the targets. Holds the rows that say why."""
 
 
 def staff_timeline(points: Points, built: Built, search: Search) -> Solution:
-    return _Staffing(points, built, search).solve()
+    try:
+        return _Staffing(points, built, search).solve()
+    except _Unsolved as unsolved:
+        solution: Solution = unsolved.args[0]
+        return solution
+
+
+def _is_helped_by_servers(target: Target) -> bool:
+    """Only such targets steer the plan. The others are judged on the result."""
+    rises = target.metric.startswith(("service_level", "throughput", "p_empty"))
+    return target.metric not in ("cost", "staff") and target.is_ceiling != rises
 
 
 class _Staffing:
     def __init__(self, points: Points, built: Built, search: Search) -> None:
-        self.points, self.search, self.targets = points, search, built.plan.targets
+        self.points, self.column, self.problem = points, search.columns[0], built.problem
+        self.targets, self.trials, self.runs = built.plan.targets, Trials(points), 0
         self.line = lay_out(points, search).line
-        self.trials = Trials(points, full_precision=True)
-        self.intervals = np.arange(points.size)
-        self.exempt = points.invalid(built)
-        room = getattr(built.problem.system, "capacity", np.inf)
-        self.most = np.minimum(self.line.highest + self.line.guess.max(), room)
-        # Only targets that more servers can meet steer the plan. The others are judged on the result.
-        self.steering = [
-            index
-            for index, target in enumerate(self.targets)
-            if target.metric not in ("cost", "staff")
-            and target.is_ceiling != target.metric.startswith(("service_level", "throughput"))
-        ]
-        self.runs = 0
+        self.is_quiet, self.is_valid = self.line.guess == 0, ~points.invalid(built)
+        self.steers = np.array([_is_helped_by_servers(target) for target in self.targets], bool)
+        self.pursued = np.outer(self.is_valid, self.steers)  # Over (interval, target).
+        self.last_trial: tuple[Floats, Standing] | None = None
 
     def solve(self) -> Solution:
-        servers, misses = self._raised(self._approached())
-        if self.trials.unsolved:
-            return self._run(servers).solution
-        self.exempt = self.exempt | misses
-        if misses.any():
-            servers[misses] = np.minimum(self.line.guess + 4 * self.line.step, self.most)[misses]
-            servers = self._raised(servers)[0]
-        servers = self._trimmed(servers)
-        values = {self.search.columns[0]: servers}
-        final = evaluate(self.points.trying(values))
-        solution = outcomes.answered(final, values)
-        solution.set({self.search.columns[0]: np.nan}, final.invalid)
-        self._mark_infeasible(solution, final)
-        return solution
+        most, ample = self._ample()
+        load, stay = self._lagging_load(ample)
+        unreachable = (self.pursued & ~ample.verdicts.is_met[:, 0]).any(axis=1)
+        self.pursued &= ample.verdicts.is_met[:, 0]
+        # An interval that can't meet its targets must still not leave its work to the next.
+        least = np.where(unreachable, np.ceil(load + 2 * np.sqrt(load)), 0)
+        finishers = self._finishers(most, load)
+        if not finishers.any():
+            most = np.where(self.is_quiet, least, most)
+
+        servers = approached(self._trial, load, np.maximum(least, finishers), most)
+        servers = raised(self._trial, servers, most)
+        cuts = np.maximum(np.ceil(finishers / 4), 1)
+        servers, is_close = trimmed(self._trial, servers, least, cuts, self._apart(stay))
+        solution = self._settled(servers, most)
+        solution.note(_CLOSE_NOTE, is_close & self.is_valid)
+        return solution.note(_BACKLOG_NOTE, self.is_quiet & (solution[self.column][:, -1] > 0))
+
+    def _ample(self) -> tuple[Floats, Evaluation]:
+        """So many servers that more would meet no further target, and the timeline with them."""
+        for count in (2 * self.line.guess.max() + 20, self.line.highest.max()):
+            most = np.full(self.points.size, count)
+            ample = self._run(most)
+            if not self._standing(ample).misses.any():
+                break
+        return most, ample
+
+    def _lagging_load(self, ample: Evaluation) -> tuple[Floats, float]:
+        """The mean number in service where nobody waits, and the longest mean stay, at the station being staffed."""
+        station = self.column.removeprefix("stations.").rpartition(".")[0] or None
+        part = max(index for index, part in enumerate(self.problem.parts) if part.station == station)
+        present, stay = (np.nan_to_num(ample.solution[name][:, part], posinf=0) for name in ("L", "W"))
+        return present, float(stay.max())
+
+    def _finishers(self, most: Floats, load: Floats) -> Floats:
+        """Servers to start quiet intervals with: none, unless earlier arrivals would miss their targets without."""
+        if not self.is_quiet.any() or not self._trial(np.where(self.is_quiet, 0, most)).misses.any():
+            return np.zeros(len(load))
+        left_over = np.append(0, load[:-1])
+        return np.where(self.is_quiet, np.ceil(left_over + np.sqrt(left_over)), 0)
+
+    def _apart(self, stay: float) -> int:
+        """How far apart two cuts must be to share a run."""
+        affordable = (_SIMULATED_ROUND if self.trials.simulated.any() else _EXACT_ROUND) // self.points.size
+        memory = int(min(np.ceil(3 * stay / np.float64(self.problem.timeline)), _USUAL_RUNS)) + 2
+        return max(affordable, memory)
 
     def _run(self, servers: Floats) -> Evaluation:
         self.runs += 1
-        watcher().count("staffing plans", self.runs, max(self.runs + 1, 25))
-        return self.trials.run(self.intervals, {self.search.columns[0]: servers})
+        watcher().count("staffing plans", self.runs, max(self.runs + 1, _USUAL_RUNS))
+        evaluation = self.trials.run(np.arange(self.points.size), {self.column: servers})
+        if self.trials.unsolved:
+            raise _Unsolved(evaluation.solution)
+        return evaluation
 
-    def _misses(self, servers: Floats) -> Mask:
-        verdicts = self._run(servers).verdicts
-        return np.asarray(
-            ~(verdicts.has_numbers[:, 0] & verdicts.is_met[:, 0, self.steering].all(axis=1)) & ~self.exempt
-        )
+    def _trial(self, servers: Floats) -> Standing:
+        if self.last_trial is None or (self.last_trial[0] != servers).any():
+            self.last_trial = servers, self._standing(self._run(servers))
+        return self.last_trial[1]
 
-    def _approached(self) -> Floats:
-        servers, step = np.minimum(self.line.guess, self.most), self.line.step
-        direction, has_turned = np.zeros(len(servers)), self.exempt.copy()
-        for _ in range(_MOST_APPROACHES):
-            misses = self._misses(servers)
-            new_direction = np.where(misses, 1, -1) * ~self.exempt
-            has_turned |= (new_direction * direction < 0) | (~misses & (servers == 0))
-            step = np.where(has_turned, np.ceil(step / 2), np.where(direction != 0, np.ceil(1.5 * step), step))
-            if self.trials.unsolved or np.mean(has_turned & (step == 1) | self.exempt) == 1:
-                return np.minimum(servers + misses, self.most)
-            servers, direction = np.clip(servers + new_direction * step, 0, self.most), new_direction
-        return servers
+    def _standing(self, evaluation: Evaluation) -> Standing:
+        verdicts = evaluation.verdicts
+        missed = self.pursued & ~verdicts.is_met[:, 0]
+        with np.errstate(all="ignore"):
+            distances = np.log1p(np.maximum(verdicts.gap[:, 0] * [_leverage(target) for target in self.targets], -1))
+        distances = np.where(self.pursued, np.nan_to_num(distances), -np.inf)
+        is_close = ~(missed & ~verdicts.is_undecided[:, 0]).any(axis=1)
+        return Standing(missed.any(axis=1), distances.max(axis=1, initial=-np.inf), is_close)
 
-    def _raised(self, servers: Floats) -> tuple[Floats, Mask]:
-        """A plan at least as large, and the intervals that no number of servers brings on target."""
-        streak = np.zeros(len(servers))
-        for _ in range(_MOST_RAISES):
-            misses = self._misses(servers)
-            if not misses.any() or self.trials.unsolved:
-                break
-            streak = np.where(misses, streak + 1, 0)
-            # Those who arrive late in an interval are served, or displaced, in the next.
-            follows = np.append(0, streak[:-1] - 2)
-            pressure = np.maximum(streak, follows)
-            servers = np.minimum(servers + np.where(pressure > 0, 2 ** np.maximum(pressure - 2, 0), 0), self.most)
-        return servers, misses
+    def _settled(self, servers: Floats, most: Floats) -> Solution:
+        """Solves the plan in full. A longer simulation, or cuts that shared a run, may yet show a miss."""
+        evaluations: list[Evaluation] = []
 
-    def _trimmed(self, servers: Floats) -> Floats:
-        apart = len(servers) if len(servers) <= _SHORT else _APART
-        step = np.where(self.exempt, 0.0, 1.0)
-        for _ in range(_MOST_PASSES):
-            before = servers
-            for phase in range(apart):
-                cuts = np.minimum(step, servers) * (self.intervals % apart == phase)
-                kept = self._harmless(servers, cuts)
-                # A cut that holds is doubled, and one that doesn't is tried smaller, down to none.
-                step = np.where(kept > 0, 2 * step, np.where(cuts > 0, np.floor(cuts / 2), step))
-                servers = servers - kept
-            if len(servers) <= _SHORT and (servers != before).any():
-                step = np.where(self.exempt, 0, np.maximum(step, 1))
-            if not np.minimum(step, servers).any():
-                break
-        return servers
+        def in_full(plan: Floats) -> Standing:
+            evaluations[:] = [evaluate(self.points.trying({self.column: plan}))]
+            return self._standing(evaluations[0])
 
-    def _harmless(self, servers: Floats, cuts: Floats) -> Floats:
-        """Those of the cuts that can be made together with every interval still on target."""
-        cuts = cuts.copy()
-        while cuts.any():
-            missed = np.flatnonzero(self._misses(servers - cuts))
-            if not len(missed):
-                break
-            cuts[_nearest(np.flatnonzero(cuts), missed)] = 0
-        return cuts
+        servers = raised(in_full, servers, most)
+        (final,) = evaluations
+        solution = outcomes.answered(final, {self.column: np.where(self.is_valid, servers, np.nan)})
+        self._mark_infeasible(solution, ~final.verdicts.is_met[:, 0])
+        return solution
 
-    def _mark_infeasible(self, solution: Solution, final: Evaluation) -> None:
-        missed = ~final.verdicts.is_met[:, 0] & (solution.status < Status.INVALID).all(axis=1)[:, None]
-        idle = self.line.guess == 0
-        missed[np.ix_(idle, np.setdiff1d(range(len(self.targets)), self.steering).astype(np.intp))] = False
-        solution.text("meets_targets")[idle & ~missed.any(axis=1) & ~final.invalid] = "true"
+    def _mark_infeasible(self, solution: Solution, missed: Mask) -> None:
+        is_solved = (solution.status < Status.INVALID).all(axis=1)
+        # Nobody to serve takes no servers, even against a target such as `utilization >= 60%`.
+        missed = missed & is_solved[:, None] & ~np.outer(self.is_quiet, ~self.steers)
+        solution.text("meets_targets")[is_solved & ~missed.any(axis=1)] = "true"
         if len(rows := np.flatnonzero(missed.any(axis=1))):
-            named = (outcomes.listing([self.targets[one] for one in np.flatnonzero(missed[row])]) for row in rows)
-            sentences = Text.of(f"No staffing was found that meets {targets} here." for targets in named)
-            solution.mark(Status.INFEASIBLE, sentences, rows)
+            solution.mark(Status.INFEASIBLE, Text.of(self._why_infeasible(missed[row]) for row in rows), rows)
+
+    def _why_infeasible(self, missed: Mask) -> str:
+        def named(which: Mask) -> str:
+            return outcomes.listing([self.targets[index] for index in np.flatnonzero(which)])
+
+        if (missed & self.steers).any():
+            return f"No number of servers meets {named(missed & self.steers)} here; the row shows a generous number."
+        return f"The fewest servers that meet the other targets miss {named(missed)} here."
 
 
-def _nearest(cut: Ints, missed: Ints) -> Ints:
-    """For each missed interval, the cut most likely to blame: the nearest, or the earlier of two."""
-    after = np.minimum(np.searchsorted(cut, missed), len(cut) - 1)
-    before = np.maximum(after - 1, 0)
-    return np.where(np.abs(cut[after] - missed) < np.abs(missed - cut[before]), cut[after], cut[before])
+def _leverage(target: Target) -> float:
+    """Turns a gap relative to the bound into one relative to the shortfall allowed: 20% for a service level of 80%."""
+    metric = metrics.metric(target.metric)
+    if target.is_ceiling or metric is None or metric.dimension is not metrics.Dimension.SHARE:
+        return 1.0
+    return target.bound / max(1 - target.bound, 1e-15)
