@@ -1,15 +1,18 @@
 """What the subcommands share: options, messages and exit statuses."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from qspec.progress import Watcher, watched_by
+
+if TYPE_CHECKING:
+    from qspec.model.solution import Status
 
 _MOST_SKIPPED = 20
 
@@ -21,6 +24,16 @@ class Exit(IntEnum):
     FOUND_SOMETHING = 1
     BAD_INPUT = 2
     FAILED = 3
+
+
+def exit_status(statuses: Collection["Status"], *, found: bool) -> Exit:
+    from qspec.model.solution import Status
+
+    if Status.FAILED in statuses:
+        return Exit.FAILED
+    if Status.INVALID in statuses:
+        return Exit.BAD_INPUT
+    return Exit.FOUND_SOMETHING if found else Exit.DONE
 
 
 paths_argument = click.argument("paths", nargs=-1, required=True, type=click.Path(readable=False, path_type=Path))

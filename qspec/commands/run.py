@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING
 
 import click
 
-from qspec.commands.common import Exit, found_specs, paths_argument, set_option, showing_progress, tell, worker_options
+from qspec.commands.common import (
+    Exit,
+    exit_status,
+    found_specs,
+    paths_argument,
+    set_option,
+    showing_progress,
+    tell,
+    worker_options,
+)
 from qspec.errors import suggest
 
 if TYPE_CHECKING:
@@ -70,13 +79,7 @@ def run(
 
 
 def _status(results: "Results", check: bool) -> Exit:
-    from qspec.model.solution import Status
-
-    if results.statuses[Status.FAILED]:
-        return Exit.FAILED
-    if results.statuses[Status.INVALID]:
-        return Exit.BAD_INPUT
-    return Exit.FOUND_SOMETHING if check and results.totals_missed else Exit.DONE
+    return exit_status(results.statuses, found=check and results.totals_missed > 0)
 
 
 def _print(spec: Path, formats: list[str], settings: tuple[str, ...], check: bool) -> Exit:

@@ -7,6 +7,7 @@ import click
 
 from qspec.commands.common import (
     Exit,
+    exit_status,
     found_specs,
     paths_argument,
     set_option,
@@ -42,7 +43,6 @@ def verify(
     """Simulate a sample of the analytic rows, and set the two side by side."""
     from qspec.comparison.verification import verify_study
     from qspec.execution import using
-    from qspec.model.solution import Status
     from qspec.report.markdown import to_markdown
     from qspec.report.verification import compose_verification
     from qspec.spec.loading import load
@@ -60,8 +60,5 @@ def verify(
                 status = max(status, Exit.BAD_INPUT)
                 continue
             click.echo(to_markdown(compose_verification(verification, tolerance)))
-            troubles = {Status.INVALID: Exit.BAD_INPUT, Status.FAILED: Exit.FAILED}
-            status = max(
-                status, troubles.get(verification.worst_status, Exit.DONE), Exit(bool(verification.disagreements))
-            )
+            status = max(status, exit_status([verification.worst_status], found=bool(verification.disagreements)))
     sys.exit(status)

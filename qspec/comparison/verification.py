@@ -26,7 +26,6 @@ from qspec.spec.study import Points, Study
 _CANDIDATES = 20
 _MOST_CUSTOMERS = 50_000_000
 _NUMERICAL_ERROR = 1e-5
-_ALWAYS_JUDGED = ("L", "W")
 
 
 @dataclass(frozen=True)
@@ -69,7 +68,7 @@ def verify_study(study: Study, sample: int, tolerance: float) -> Verification:
         return Verification(analytic, {}, {}, {}, worst)
     rows = table.concatenate([group.rows(group.solution) for group in chosen])
     analytic.add(rows)
-    judged = (*_ALWAYS_JUDGED, *(target.metric for target in study.first.plan.targets))
+    judged = judged_metrics(study)
     simulated = _simulated(chosen, attempt=0)
     disagreements = _disagreements(rows, simulated, judged, tolerance)
     if disagreements:
@@ -80,6 +79,11 @@ def verify_study(study: Study, sample: int, tolerance: float) -> Verification:
         disagreements = {name: where for name, where in both.items() if where.any()}
     worst = Status.FAILED if table.words(simulated, "status").matches("failed").any() else worst
     return Verification(analytic, simulated, _comparable(rows, simulated), disagreements, worst)
+
+
+def judged_metrics(study: Study) -> tuple[str, ...]:
+    """What an approximation answers for. A small wait can be off by half and still not matter."""
+    return ("L", "W", *(target.metric for target in study.first.plan.targets))
 
 
 def _solved(study: Study, units: Ints, length: int) -> Iterator[_Group]:
@@ -123,7 +127,7 @@ def _comparable(analytic: Rows, simulated: Rows) -> dict[str, Mask]:
 
 def _disagreements(analytic: Rows, simulated: Rows, judged: tuple[str, ...], tolerance: float) -> dict[str, Mask]:
     compared = _comparable(analytic, simulated)
-    width = half_widths_allowed(sum(int(where.sum()) for where in compared.values()))
+    width = half_widths_allowed(table.count_set(compared))
     is_exact = table.words(analytic, "method").matches("exact")
 
     def excess(name: str) -> Floats:

@@ -73,7 +73,7 @@ def trimmed(judge: Judge, servers: Floats, least: Floats, cuts: Floats, apart: i
     doesn't is tried smaller. Where they shared a run, the result may still need raising.
     """
     servers, cuts = servers.copy(), cuts.copy()
-    growth, last_tried, is_close = np.full(len(cuts), 2.0), np.zeros(len(cuts)), np.zeros(len(cuts), bool)
+    growth, last_tried, is_close = np.ones(len(cuts)), np.zeros(len(cuts)), np.zeros(len(cuts), bool)
     for run in range(1, _MOST_TRIMS):
         cuts = np.minimum(cuts, servers - least)
         tried = _spaced(np.flatnonzero(cuts > 0), last_tried, apart)
@@ -90,8 +90,9 @@ def trimmed(judge: Judge, servers: Floats, least: Floats, cuts: Floats, apart: i
         held = np.setdiff1d(tried, blamed)
         if len(missed):
             # A cut near a miss may share the blame, so it waits for another run.
-            held = held[np.abs(_nearest(missed, held) - held) > apart]
+            held = held[np.abs(_nearest(missed, held) - held) >= apart]
         servers[held], cuts[held], is_close[held] = plan[held], np.ceil(cuts[held] * growth[held]), False
+        growth[held[growth[held] == 1]] = 2
     return servers, is_close
 
 

@@ -13,9 +13,11 @@ from qspec.model.batch import Floats
 from qspec.model.metrics import Dimension
 from qspec.report.document import Block, Heading, Line, Paragraph, Span, Table
 from qspec.report.wording import counted, exactly, relative_change, series
+from qspec.results.rows import count_set
 
 _LINES = 200  # Over all reports; each table gets at least `_FEWEST_LINES`.
 _MOST_LINES, _FEWEST_LINES = 40, 3
+_MINOR = ("Lq", "Wq_served", "service_level_served", "busy_period", "p_empty", metrics.STATES)
 _VERDICT_WORDS = {("meets_targets", "true"): "meets", ("meets_targets", "false"): "misses"}
 
 
@@ -40,24 +42,25 @@ def compose_differences(comparison: Comparison, tolerance: float) -> Iterator[Bl
 def _section(count: int, noun: str, verb: str, table: Table, which: str = "first") -> Iterator[Block]:
     shown = f" (the {which} {len(table.rows)} are shown)" if len(table.rows) < count else ""
     yield Paragraph(f"{counted(count, noun)} {verb}{shown}" + (":" if table.header else "."))
-    yield from [table] * bool(table.header)
+    if table.header:
+        yield table
+
+
+def _pair(changes: Changes, name: str, row: int) -> list[Line]:
+    """Which row and column, then the old value and the new."""
+    old, new = (side[name].iloc[row] for side in (changes.old, changes.new))
+    spellings = ([_spelled(name, value, changes.time_unit, digits) for value in (old, new)] for digits in range(4, 13))
+    before, after = next((pair for pair in spellings if pair[0] != pair[1]), [str(old), str(new)])
+    keys = _cells(changes, changes.new, changes.keys, row)
+    return [*keys, Span(name, code=True), before, Span(after, strong=name in changes.verdicts)]
 
 
 def _verdicts(changes: Changes, most: int) -> Iterator[Block]:
     found = sorted((row, name) for name, where in changes.verdicts.items() for row in np.flatnonzero(where)[:most])
-    lines: list[list[Line]] = [
-        [
-            *_cells(changes, changes.new, changes.keys, row),
-            Span(name, code=True),
-            *_cells(changes, changes.old, [name], row),
-            Span(_cells(changes, changes.new, [name], row)[0], strong=True),
-        ]
-        for row, name in found[:most]
-    ]
-    if lines:
+    if found:
         header = [*changes.keys, "column", "old", "new"]
-        count = sum(int(where.sum()) for where in changes.verdicts.values())
-        yield from _section(count, "verdict", "changed", Table(header, lines, [False] * len(header)))
+        table = Table(header, [_pair(changes, name, row) for row, name in found[:most]], [False] * len(header))
+        yield from _section(count_set(changes.verdicts), "verdict", "changed", table)
 
 
 def _moves(changes: Changes, most: int) -> Iterator[Block]:
@@ -65,24 +68,21 @@ def _moves(changes: Changes, most: int) -> Iterator[Block]:
     for position, (name, where) in enumerate(changes.moved.items()):
         rows = np.flatnonzero(where)
         sizes = _sizes(changes, name)[rows]
-        # Answers and inputs go before the metrics that follow from them.
-        rank = bool(metrics.metric(name)) and name not in ("staff", "cost")
-        found += [(rank, -sizes[one], rows[one], position, name) for one in np.argsort(-sizes, kind="stable")[:most]]
-    lines: list[list[Line]] = [
-        [
-            *_cells(changes, changes.new, changes.keys, row),
-            Span(name, code=True),
-            *(_cells(changes, side, [name], row)[0] for side in (changes.old, changes.new)),
-            _change(changes, name, row),
-        ]
-        for row, _, name in sorted(one[2:] for one in sorted(found)[:most])
-    ]
-    if lines:
+        largest = np.argsort(-sizes, kind="stable")[:most]
+        found += [(_rank(name), -sizes[one], rows[one], position, name) for one in largest]
+    if found:
+        shown = sorted(one[2:] for one in sorted(found)[:most])
+        lines: list[list[Line]] = [[*_pair(changes, name, row), _change(changes, name, row)] for row, _, name in shown]
         header = [*changes.keys, "column", "old", "new", "change"]
         table = Table(header, lines, [False] * (len(header) - 3) + [True] * 3)
-        yield from _section(
-            sum(int(where.sum()) for where in changes.moved.values()), "value", "moved", table, "largest"
-        )
+        yield from _section(count_set(changes.moved), "value", "moved", table, "main")
+
+
+def _rank(name: str) -> int:
+    """Answers and inputs go before the metrics that follow from them, and the metrics that few plan by go last."""
+    if name in ("staff", "cost") or not metrics.metric(name):
+        return 0
+    return 2 if metrics.family_of(name)[0] in _MINOR else 1
 
 
 def _sizes(changes: Changes, name: str) -> Floats:
@@ -112,13 +112,14 @@ def _cells(changes: Changes, rows: pd.DataFrame, names: list[str], row: int) -> 
     return [_spelled(name, rows[name].iloc[row], changes.time_unit) for name in names]
 
 
-def _spelled(name: str, value: float | str, time_unit: str) -> str:
+def _spelled(name: str, value: float | str, time_unit: str, digits: int = 10) -> str:
     if isinstance(value, str):
         return _VERDICT_WORDS.get((name, value), value)
     if not math.isfinite(value):
         return "" if math.isnan(value) else "∞"
     kind = dimension(name)
     if kind is Dimension.SHARE:
-        return f"{exactly(100 * value)}%"
+        return f"{100 * value:.{digits}g}%"
     suffixes = {Dimension.TIME: f" {time_unit}", Dimension.RATE: f"/{time_unit}"}
-    return exactly(value) + (suffixes.get(kind, "") if kind and time_unit else "")
+    number = f"{value:,.0f}" if 10**digits <= abs(value) < 1e15 else f"{value:,.{digits}g}"
+    return number + (suffixes.get(kind, "") if kind and time_unit else "")

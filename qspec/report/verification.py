@@ -4,15 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qspec.comparison.verification import Verification
-from qspec.model import metrics
+from qspec.comparison.verification import Verification, judged_metrics
 from qspec.report.document import Block, Heading, Line, Paragraph, Span, Table
 from qspec.report.view import View
 from qspec.report.wording import counted, exactly, relative_change
 from qspec.results import rows as table
 
-_MOST_LINES = 60
-_MOST_METRICS = 4
+_MOST_LINES = 48
+_MOST_METRICS = 3
 
 
 def compose_verification(verification: Verification, tolerance: float) -> Iterator[Block]:
@@ -24,31 +23,26 @@ def compose_verification(verification: Verification, tolerance: float) -> Iterat
         )
         return
     view = View(verification.analytic)
-    count, found = (
-        sum(int(where.sum()) for where in one.values()) for one in (verification.compared, verification.disagreements)
-    )
+    count, found = table.count_set(verification.compared), table.count_set(verification.disagreements)
     verdict = f"{found:,} {'disagrees' if found == 1 else 'disagree'}" if found else "none disagrees"
     yield Paragraph(Span(f"Of {counted(count, 'figure')} compared with simulation, {verdict}.", strong=True))
     yield _side_by_side(view, verification)
     rule = "An exact figure disagrees if it lies outside the noise of two runs, allowing for the number of comparisons."
     if "approximate" in view.results.methods:
-        rule += (
-            f" An approximate L, W or target disagrees if it is off by over {exactly(100 * tolerance)}% beyond that."
-        )
+        allowed = f"{exactly(100 * tolerance)}%"
+        rule += f" Of approximate figures, L, W and targets are judged, and may be off by {allowed} more."
     yield Paragraph(f"± is a 95% half-width. {rule}")
 
 
 def _side_by_side(view: View, verification: Verification) -> Table:
     """Disagreements, and the key metrics of as many rows as fit."""
     wrong = [(int(row), name) for name, where in verification.disagreements.items() for row in np.flatnonzero(where)]
-    key = [name for name in dict.fromkeys((*view.key_metrics, "Wq", "W")) if name in verification.compared]
-    names = list(dict.fromkeys((*key[: _MOST_METRICS - 1], "Wq" if "Wq" in key else "L")))
-    rows = table.spaced(view.results.size, _MOST_LINES // len(names)).tolist()
-    usual = [(row, name) for row in rows for name in names if verification.compared.get(name, {row: False})[row]]
-    shown = sorted(
-        list(dict.fromkeys(wrong + usual))[:_MOST_LINES],
-        key=lambda one: (one[0], metrics.column_order(one[1]) if one[1] != "status" else ()),
-    )
+    wanted = dict.fromkeys((*view.key_metrics[:2], "Wq", "W", "L"))
+    names = [name for name in wanted if name in verification.compared][:_MOST_METRICS]
+    rows = table.spaced(view.results.size, _MOST_LINES // _MOST_METRICS).tolist()
+    usual = [(row, name) for row in rows for name in names if verification.compared[name][row]]
+    order = list(view.columns)
+    shown = sorted(list(dict.fromkeys(wrong + usual))[:_MOST_LINES], key=lambda one: (one[0], order.index(one[1])))
     lines = [_line(view, verification, row, name, (row, name) in wrong) for row, name in shown]
     header = ["row", "metric", "method", "analytic", "simulated", "error", "result"]
     first = 0 if any(line[0] for line in lines) else 1
@@ -65,5 +59,6 @@ def _line(view: View, verification: Verification, row: int, name: str, is_wrong:
         error = relative_change(view.numbers(name)[row], value)
         error += f" ± {100 * half_width / value:.1f}%" if error and method != "exact" else ""
         figures = [view.cell(name, row), view.spell(name, value, half_width), error]
-    result = Span("disagrees", strong=True) if is_wrong else "agrees" if method == "exact" else ""
+    is_judged = method == "exact" or name in judged_metrics(view.study)
+    result = Span("disagrees", strong=True) if is_wrong else "agrees" if is_judged else "not judged"
     return [view.place(row), Span(name, code=True), method, *figures, result]

@@ -19,6 +19,7 @@ from qspec.spec.study import Study
 # Each unit serves times up to so many seconds.
 _TIME_UNITS = (("us", 1e-3), ("ms", 1), ("s", 120), ("min", 7200), ("h", 172_800), ("day", math.inf))
 _UNIT_WORDS = {"us": "µs", "day": "days"}
+_NEARLY_ALL = 0.9999
 _COMPARISONS = {"<=": "at most", ">=": "at least", "<": "under", ">": "over"}
 _INPUT_LABELS = {
     "t": "time",
@@ -55,7 +56,7 @@ def exactly(value: float) -> str:
 
 def relative_change(value: float, base: float) -> str:
     """Such as +2.5%. Empty where it has no meaning."""
-    return f"{100 * (value / base - 1):+,.1f}%" if base and math.isfinite(value + base) else ""
+    return f"{100 * (value / base - 1):+z,.1f}%" if base and math.isfinite(value + base) else ""
 
 
 @dataclass(frozen=True)
@@ -124,26 +125,33 @@ class Wording:
         if 0 < value * unit.factor < least and unit.suffix and not half_width > 0:
             return f"< {least}{unit.suffix}"
         bounds = [target.bound for target in self.study.first.plan.targets if target.metric == name]
-        extra = _digits_to_tell(value, [*bounds, 1] if dimension is Dimension.SHARE else bounds, unit.factor)
-        number = _percent(value, extra) if dimension is Dimension.SHARE else figure(value * unit.factor, extra)
-        spread = f" ± {_one_or_two_digits(half_width * unit.factor)}" if half_width > 0 else ""
+        is_share = dimension is Dimension.SHARE
+        if is_share and max(bounds, default=0) <= _NEARLY_ALL < value < 1 and not half_width > 0:
+            return f"> {100 * _NEARLY_ALL:g}%"
+        number = _told_apart(value, bounds, unit, is_share=is_share)
+        spread = f" ± {_to_the_digits_of(number, half_width * unit.factor)}" if half_width > 0 else ""
         return f"{number}{spread}{unit.suffix}"
 
 
-def _percent(share: float, extra_digits: int) -> str:
-    return f"{100 * share:.{1 + extra_digits}f}" if 0.01 <= share < 0.9995 else figure(100 * share, extra_digits)
+def _told_apart(value: float, bounds: Sequence[float], unit: Unit, *, is_share: bool) -> str:
+    """With the fewest extra digits at which it doesn't read as one of the bounds that it isn't."""
+    marks = [*bounds, 1] if is_share else bounds
+    others = [mark * unit.factor for mark in marks if abs(value - mark) > 1e-7 * mark]
+    for extra in range(7):
+        is_plain_percent = is_share and 0.01 <= value < 1
+        number = f"{100 * value:.{1 + extra}f}" if is_plain_percent else figure(value * unit.factor, extra)
+        shown = float(number.replace(",", ""))
+        if all((shown - other) * (value * unit.factor - other) > 1e-18 * other**2 for other in others):
+            break
+    return number
 
 
-def _one_or_two_digits(half_width: float) -> str:
-    return exactly(float(f"{half_width:.{1 + _leads_low(half_width)}g}"))
-
-
-def _digits_to_tell(value: float, bounds: Sequence[float], factor: float) -> int:
-    near = [bound for bound in bounds if abs(value - bound) > 1e-7 * bound]
-    tells = (n for n in range(6) if all(figure(value * factor, n) != figure(bound * factor, n) for bound in near))
-    digits = next(tells, 0)
-    is_under_100 = bool(near) and round(value * factor, digits) >= 100 > value * factor
-    return digits + is_under_100
+def _to_the_digits_of(number: str, half_width: float) -> str:
+    """Rounded up, so that an interval never reads as narrower than it is."""
+    if number == "0" or "e" in number or math.isinf(half_width):
+        return exactly(float(f"{half_width:.2g}"))
+    decimals = len(number.partition(".")[2])
+    return f"{math.ceil(half_width * 10**decimals) / 10**decimals:,.{decimals}f}"
 
 
 def label(column: str, dimension: Dimension | None = None) -> str:

@@ -67,6 +67,11 @@ def totals(rows: Rows) -> Mask:
     return mask
 
 
+def count_set(masks: dict[str, Mask]) -> int:
+    """How many cells are marked, over masks of several columns."""
+    return sum(int(where.sum()) for where in masks.values())
+
+
 def spaced(size: int, most: int) -> Ints:
     """Evenly spaced indices, both ends among them."""
     return np.round(np.linspace(0, size - 1, min(size, most))).astype(np.intp)

@@ -79,9 +79,9 @@ class _Chooser:
     def _metric(self, name: str) -> Chart:
         grid, held = self._grid(name)
         view, ruler, panel = self.view, grid.ruler(), grid.panel(name)
-        along = "over time" if grid.along.column == "t" else f"by {view.label(grid.along.column)}"
-        legend = view.label(grid.lines.column) if grid.lines else ""
-        title = capitalised(series([f"{view.label(name)} {along}", *filter(None, [legend])]) + held)
+        legend, is_over_time = view.label(grid.lines.column) if grid.lines else "", grid.along.column == "t"
+        by = series(list(filter(None, ("" if is_over_time else view.label(grid.along.column), legend))))
+        title = capitalised(view.label(name) + (" over time" if is_over_time else "") + (by and f" by {by}") + held)
         if len(panel.series) > _MOST_LINES:
             return HeatMap(name, title, ruler, grid.ruler(of_lines=True), panel, grid.unstable)
         if ruler.names and len(ruler.names) <= MOST_STATIONS_SHOWN and not is_forecast(view):

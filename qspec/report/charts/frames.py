@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from qspec.model.batch import Floats, Mask
 from qspec.report.charts.shapes import Panel, Ruler
@@ -60,7 +61,8 @@ def legend(axes: Axes, title: str = "") -> None:
     """Above the data, so that charts keep one width."""
     handles, names = axes.get_legend_handles_labels()
     if names:
-        names[0] = f"{short(title)} {names[0]}".strip()
+        if title:
+            handles, names = [Line2D([], [], lw=0), *handles], [f"{short(title)}:", *names]
         columns = max(_LETTERS_ACROSS // (max(map(len, names)) + 6), 1)
         columns = len(names) if sum(len(name) + 6 for name in names) <= _LETTERS_ACROSS + 15 else columns
         axes.legend(handles, names, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.1)

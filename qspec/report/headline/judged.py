@@ -73,7 +73,8 @@ def _tally(view: View, is_met: Mask) -> str:
     if not len(missed):
         return text
     row = _extreme_miss(view, missed, worst=met > 0)
-    return f"{text}; the {'worst' if met else 'nearest'}, {view.where(row)}, {_readings(view, row)}"
+    worst = "worst" if view.has_numbers[view.totals].all() else "worst with figures"
+    return f"{text}; the {worst if met else 'nearest'}, {view.where(row)}, {_readings(view, row)}"
 
 
 def _noun(view: View) -> str:

@@ -75,8 +75,8 @@ def _of_range(view: View) -> str:
     if view.is_thinned:
         return f"the {view.label(name)} ranges from {low} to {high} over {counted(view.results.totals, 'point')}"
     values = view.numbers(name)[rows]
-    ends = [f"{view.cell(name, row)} ({view.where(row)})" for row in sorted(rows[[values.argmin(), values.argmax()]])]
+    ends = [f"{view.cell(name, row)} ({view.where(row)})" for row in rows[[values.argmin(), values.argmax()]]]
     verb = "ranges"
     if len(view.axes) + ("t" in view.columns) == 1:
         verb = "rises" if np.all(values[1:] >= values[:-1]) else "falls" if np.all(values[1:] <= values[:-1]) else verb
-    return f"the {view.label(name)} {verb} from {ends[0]} to {ends[1]}"
+    return f"the {view.label(name)} {verb} from {' to '.join(reversed(ends) if verb == 'falls' else ends)}"

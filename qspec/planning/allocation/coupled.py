@@ -1,0 +1,138 @@
+"""The search at one point whose stations can't be sized one by one.
+
+It finds a good allocation by scaling all stations together and then moving servers about. Then it tries every
+allocation that could be better, if a budget of trials allows.
+"""
+
+import itertools
+import math
+
+import numpy as np
+
+from qspec.model.batch import Floats, Ints
+from qspec.planning.allocation.sizing import PRICE, SHORTFALL, Sizing, best_of
+
+# How much of the load without queues each rung of the ladder provides for.
+_RUNGS = 2 ** (np.arange(-8, 21) / 2)
+# The budget, in stops solved. A closed network's stop counts once more for so many combinations of populations.
+_STOPS = 1_000_000
+_POPULATIONS_PER_STOP = 15
+_FEWEST_TRIALS = 40  # Also all that a simulated network gets.
+_ROUNDING = 1e-9
+
+
+class CoupledSearch:
+    """`floor` is from sizing each station with ample servers elsewhere, and `busy` is each one's load without queues."""
+
+    def __init__(self, sizing: Sizing, point: int, floor: Floats, busy: Floats) -> None:
+        self._sizing, self._point, self._floor, self._busy = sizing, point, floor, busy
+        self._ceiling, self._server_price = sizing.ceiling[point], float(sizing.server_price[point])
+        self._best, self._rank = floor, np.full(3, np.inf)
+        self._tried: set[bytes] = set()
+
+    def solve(self, start: Floats) -> tuple[Floats, bool]:
+        """The best allocation, or NaN, and whether it is certainly the best."""
+        self._try(start[None])
+        self._climb_ladder()
+        self._move_servers()
+        if self._rank[SHORTFALL]:
+            self._try_smallest()
+        if self._rank[SHORTFALL]:
+            return np.full(len(start), np.nan), False
+        is_proven = self._try_all_cheaper()
+        if not is_proven:
+            self._move_servers()
+        return self._best, is_proven
+
+    def _try(self, allocations: Floats) -> bool:
+        """Keeps the best so far, and says whether it is one of these."""
+        allocations = allocations[[one.tobytes() not in self._tried for one in allocations]]
+        self._tried.update(one.tobytes() for one in allocations)
+        ranks = np.vstack([self._rank, self._sizing.score(self._points(allocations), allocations).ranks])
+        if best := int(best_of(ranks)):
+            self._best, self._rank = allocations[best - 1], ranks[best]
+        return best > 0
+
+    def _points(self, allocations: Floats) -> Ints:
+        return np.full(len(allocations), self._point)
+
+    def _most_in_total(self) -> float:
+        """No allocation with more servers can beat the best so far."""
+        if self._rank[SHORTFALL] or not self._server_price:
+            return math.inf
+        return float(np.floor(self._rank[PRICE] / self._server_price * (1 + _ROUNDING)))
+
+    def _budget(self) -> int:
+        if self._sizing.trials.simulated[self._point]:
+            return _FEWEST_TRIALS
+        chains, spread = self._sizing.network.chains, self._sizing.problem.spread
+        populations = math.prod(spread(chain.population)[self._point] + 1 for chain in chains if chain.is_closed)
+        stops = sum(len(chain.stops) for chain in chains) * (1 + populations / _POPULATIONS_PER_STOP)
+        return max(int(_STOPS / stops), _FEWEST_TRIALS)
+
+    def _climb_ladder(self) -> None:
+        """In a closed network a server at one station only moves the queue to the next, so all must grow together."""
+        for share in _RUNGS:
+            rung = np.clip(np.ceil(share * (self._busy + 1)) - 1, self._floor, self._ceiling)
+            if rung.sum() > self._most_in_total():
+                return
+            self._try(rung[None])
+
+    def _move_servers(self) -> None:
+        """Adds, drops or moves servers while that helps, in strides that shrink to one."""
+        units = np.eye(len(self._best))
+        kinds = [np.vstack([units, -units, units.sum(axis=0), -units.sum(axis=0)])]
+        if 1 < len(units) <= math.sqrt(self._budget()):
+            kinds.append(np.array([to - away for to, away in itertools.permutations(units, 2)]))
+        stride = 2 ** int(math.log2(max(self._best.max() / 8, 1)))
+        while stride:
+            if not any(self._try(self._affordable(self._best + stride * moves)) for moves in kinds):
+                stride //= 2
+
+    def _affordable(self, allocations: Floats) -> Floats:
+        return np.asarray(allocations[allocations.sum(axis=1) <= self._most_in_total()])
+
+    def _try_smallest(self) -> None:
+        """Targets that bound from both sides may leave only a few allocations, which no descent leads to."""
+        count, budget = len(self._floor), self._budget() // 10
+        extra = next(extra for extra in itertools.count() if math.comb(extra + 1 + count, count) > budget)
+        allocations = self._floor[None]
+        for station in range(count):
+            allocations = self._branched(allocations, station, self._floor.sum() + extra)
+        self._try(allocations)
+
+    def _try_all_cheaper(self) -> bool:
+        """Branch and bound, a station at a time. False if that would pass the budget."""
+        sizing, most, budget = self._sizing, self._most_in_total(), self._budget()
+        # Only product form guarantees that a server never hurts: otherwise it can pass bursts on to the next station.
+        is_monotone = bool(sizing.score(self._points(self._best[None]), self._best[None]).is_exact[0])
+        allocations = (self._floor if is_monotone else sizing.lowest[self._point])[None]
+        is_monotone &= not sizing.is_closed or len(sizing.network.chains) == 1
+        for station in range(len(self._floor)):
+            if station and is_monotone:
+                budget -= len(allocations)
+                allocations = self._promising(allocations, station, most)
+            if self._choices(allocations, station, most).sum() > budget:
+                return False
+            allocations = self._branched(allocations, station, most)
+        self._try(allocations)
+        return True
+
+    def _choices(self, allocations: Floats, station: int, most: float) -> Floats:
+        spare = np.minimum(most - allocations.sum(axis=1), self._ceiling[station] - allocations[:, station])
+        return np.asarray(np.maximum(spare + 1, 0))
+
+    def _branched(self, allocations: Floats, station: int, most: float) -> Floats:
+        """Each allocation with every number of further servers at a station, up to `most` in total."""
+        counts = self._choices(allocations, station, most).astype(np.intp)
+        branches = np.repeat(allocations, counts, axis=0)
+        branches[:, station] += np.arange(len(branches)) - np.repeat(np.cumsum(counts) - counts, counts)
+        return branches
+
+    def _promising(self, allocations: Floats, settled: int, most: float) -> Floats:
+        """Those that could win if each station not yet settled got all the spare servers, and got them for free."""
+        gifts = np.zeros(allocations.shape)
+        gifts[:, settled:] = most - allocations.sum(axis=1, keepdims=True)
+        scores = self._sizing.score(self._points(allocations), allocations + gifts)
+        least_price = scores.ranks[:, PRICE] - self._server_price * gifts.sum(axis=1)
+        return np.asarray(allocations[scores.is_enough & (least_price <= self._rank[PRICE] * (1 + _ROUNDING))])

@@ -1,0 +1,135 @@
+"""Sizes the stations at all points at once, as far as they can be taken one by one.
+
+Each station first gets the fewest servers that could do if all others had no queue. In an open network, servers are
+then added where they help most. Under product form the stations are independent and their queues convex in the
+servers, so with one total to meet, that is the optimum. Any other point goes on to a search of its own.
+"""
+
+import numpy as np
+
+from qspec.model.batch import Floats, Ints, Mask
+from qspec.model.plan import Search
+from qspec.model.solution import Solution
+from qspec.model.text import Text
+from qspec.planning import outcomes
+from qspec.planning.allocation.coupled import CoupledSearch
+from qspec.planning.allocation.sizing import SHORTFALL, Sizing, best_of
+from qspec.planning.bisection import Line, climb, descend
+from qspec.planning.evaluation import Evaluation, evaluate
+from qspec.progress import watcher
+from qspec.spec.study import Built, Points
+
+_MOST_SERVERS = 1e9
+_STRIDES = 32
+_MOST_STEPS = 2_000
+
+UNPROVEN_NOTE = "No server can be dropped, but there were too many allocations to rule out a better one."
+
+
+def search_allocation(points: Points, built: Built, search: Search) -> Solution:
+    sizing, everyone = Sizing(points, search), np.arange(points.size)
+    ample = sizing.run(everyone, sizing.ceiling)
+    hopeless = ~ample.verdicts.is_met.all(axis=1) & np.array(list(map(sizing.is_best_when_ample, sizing.targets)), bool)
+    hopeful = everyone[~hopeless.any(axis=1) & ample.verdicts.has_numbers.all(axis=1)]
+
+    servers = np.full(sizing.lowest.shape, np.nan)
+    is_proven = np.ones(points.size, bool)
+    if len(hopeful):
+        servers[hopeful], is_proven[hopeful] = _allocate(sizing, hopeful, ample)
+
+    solution, is_found = Solution(built.problem), ~np.isnan(servers[:, 0])
+    if is_found.any():
+        solution.put(is_found, [_answer(sizing, everyone[is_found], servers[is_found])])
+        solution.note(UNPROVEN_NOTE, is_found & ~is_proven)
+    if len(lost := everyone[~is_found]):
+        sentences = Text.of(_why_infeasible(sizing, hopeless[point], is_proven[point]) for point in lost)
+        solution.put(lost, [outcomes.infeasible(ample.solution.take(lost), sentences)])
+    # A solver's refusal or failure says nothing about whether the targets can be met.
+    if unsolved := [point for point in lost.tolist() if point in sizing.trials.unsolved]:
+        solution.put(np.array(unsolved), [sizing.trials.unsolved[point] for point in unsolved])
+    return solution
+
+
+def _allocate(sizing: Sizing, points: Ints, ample: Evaluation) -> tuple[Floats, Mask]:
+    """The best allocations, NaN where none was found, and which of them are certainly the best."""
+    floors = _floors(sizing, points)
+    servers = floors.copy() if sizing.is_closed else _grown(sizing, points, floors)
+    is_proven = np.zeros(len(points), bool)
+    if _is_separable(sizing):
+        scores = sizing.score(points, servers)
+        is_proven = scores.is_exact & (scores.ranks[:, SHORTFALL] == 0)
+        is_proven &= (servers - floors).sum(axis=1) < _MOST_STEPS
+    totals = {part.station: index for index, part in enumerate(sizing.problem.parts)}
+    busy = np.nan_to_num(ample.solution["L"][:, [totals[node.name] for node in sizing.nodes]])
+    coupled = np.flatnonzero(~is_proven)
+    for done, index in enumerate(coupled.tolist(), 1):
+        one = CoupledSearch(sizing, int(points[index]), floors[index], busy[points[index]])
+        servers[index], is_proven[index] = one.solve(servers[index])
+        watcher().count("networks", done, len(coupled))
+    return servers, is_proven
+
+
+def _floors(sizing: Sizing, points: Ints) -> Floats:
+    """The fewest servers at each station that are enough when all others have as many as they can."""
+    count, lowest = len(sizing.nodes), sizing.lowest[points]
+    if not sizing.helped:
+        return lowest
+
+    def passes(cells: Ints, servers: Floats) -> Mask:
+        owners = points[cells // count]
+        allocations = sizing.ceiling[owners]
+        allocations[np.arange(len(cells)), cells % count] = servers
+        return sizing.score(owners, allocations).is_enough
+
+    loads, highest = sizing.loads[points].ravel(), np.minimum(sizing.ceiling[points], _MOST_SERVERS).ravel()
+    step = np.ceil(np.sqrt(loads + 1) / 2)
+    line = Line(lowest.ravel(), highest, np.minimum(np.floor(loads) + step, highest), step)
+    found = descend(line, passes, *climb(line, passes, _STRIDES), np.ones(len(loads)))[1]
+    return np.asarray(np.fmax(found.reshape(lowest.shape), lowest))
+
+
+def _grown(sizing: Sizing, points: Ints, floors: Floats) -> Floats:
+    """Adds one server at a time where it helps most, for as long as one helps."""
+    servers, ranks = floors.copy(), sizing.score(points, floors).ranks
+    growing = np.arange(len(points))
+    for _ in range(_MOST_STEPS):
+        growing = growing[(ranks[growing, SHORTFALL] > 0) | sizing.search.minimize_cost]
+        if not len(growing):
+            break
+        more, their_ranks = sizing.best_move(points[growing], servers[growing], np.eye(len(sizing.nodes)))
+        helps = best_of(np.stack([ranks[growing], their_ranks], axis=1)) == 1
+        growing = growing[helps]
+        servers[growing], ranks[growing] = more[helps], their_ranks[helps]
+    return servers
+
+
+def _is_separable(sizing: Sizing) -> bool:
+    """Whether, under product form, all that ties the stations together is the number waiting in the whole network."""
+    if sizing.is_closed or sizing.is_lossy or len(sizing.helped) < len(sizing.targets):
+        return False
+    parts = sizing.problem.parts
+    for target in sizing.targets:
+        judged = [parts[index] for index in sizing.problem.parts_judged_by(target)]
+        is_local = all(part.station != parts[-1].station for part in judged)
+        if not is_local and not (judged == [parts[-1]] and target.metric in ("L", "W", "throughput")):
+            return False
+    return True
+
+
+def _answer(sizing: Sizing, points: Ints, servers: Floats) -> Solution:
+    values = sizing.values(servers)
+    solution = outcomes.answered(evaluate(sizing.points.take(points).trying(values)), values)
+    fewer, ranks = sizing.best_move(points, servers, -np.eye(len(sizing.nodes)))
+    # Where every station is at its lowest, the best of no moves is the first, which may have no server to drop.
+    stuck = np.isinf(ranks).all(axis=1)
+    fewer[stuck] = servers[stuck] - np.eye(len(sizing.nodes))[servers[stuck].argmax(axis=1)]
+    if len(rows := np.flatnonzero(servers.any(axis=1))):
+        outcomes.add_binding(solution, rows, sizing.run(points[rows], fewer[rows]), sizing.search)
+    return solution
+
+
+def _why_infeasible(sizing: Sizing, hopeless: Mask, is_proven: bool) -> str:
+    missed = [target for target, is_missed in zip(sizing.targets, hopeless, strict=True) if is_missed]
+    wanted = outcomes.listing(missed or sizing.targets)
+    goal = f"meets {wanted}" if wanted else "gives a stable network"
+    return f"No number of servers {goal}." if is_proven else f"No allocation was found that {goal}."

@@ -1,0 +1,138 @@
+"""Random specs over all features together. Most are valid; the rest must be refused."""
+
+from hypothesis import strategies as st
+
+QUICK_SIMULATION = {"precision": "10%", "max_customers": 40_000}
+_shares = st.sampled_from([0.2, 0.5, 0.9, 1])
+_spreads = st.sampled_from([0.25, 0.5, 1, 2, 4])
+
+
+def seconds(value):
+    return f"{value:.6g} s"
+
+
+def _by_mean(mean):
+    spread = st.sampled_from(["gamma", "lognormal", "weibull", "pareto"])
+    shapes = st.one_of(
+        st.just({"dist": "deterministic"}),
+        st.fixed_dictionaries({"dist": st.just("erlang"), "stages": st.integers(2, 4)}),
+        st.fixed_dictionaries({"dist": spread, "scv": _spreads}),
+        st.fixed_dictionaries({"dist": st.just("hyperexponential"), "scv": st.sampled_from([1.5, 4])}),
+        st.fixed_dictionaries({"scv": _spreads}),
+    )
+    return shapes.map(lambda shape: {"mean": seconds(mean), **shape})
+
+
+def _by_parameters(mean):
+    rate = 2 / mean
+    return st.sampled_from(
+        [
+            {"dist": "uniform", "min": seconds(mean / 2), "max": seconds(3 * mean / 2)},
+            {"dist": "coxian", "rates": [f"{rate:.6g}/s", f"{rate / 2:.6g}/s"], "continue": [0.5]},
+            {"dist": "empirical", "values": [seconds(share * mean) for share in (0, 0.5, 1, 2.5)]},
+            {
+                "dist": "phase_type",
+                "start": [0.6, 0.3],
+                "generator": [[f"{-rate:.6g}/s", f"{rate / 2:.6g}/s"], [f"{rate / 4:.6g}/s", f"{-rate:.6g}/s"]],
+            },
+        ]
+    )
+
+
+def times(mean):
+    exponential = st.just({"dist": "exponential", "mean": seconds(mean)})
+    return st.one_of(exponential, exponential, _by_mean(mean), _by_parameters(mean))
+
+
+def _some(draw, options, most):
+    keys = draw(st.lists(st.sampled_from(sorted(options)), unique=True, max_size=most))
+    return {key: draw(options[key]) for key in keys}
+
+
+def _behaviour(servers, mean):
+    vacation = st.sampled_from([{}, {"policy": "single"}, {"threshold": 2}, {"at_most": 3}])
+    return {
+        "capacity": st.integers(servers, servers + 6),
+        "population": st.integers(1, 12),
+        "discipline": st.sampled_from(["LCFS", "SIRO", "PS"]),
+        "patience": times(2 * mean),
+        "balking": st.just("discouraged") | st.lists(_shares, min_size=1, max_size=4).map(lambda join: {"join": join}),
+        "batch": st.sampled_from([{"size": 2}, {"mean": 1.5}, {"pmf": {1: 0.75, 3: 0.25}}]),
+        "retrial": st.fixed_dictionaries({"rate": st.just(f"{2 / mean:.6g}/s"), "join": _shares, "rejoin": _shares}),
+        "vacation": st.just({"threshold": 3}) | st.builds(lambda a, b: {"duration": a, **b}, times(mean), vacation),
+        "lines": st.fixed_dictionaries({"join": st.sampled_from(["shortest", "random"]), "jockeying": st.booleans()}),
+        "frame": st.just(seconds(mean / 16)),
+    }
+
+
+def _questions(mean):
+    measure = {"within": st.just(seconds(mean / 2)), "percentiles": st.just([50, 90]), "states": st.integers(0, 4)}
+    moments = st.just([seconds(share * mean) for share in (0, 1, 4)])
+    return {
+        "measure": st.fixed_dictionaries({}, optional=measure),
+        "transient": st.fixed_dictionaries({"times": moments}, optional={"start": st.integers(0, 2)}),
+        "targets": st.sampled_from([[f"W <= {seconds(3 * mean)}"], ["utilization <= 80%", "L < 9"]]),
+        "costs": st.just({"server": "20/h", "waiting": "30/h", "lost": 2}),
+        "method": st.sampled_from(["exact", "approximate", "simulate"]),
+    }
+
+
+@st.composite
+def stations(draw):
+    servers, mean = draw(st.sampled_from([1, 1, 2, 3, 7])), draw(st.sampled_from([0.02, 1.5, 240]))
+    gap = mean / servers / draw(st.sampled_from([0.05, 0.3, 0.45, 0.7, 0.9, 1, 1.4]))
+    spec = {"queue": "G/G/c", "servers": servers, "service": draw(times(mean))}
+    if draw(st.integers(0, 5)):
+        spec["arrival"] = draw(times(gap))
+    else:
+        first = {"arrival": draw(times(3 * gap)), "priority": draw(st.integers(1, 2))}
+        second = {"arrival": draw(times(1.5 * gap)), "priority": 2, **_some(draw, {"service": times(mean / 2)}, 1)}
+        spec |= {"classes": {"a": first, "b": second}, "preemptive": draw(st.booleans())}
+    if not draw(st.integers(0, 11)):
+        spec["servers"] = "inf"
+    return spec | _some(draw, _behaviour(servers, mean), 3) | _some(draw, _questions(mean), 2)
+
+
+@st.composite
+def networks(draw):
+    names, is_closed = ["a", "b", "c"][: draw(st.integers(1, 3))], draw(st.booleans())
+    options = {
+        "servers": st.sampled_from([2, 3, "inf"]),
+        "capacity": st.integers(3, 5),
+        "discipline": st.sampled_from(["LCFS", "PS"]),
+        "patience": times(3),
+    }
+    nodes = {name: {"service": draw(times(draw(_shares))), **_some(draw, options, 2)} for name in names}
+    for name, following in zip(names, [*names[1:], "a"], strict=True):
+        chance = draw(_shares)
+        if following == "a" and not is_closed:
+            nodes[name]["next"] = {"a": chance / 4}
+        else:
+            nodes[name]["next"] = (
+                {following: chance, name: 1 - chance} if is_closed and name != following else following
+            )
+    spec = {"stations": nodes, **_some(draw, _questions(1), 2)}
+    if is_closed:
+        spec["population"] = draw(st.integers(1, 6))
+    else:
+        nodes["a"]["arrival"] = draw(times(draw(st.sampled_from([0.8, 2, 5]))))
+    if any("capacity" in node for node in nodes.values()):
+        spec["blocking"] = draw(st.sampled_from(["loss", "after-service", "repeat"]))
+    elif draw(st.booleans()):
+        other = {"stations": {"a": {"service": draw(times(0.3))}}}
+        spec["classes"] = {"x": {}, "y": other}
+        for one in spec["classes"].values() if is_closed else ():
+            one["population"] = spec.pop("population", 2)
+    return spec
+
+
+@st.composite
+def chains(draw):
+    rates = st.lists(st.sampled_from(["0.5/s", "1/s", "3/s"]), min_size=3, max_size=3)
+    chain = {"births": draw(rates), "deaths": draw(rates), "repeat_last": draw(st.booleans())}
+    return {"birth_death": chain, "servers": draw(st.integers(1, 2)), **_some(draw, _questions(1), 2)}
+
+
+def specs():
+    models = st.one_of(stations(), stations(), stations(), networks(), networks(), chains())
+    return models.map(lambda spec: {**spec, "time_unit": "s", "simulation": QUICK_SIMULATION})
