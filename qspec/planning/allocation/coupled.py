@@ -18,6 +18,7 @@ _RUNGS = 2 ** (np.arange(-8, 21) / 2)
 _STOPS = 1_000_000
 _POPULATIONS_PER_STOP = 15
 _FEWEST_TRIALS = 40  # Also all that a simulated network gets.
+_MOST_MOVES = 1_000  # A target such as `utilization <= 0` is neared without end.
 _ROUNDING = 1e-9
 
 
@@ -85,9 +86,11 @@ class CoupledSearch:
         if 1 < len(units) <= math.sqrt(self._budget()):
             kinds.append(np.array([to - away for to, away in itertools.permutations(units, 2)]))
         stride = 2 ** int(math.log2(max(self._best.max() / 8, 1)))
-        while stride:
+        for _ in range(_MOST_MOVES):
             if not any(self._try(self._affordable(self._best + stride * moves)) for moves in kinds):
                 stride //= 2
+            if not stride:
+                return
 
     def _affordable(self, allocations: Floats) -> Floats:
         return np.asarray(allocations[allocations.sum(axis=1) <= self._most_in_total()])

@@ -23,7 +23,7 @@ _MOST_SERVERS = 1e9
 _STRIDES = 32
 _MOST_STEPS = 2_000
 
-UNPROVEN_NOTE = "No server can be dropped, but there were too many allocations to rule out a better one."
+UNPROVEN_NOTE = "This is the best allocation found; there were too many to rule out a better one."
 
 
 def search_allocation(points: Points, built: Built, search: Search) -> Solution:

@@ -53,7 +53,7 @@ class Sizing:
         self.nodes = [self.network.nodes[index[column]] for column in search.columns]
         self.loads = loads_and_servers(self.problem)[0][:, [index[column] for column in search.columns]]
         self.ceiling = np.column_stack([self.problem.spread(node.capacity) for node in self.nodes])
-        stable = 1 if self.is_lossy else np.floor(self.loads) + 1
+        stable = 1 if self.is_lossy or self.problem.transient else np.floor(self.loads) + 1
         self.lowest = np.where(self.loads > 0, stable, float(self.is_closed))
         self.helped = [index for index, target in enumerate(self.targets) if self._is_never_hurt(target)]
 
