@@ -23,7 +23,9 @@ def problem_of(
     return Problem(station, measure=Measure(**measure), method=method)
 
 
-def staged_problem(servers: float, utilization: float, arrival_scv: float, service_scv: float, **options: Any) -> Problem[Station]:
+def staged_problem(
+    servers: float, utilization: float, arrival_scv: float, service_scv: float, **options: Any
+) -> Problem[Station]:
     return problem_of(staged(1 / (servers * utilization), arrival_scv), staged(1, service_scv), servers, **options)
 
 

@@ -52,7 +52,9 @@ def published(servers: Floats, busy: Floats, arrival: Floats, service: Floats) -
         (4 * (arrival - service) * fixed_service + service * alike) / np.maximum(4 * arrival - 3 * service, arrival),
         ((service - arrival) * fixed_gaps + (service + 3 * arrival) * alike) / (4 * variability),
     )
-    damping = np.where(arrival < 1, (1 - arrival) ** 2 / (3 * busy * variability), (arrival - 1) / (arrival + 4 * service))
+    damping = np.where(
+        arrival < 1, (1 - arrival) ** 2 / (3 * busy * variability), (arrival - 1) / (arrival + 4 * service)
+    )
     return {
         "Whitt (1993)": plain * whitt,
         "Krämer–Langenbach-Belz": plain * np.exp(-(1 - busy) * damping),

@@ -8,6 +8,7 @@ geometric part of Q.
 
 from functools import cached_property
 from math import ceil, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,33 +21,68 @@ from qspec.numerics.transforms import exp_remainder
 _POINTS_PER_ROOT = 64
 # A Poisson chance has underflowed this far from its mean, measured in √count.
 _REACH = 28
+_NEWTON_STEPS = 5
+
+
+class Factors(NamedTuple):
+    """The generating function of Q, with an entry or a row for each load."""
+
+    decay: Floats  # log z*, or infinite where that zero is left in.
+    radius: Floats  # The circle's, as a logarithm.
+    scaled: Floats  # l_k × the k-th power of the circle's radius.
+    log_empty: Floats  # log P(Q = 0)
+    mean: Floats
+    p_wait: Floats
+
+
+def circle_size(servers: int) -> int:
+    return _POINTS_PER_ROOT * (ceil(sqrt(servers)) + 1)
+
+
+def factored(servers: int, load: Floats, spare: Floats) -> Factors:
+    """`spare` is `servers − load`, and must be positive."""
+    size, saddle = circle_size(servers), np.log1p(spare / load)
+    heavy = servers * saddle - spare < 1
+    decay = np.full(len(load), np.inf)
+    decay[heavy] = _outer_zero(spare[heavy] / load[heavy])
+    radius = np.where(heavy, decay / 2, saddle)
+
+    # Half a step off the real axis, where the zeros are. The lower half of the circle mirrors the upper.
+    orders = np.arange(size // 2)
+    log_z = radius[:, None] + 2j * np.pi * (orders + 0.5) / size
+    exponent = load[:, None] * exp_remainder(-log_z, 2) - spare[:, None] * log_z
+    logs, expm1 = np.empty_like(log_z), scipy.special.expm1
+    logs[~heavy] = scipy.special.log1p(-np.exp(exponent[~heavy]))
+    zeros = np.abs(expm1(-log_z[heavy])) ** 2  # Midway between them, (1 − 1/z) and (1 − z/z*) are conjugates.
+    logs[heavy] = np.log(-expm1(exponent[heavy]) / zeros)
+    scaled = 2 / size * (np.fft.fft(logs, size)[:, orders] * np.exp(-1j * np.pi * orders / size)).real
+
+    # By Pollaczek's series the chance of no wait is P(Q = 0) × exp(l_0).
+    constant, scaled[:, 0] = scaled[:, 0].copy(), 0
+    coefficients = scaled * np.exp(-np.outer(radius, orders))
+    log_empty = coefficients.sum(axis=1) + np.log(-np.expm1(-decay))
+    mean = np.maximum(1 / np.expm1(decay) - coefficients @ orders, 0)
+    return Factors(decay, radius, scaled, log_empty, mean, -np.expm1(log_empty + constant))
+
+
+def _outer_zero(odds: Floats) -> Floats:
+    """The w > 0 with (e^w − 1) / w = 1 + `odds`, by Newton's method from the root of its series to second order."""
+    saddle = np.log1p(odds)
+    zero = 24 * saddle / (6 + np.sqrt(36 + 24 * saddle))
+    for _ in range(_NEWTON_STEPS):
+        excess = zero / 2 * scipy.special.hyp1f1(1, 3, zero)  # (e^w − 1) / w − 1, with all its digits at small w.
+        zero = zero * (1 - (excess - odds) / (np.expm1(zero) - excess))
+    return np.asarray(zero)
 
 
 class Line:
-    """`spare` is `servers − load`, and must be positive. Times are in units of the service time."""
+    """The distributions at one load. Times are in units of the service time."""
 
     def __init__(self, servers: int, load: float, spare: float) -> None:
         self._servers, self._load = servers, load
-        size = _POINTS_PER_ROOT * (ceil(sqrt(servers)) + 1)
-        saddle = np.log1p(spare / load)
-        heavy = servers * saddle - spare < 1
-        self._decay = _outer_zero(load, spare, saddle) if heavy else np.inf  # log z*
-        self._radius = self._decay / 2 if heavy else saddle  # As a logarithm.
-
-        # Half a step off the real axis, where the zeros are.
-        log_z = self._radius + 2j * np.pi * (np.fft.fftfreq(size) + 0.5 / size)
-        exponent = load * exp_remainder(-log_z, 2) - spare * log_z
-        if heavy:
-            expm1 = scipy.special.expm1
-            logs = np.log(-expm1(exponent)) - np.log(-expm1(-log_z)) - np.log(-expm1(log_z - self._decay))
-        else:
-            logs = scipy.special.log1p(-np.exp(exponent))
-        orders = np.arange(size)
-        self._scaled = (np.fft.fft(logs) * np.exp(-1j * np.pi * orders / size)).real / size
-        self._scaled[0] = self._scaled[size // 2 :] = 0
-        coefficients = self._scaled * np.exp(-self._radius * orders)
-        self.log_empty = float(coefficients.sum() + (np.log(-np.expm1(-self._decay)) if heavy else 0))
-        self.mean = max(float(1 / np.expm1(self._decay) - orders @ coefficients), 0.0)
+        factors = factored(servers, np.array([load], float), np.array([spare], float))
+        self._decay, self._radius, self._log_empty = factors.decay[0], factors.radius[0], factors.log_empty[0]
+        self._scaled = np.pad(factors.scaled[0], (0, factors.scaled.size))
 
     @cached_property
     def _chances(self) -> Floats:
@@ -56,7 +92,7 @@ class Line:
         terms[0] = 1
         if self._decay < np.inf:
             terms = np.cumsum(terms * np.exp(self._decay * orders)) * np.exp(-self._decay * orders)
-        return np.asarray(np.maximum(terms, 0) * np.exp(self.log_empty))
+        return np.asarray(np.maximum(terms, 0) * np.exp(self._log_empty))
 
     @cached_property
     def _tails(self) -> Floats:
@@ -80,12 +116,3 @@ class Line:
         arrivals = np.arange(int(first), ceil(last), dtype=float)
         short = np.exp(log_poisson(arrivals, mean)) @ self._continued(self._tails, needed - arrivals)
         return float(short + scipy.special.gammainc(needed, mean))
-
-
-def _outer_zero(load: float, spare: float, saddle: float) -> float:
-    """The w > 0 with a (e^w − 1) = cw. It lies between the saddle point and twice that."""
-
-    def excess(log_z: float) -> float:
-        return float(load * exp_remainder(np.array([-log_z]), 2)[0] / log_z - spare)
-
-    return float(scipy.optimize.brentq(excess, saddle, 2.1 * saddle, xtol=1e-300, rtol=1e-15))

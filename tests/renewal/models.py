@@ -8,7 +8,8 @@ from qspec.model.problem import Measure, Problem
 from qspec.model.station import Discipline, Station, Stream
 from qspec.solvers import router
 
-EVERYTHING = {"percentiles": (50.0, 99.0), "within": 0.7, "states": 6}
+WAITS = {"percentiles": (50.0, 99.0), "within": 0.7}
+EVERYTHING = WAITS | {"states": 6}
 
 
 def of(family, mean, scv):

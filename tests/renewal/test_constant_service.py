@@ -5,8 +5,9 @@ from scipy.integrate import quad
 from scipy.stats import poisson
 
 from qspec.numerics.crommelin import Line
+from qspec.solvers import router
 from qspec.solvers.renewal import constant_service
-from tests.renewal.models import EVERYTHING, assert_agree, gamma, routed_to, row
+from tests.renewal.models import EVERYTHING, WAITS, assert_agree, gamma, problem, routed_to, row
 
 
 def constant(load, servers, arrival_scv=1, **measure):
@@ -53,7 +54,24 @@ def test_one_server_gives_erlangs_distribution(time):
 def test_the_tail_of_the_wait_integrates_to_its_mean(servers, load):
     line = Line(servers, load, servers - load)
     area = sum(quad(line.waiting_longer, whole, whole + 1, epsabs=1e-13)[0] for whole in range(12))
-    assert area == pytest.approx(line.mean / load, rel=1e-8)
+    assert area == pytest.approx(constant(load, servers)["Wq"] / 2, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("servers", "load"), [(1, 0.15), (1, 0.16), (2, 1e-6), (50, 15), (7, 6.99999), (10**6, 998_000)]
+)
+def test_the_chance_of_waiting_is_the_tail_at_zero(servers, load):
+    tail = Line(servers, load, servers - load).waiting_longer(0)
+    assert constant(load, servers)["p_wait"] == pytest.approx(tail, rel=1e-9, abs=0)
+
+
+def test_a_sweep_gives_the_rows_of_its_points(monkeypatch):
+    monkeypatch.setattr(constant_service, "_CELLS_AT_ONCE", 200)
+    servers, loads, scvs = np.array([[4, 2, 4, 30, 4, 2], [3.9, 1.5, 0.01, 26, 2, 0.3], [1, 0.5, 1, 1, 1, 1]])
+    swept = router.solve(problem(gamma(2 / loads, scvs), gamma(2, 0), servers, **WAITS))
+    for point in range(6):
+        alone = constant(loads[point], servers[point], scvs[point], **WAITS)
+        assert {name: swept[name][point, 0] for name in alone} == pytest.approx(alone, rel=1e-12, nan_ok=True)
 
 
 def test_the_time_in_system_is_the_wait_and_one_service():

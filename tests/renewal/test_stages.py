@@ -51,7 +51,7 @@ def test_a_time_of_zero_is_the_limit_of_a_fast_phase(instant_gap, instant_servic
 
 
 @pytest.mark.parametrize("idle", [0.5, 1e-5, 1e-7, 1e-9, 1e-13])
-@pytest.mark.parametrize("scv", [0.2, 1e6])
+@pytest.mark.parametrize("scv", [0.2, 1e6, 1e9])
 def test_pollaczek_khinchine_holds_next_to_full_load_and_with_stiff_phases(idle, scv):
     found = row(gamma(1 / (1 - idle)), staged(1, scv), by=stages)
     expected = {"Wq": (1 - idle) * (1 + scv) / (2 * idle), "p_wait": 1 - idle, "busy_period": 1 / idle}
@@ -113,6 +113,10 @@ def test_a_large_state_space_is_turned_down_beforehand_with_a_note():
     assert stages.SOLVER not in [assignment.solver for assignment in routing.assignments]
     (reason,) = (objection.reason for _, objection in routing.objections if objection.noted)
     assert "too large" in reason
+
+
+def test_levels_that_would_fill_the_memory_are_turned_down():
+    assert routed_to(staged(1 / 9000, 0.01), gamma(1), 10_000, 20_000) != "stages"
 
 
 def test_overload_is_unstable_whatever_the_size():

@@ -6,7 +6,7 @@ import pytest
 from qspec.model.distributions import Empirical, Lognormal, Pareto
 from qspec.numerics.two_moments import mean_wait, wait_chance
 from qspec.solvers import router
-from tests.renewal.models import EVERYTHING, assert_agree, gamma, moments, of, problem, routed_to, row, staged
+from tests.renewal.models import WAITS, assert_agree, gamma, moments, of, problem, routed_to, row, staged
 
 SCVS = (0, 0.01, 0.5, 1, 3, 300)
 
@@ -20,7 +20,7 @@ def test_it_is_exact_for_the_means_of_mg1():
 @pytest.mark.parametrize(("servers", "load"), [(1, 0.6), (12, 10), (100_000, 99_900)])
 def test_it_is_exact_for_mmc(servers, load):
     model = gamma(2 / load), gamma(2), servers
-    found, exact = (row(*model, method=method, **EVERYTHING) for method in ("approximate", "exact"))
+    found, exact = (row(*model, method=method, **WAITS) for method in ("approximate", "exact"))
     assert_agree(found, {name: exact[name] for name in ("Wq", "L", "p_wait", "service_level", "Wq_p50", "Wq_p99")})
     assert_agree(found, {name: exact[name] for name in ("W_p50", "W_p99")}, rel=0.02)
 
@@ -69,9 +69,9 @@ def test_waits_fall_with_servers_and_rise_with_load(arrival_scv, service_scv):
 
 def test_a_sweep_gives_the_rows_of_its_points():
     servers, scvs = np.array([1, 2, 3, 9]), np.array([0.5, 2, 0, 7])
-    swept = router.solve(problem(moments(0.6, 0.4), moments(1, scvs), servers, **EVERYTHING))
+    swept = router.solve(problem(moments(0.6, 0.4), moments(1, scvs), servers, **WAITS))
     for point in range(4):
-        alone = row(moments(0.6, 0.4), moments(1, scvs[point]), servers[point], **EVERYTHING)
+        alone = row(moments(0.6, 0.4), moments(1, scvs[point]), servers[point], **WAITS)
         assert swept.text("note").tolist()[point] == [alone.pop("note")]
         assert_agree({name: column[point, 0] for name, column in swept.metrics.items()}, _numbers(alone))
 
@@ -85,7 +85,7 @@ def test_infinite_variance_gives_infinite_waits_only_where_that_is_proven():
     assert tight["Wq"] == tight["Wq_low"] == tight["L"] == np.inf
     assert "infinite variance" in tight["note"]
     for model in (gamma(1), moments(1, np.inf), 3), (moments(2, np.inf), gamma(1)):
-        found = row(*model, **EVERYTHING)
+        found = row(*model, **WAITS)
         assert np.isnan([found["Wq"], found["Wq_p99"], found["service_level"]]).all()
         assert (found["Wq_low"], found["Wq_high"]) == (0, np.inf)
         assert "don't settle" in found["note"]
@@ -93,7 +93,13 @@ def test_infinite_variance_gives_infinite_waits_only_where_that_is_proven():
 
 @pytest.mark.parametrize(
     ("load", "arrival_scv", "words"),
-    [(9, 0.5, ""), (5, 0.5, "Few wait"), (7, 4, "more than two moments"), (2, 1, "not measured"), (9, 50, "not measured")],
+    [
+        (9, 0.5, ""),
+        (5, 0.5, "Few wait"),
+        (7, 4, "more than two moments"),
+        (2, 1, "not measured"),
+        (9, 50, "not measured"),
+    ],
 )
 def test_the_note_says_where_the_error_is_large(load, arrival_scv, words):
     note = row(moments(1 / load, arrival_scv), moments(1, 0.5), 10)["note"]
@@ -101,7 +107,7 @@ def test_the_note_says_where_the_error_is_large(load, arrival_scv, words):
 
 
 def test_constant_times_at_full_load_never_wait():
-    found = row(gamma(0.1, 0), gamma(0.3, 0), 3, method="approximate", **EVERYTHING)
+    found = row(gamma(0.1, 0), gamma(0.3, 0), 3, method="approximate", **WAITS)
     assert_agree(found, {"Wq": 0, "Wq_high": 0, "p_wait": 0, "service_level": 1, "Wq_p99": 0, "W_p99": 0.3})
 
 

@@ -12,11 +12,12 @@ from qspec.model import metrics
 from qspec.model.batch import Flag, Floats, Number
 from qspec.model.problem import Measure, Problem
 from qspec.model.solution import Solution
-from qspec.model.station import Discipline, Station
+from qspec.model.station import Station
 from qspec.solvers.each_point import each_point
 from qspec.solvers.features import Feature
 from qspec.solvers.means import means_from_wait
-from qspec.solvers.solver import WAIT_DISTRIBUTION, Objection
+from qspec.solvers.poisson.details import asks_for_waits, finite, order_objections, state_metrics
+from qspec.solvers.solver import Objection
 from qspec.solvers.stability import overloaded
 
 # Under these the number in the system, and so each mean, is the same as under FCFS.
@@ -30,11 +31,10 @@ Tail: TypeAlias = Callable[[float], float]
 
 @dataclass(frozen=True)
 class Waits:
-    """P(wait > t) and P(time in system > `fixed_stay` + t), over those who join."""
+    """P(wait > t) over those who join, and P(time in system > t) or the constant time that service adds."""
 
     in_line: Tail
-    in_system: Tail
-    fixed_stay: float = 0.0
+    in_system: Tail | float
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Occupancy:
 class Outcome:
     mean_wait: float
     p_wait: float
-    occupancy: Occupancy | None
+    occupancy: Occupancy
     waits: Callable[[], Waits]
     joining: float = 1.0
     blocked: float | None = None
@@ -72,26 +72,33 @@ def _solve_point(engine: Engine, problem: Problem[Station]) -> Solution:
     values |= {"offered_load": station.offered_load, "p_wait": min(outcome.p_wait, 1)}
     if outcome.blocked is not None:
         values["p_block"] = outcome.blocked
-    if occupancy := outcome.occupancy:
-        values["p_empty"] = occupancy.states[0]
-        values["busy_period"] = np.divide(occupancy.occupied, rate * occupancy.finding_empty)
-        states = np.pad(occupancy.states, (0, len(measure.state_columns))) if measure.states else occupancy.states
-        values |= dict(zip(measure.state_columns, states, strict=False))
-    if measure.percentiles or measure.within is not None:
-        values |= _wait_metrics(measure, outcome, mean_service)
+    occupancy = outcome.occupancy
+    values["p_empty"] = occupancy.states[0]
+    values["busy_period"] = finite(np.divide(occupancy.occupied, rate * occupancy.finding_empty))
+    values |= state_metrics(problem, occupancy.states)
+    if asks_for_waits(problem):
+        typical = outcome.mean_wait / outcome.p_wait if outcome.mean_wait and outcome.p_wait else mean_service
+        values |= wait_metrics(measure, outcome.waits(), typical, outcome.mean_wait + mean_service, outcome.joining)
     return Solution(problem).set({name: 0.0 if value < _UNDERFLOW else value for name, value in values.items()})
 
 
-def _wait_metrics(measure: Measure, outcome: Outcome, mean_service: float) -> dict[str, Number]:
-    waits, values = outcome.waits(), {}
+def wait_metrics(
+    measure: Measure, waits: Waits, typical_wait: float, typical_stay: float, joining: float = 1.0
+) -> dict[str, Number]:
+    """The service level and percentiles. The searches start from the typical times."""
+    values = {}
     if measure.within is not None:
         late = waits.in_line(float(measure.within)) if measure.within < np.inf else 0.0
-        values["service_level"] = outcome.joining * max(1 - late, 0)
-    typical = outcome.mean_wait / outcome.p_wait if outcome.mean_wait and outcome.p_wait else mean_service
-    for column, probability in measure.percentile_columns(metrics.WQ_PERCENTILES).items():
-        values[column] = _percentile(waits.in_line, probability, typical)
-    for column, probability in measure.percentile_columns(metrics.W_PERCENTILES).items():
-        values[column] = waits.fixed_stay + _percentile(waits.in_system, probability, outcome.mean_wait + mean_service)
+        values["service_level"] = joining * max(1 - late, 0)
+    for percent in measure.percentiles:
+        wait = _percentile(waits.in_line, percent / 100, typical_wait)
+        values[metrics.member(metrics.WQ_PERCENTILES, percent)] = wait
+        stay = (
+            _percentile(waits.in_system, percent / 100, typical_stay)
+            if callable(waits.in_system)
+            else wait + waits.in_system
+        )
+        values[metrics.member(metrics.W_PERCENTILES, percent)] = stay
     return values
 
 
@@ -107,11 +114,6 @@ def _percentile(tail: Tail, probability: float, guess: float) -> float:
 
 def has_steady_state(station: Station) -> Flag:
     return (station.capacity < np.inf) | ~overloaded(station.offered_load, station.servers)
-
-
-def order_objections(problem: Problem[Station]) -> Iterator[Objection]:
-    if problem.system.discipline is not Discipline.FCFS and problem.required & WAIT_DISTRIBUTION:
-        yield Objection(True, f"the distribution of waits under {problem.system.discipline}")
 
 
 def shared_objections(problem: Problem[Station]) -> Iterator[Objection]:

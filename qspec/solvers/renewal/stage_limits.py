@@ -19,6 +19,7 @@ _WORK_PER_LEVEL = 1e7
 _WORK_PER_EVENT = 6e5
 _WORK_PER_SPARSE_ENTRY = 60
 _MOST_CELLS = 2e7
+_MOST_KEPT_CELLS = 6e7
 # Next to full load, rounding in the rates shows in proportion to the number of places.
 _MOST_PLACES_NEAR_FULL_LOAD = 1e8
 
@@ -34,6 +35,7 @@ def size_objections(problem: Problem[Station]) -> Iterator[Objection]:
     # How long a line matters: its chances fall off at about the rate that they do in heavy traffic.
     reach = 20 * (1 + station.arrival.scv + station.service.scv) / np.maximum(imbalance, 1e-10)
     fits = _chain_work(station, states, np.log2(np.where(limited, places + 2, reach))) <= _MOST_WORK
+    fits = fits & (_kept_cells(station, states) <= _MOST_KEPT_CELLS)
 
     # One server and no capacity go on to the G/PH/1 solver, which is exact too.
     expected = (station.servers > 1) | limited
@@ -70,6 +72,11 @@ def _chain_work(station: Station, states: Number, doublings: Number) -> Number:
     # Levels shrink as servers fall idle, so together they cost as much as this many of the largest.
     levels = 2 + servers / (3 * phases - 2)
     return levels * (4 * level**3 + doubling / 2) + doublings * doubling + servers * _WORK_PER_LEVEL
+
+
+def _kept_cells(station: Station, states: Number) -> Number:
+    """Each level below the line keeps a square matrix until the steady state is known."""
+    return (station.arrival.phases * states) ** 2 * station.servers / (2 * station.service.phases - 1)
 
 
 def _wait_work(station: Station, states: Number, depth: Number) -> Number:

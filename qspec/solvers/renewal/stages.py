@@ -25,7 +25,7 @@ from qspec.solvers.stability import spare_servers
 
 # Within this share of full load, rounding in the rates would show in the waits. They are then inversely
 # proportional to the spare capacity, so the chain is solved no closer than _CLOSEST and scaled to the true load.
-_NEARLY_FULL = 1e-6
+_NEARLY_FULL = 1e-3
 _CLOSEST = 1e-10
 
 

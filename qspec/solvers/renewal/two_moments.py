@@ -12,7 +12,8 @@ from qspec.model.text import Text
 from qspec.numerics.two_moments import chance_and_factor, wait_bounds
 from qspec.solvers.features import Feature
 from qspec.solvers.means import means_from_wait
-from qspec.solvers.renewal.outcome import ANY_ORDER, order_objections
+from qspec.solvers.poisson.details import order_objections
+from qspec.solvers.renewal.outcome import ANY_ORDER
 from qspec.solvers.renewal.two_moment_waits import wait_metrics
 from qspec.solvers.solver import WAIT_DISTRIBUTION, Objection, Solver
 from qspec.solvers.stability import overloaded, spare_servers
