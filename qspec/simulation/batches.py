@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from qspec.model.batch import Floats
-from qspec.simulation.layout import CONTROLS
-from qspec.simulation.machine import TALLY_FIELDS, Machine
+from qspec.simulation.layout.sums import CONTROLS, TALLY_FIELDS
+from qspec.simulation.machine import Machine
 from qspec.simulation.outline import Outline
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from qspec.lazy import scipy
 from qspec.model import metrics
 from qspec.model.batch import Floats, Mask
-from qspec.simulation import layout
 from qspec.simulation.batches import Groups, split_fields
 from qspec.simulation.histograms import Histogram
+from qspec.simulation.layout import codes
+from qspec.simulation.layout.sums import CONTROLS
 from qspec.simulation.machine import Machine
 from qspec.simulation.measures import Columns, at_accounts, measures, nobody_comes
 from qspec.simulation.outline import Outline
@@ -53,7 +54,7 @@ def _jackknife(machine: Machine, groups: Groups, with_controls: bool) -> tuple[C
     count = len(groups)
     resampled = groups.resampled(with_controls) if count > 1 else np.repeat(groups.sums, 2, axis=0)
     found = measures(machine.outline, split_fields(resampled, machine.outline), machine.ticks.per_time)
-    width = standard_errors(count - layout.CONTROLS * with_controls) * np.sqrt(max(count - 1, 1))
+    width = standard_errors(count - CONTROLS * with_controls) * np.sqrt(max(count - 1, 1))
     values = {name: column[0] for name, column in found.items() if not np.isnan(column[0]).all()}
     halves = {name: np.nan_to_num(width * found[name][1:].std(axis=0), nan=np.inf, posinf=np.inf) for name in values}
     return values, halves
@@ -76,7 +77,7 @@ def _can_wait(outline: Outline) -> Mask:
     station, lines = outline.station, outline.station.lines
     if station.vacation or station.retrial or (lines and lines.join == "random" and not lines.jockeying):
         return np.ones((1, outline.accounts), bool)
-    sizes = outline.table([chain.population if chain.is_closed else station.population for chain in outline.chains])
+    sizes = outline.class_sizes(if_open=station.population)
     most = np.minimum(outline.total(sizes[:, outline.chain_of]), at_accounts(outline, outline.capacities))
     at_most = at_accounts(outline, most[:, outline.node_accounts].max(axis=0))
     return np.asarray(at_most > at_accounts(outline, outline.servers))
@@ -87,10 +88,10 @@ def _unseen(outline: Outline, totals: Columns, values: Columns, replications: in
     arrived = totals["joined"] + totals["blocked"] + totals["balked"]
     cluster = _UNSEEN * (1 + np.sqrt(values["L"]))
     of_customers = of_time = np.minimum(cluster / np.where(outline.birth_death is None, arrived, replications), 1)
-    if outline.mode == layout.TRANSIENT:
+    if outline.mode == codes.TRANSIENT:
         of_time = np.full_like(arrived, _UNSEEN / replications) * (outline.times[0] > 0)[:, None]
         of_customers = np.minimum(_UNSEEN / np.maximum(arrived, 1), 1)
-    elif outline.mode == layout.TIMELINE:
+    elif outline.mode == codes.TIMELINE:
         of_time = np.minimum(of_time, _UNSEEN / replications)
     states = ("Lq", "orbit", "p_empty", *outline.problem.measure.state_columns)
     floors = dict.fromkeys(states, of_time) | dict.fromkeys(("p_block", "p_balk"), of_customers)
@@ -108,7 +109,7 @@ def estimate(machine: Machine, groups: Groups, with_controls: bool = False) -> E
     outline = machine.outline
     values, halves = _best_of(machine, groups, with_controls)
     totals = {name: one[0] for name, one in split_fields(groups.sums.sum(axis=0, keepdims=True), outline).items()}
-    trials = max(int(machine.sim["replications"]), 1) if outline.mode != layout.STEADY else machine.steps
+    trials = max(int(machine.sim["replications"]), 1) if outline.mode != codes.STEADY else machine.steps
     floors = _unseen(outline, totals, values, trials) if machine.sources.is_random else {}
     for name, value in values.items():
         entry = metrics.metric(name)
@@ -118,11 +119,11 @@ def estimate(machine: Machine, groups: Groups, with_controls: bool = False) -> E
         half = np.where(
             halves[name] > _ROUNDING * np.maximum(value, is_zero), np.maximum(halves[name], _RESOLUTION * value), 0
         )
-        if len(groups) == 1 and not machine.sources.is_random and outline.mode != layout.STEADY:
+        if len(groups) == 1 and not machine.sources.is_random and outline.mode != codes.STEADY:
             half = np.zeros_like(half)
         halves[name] = np.where(np.isnan(value), np.nan, half + floors.get(name, 0))
     arrived = totals["joined"] + totals["blocked"] + totals["balked"]
-    unreached = (arrived == 0) & (values["L"] == 0) & ~nobody_comes(outline) & (outline.mode != layout.TRANSIENT)
+    unreached = (arrived == 0) & (values["L"] == 0) & ~nobody_comes(outline) & (outline.mode != codes.TRANSIENT)
     found = Estimates(values, halves, totals["stranded"] > 0, unreached)
     for name in {"W", "Wq", "Wq_served", "response_time"} & values.keys():
         found.overrule(found.stranded & ~np.isnan(values[name]), {name: np.inf})
@@ -131,7 +132,7 @@ def estimate(machine: Machine, groups: Groups, with_controls: bool = False) -> E
 
 def add_percentiles(machine: Machine, groups: Groups, found: Estimates) -> None:
     outline, measure = machine.outline, machine.outline.problem.measure
-    is_repeated = machine.sources.is_random or outline.mode == layout.STEADY
+    is_repeated = machine.sources.is_random or outline.mode == codes.STEADY
     width = standard_errors(len(groups)) if is_repeated else 0.0
     for which, (family, mean) in enumerate(((metrics.WQ_PERCENTILES, "Wq"), (metrics.W_PERCENTILES, "W"))):
         if not machine.bins.count or mean not in found.values:

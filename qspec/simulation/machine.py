@@ -7,44 +7,28 @@ import numpy as np
 
 from qspec.model.batch import Floats
 from qspec.model.distributions import Sample, distributions_in
-from qspec.model.station import Discipline, Station
-from qspec.simulation import layout
+from qspec.model.station import Discipline
+from qspec.simulation.choice import kernel_for
 from qspec.simulation.histograms import Bins
 from qspec.simulation.kernel.collections import SPARE_JOBS
 from qspec.simulation.kernel.entry import kernel
-from qspec.simulation.layout import dtype_of
+from qspec.simulation.layout import codes, records
+from qspec.simulation.layout.sums import CONTROLS, TALLY_FIELDS, Atom
+from qspec.simulation.layout.words import dtype_of
 from qspec.simulation.outline import Outline
 from qspec.simulation.sources import Sources
 from qspec.simulation.tables import Tables
 from qspec.simulation.ticks import Ticks
 from qspec.solvers.each_point import LimitError
-from qspec.solvers.features import Feature, features_of
 
 MOST_JOBS = 2**21
 NO_LIMIT = 2**62
-TALLY_FIELDS = tuple(layout.fields_of(layout.Tally))
 
 _FIRST_JOBS = 1024
 _STRETCH_SECONDS = 0.05
 _DRAIN_STEPS = 2_000_000
 _STANDSTILL_STEPS, _STANDSTILL_STEPS_PER_JOB = 20_000_000, 20
-_MOST_RECURSION_SERVERS = 2**16
-_PLAIN = {Feature.GENERAL_ARRIVALS, Feature.GENERAL_SERVICE, Feature.MANY_SERVERS}
 _STATE_TABLES = ("nodes", "stops", "chains", "inlets", "routes", "pools", "lines")
-
-
-def _kernel_for(outline: Outline) -> int:
-    problem = outline.problem
-    if outline.birth_death:
-        return layout.BIRTH_DEATH
-    is_plain = isinstance(problem.system, Station) and features_of(problem).keys() <= _PLAIN
-    if (
-        is_plain
-        and problem.measure.states is None
-        and 0 < outline.flows[0, 0] * outline.service[0, 0] < outline.servers[0, 0] <= _MOST_RECURSION_SERVERS
-    ):
-        return layout.RECURSION
-    return layout.EVENTS
 
 
 def _can_overtake(outline: Outline) -> bool:
@@ -67,7 +51,7 @@ class Machine:
         self._stretch = 1024
         self._load(Tables(outline, self.ticks, self.sources))
         self._describe()
-        self._make_tallies(batches if self.sources.is_random or outline.mode == layout.STEADY else 1)
+        self._make_tallies(batches if self.sources.is_random or outline.mode == codes.STEADY else 1)
         self._make_jobs(len(self._arrays["inlets"]) + _FIRST_JOBS)
         self._point("sources", self.sources.open())
         self.sim["source_count"], self.sim["uses_traces"] = len(self.sources.table), self.sources.has_traces
@@ -98,12 +82,14 @@ class Machine:
 
     def _describe(self) -> None:
         outline, sim = self.outline, self.sim
-        sim["kernel"], sim["mode"], sim["overtaking"] = _kernel_for(outline), outline.mode, _can_overtake(outline)
+        sim["kernel"], sim["mode"], sim["overtaking"] = kernel_for(outline), outline.mode, _can_overtake(outline)
         sim["node_count"], sim["chain_count"] = len(outline.nodes), len(outline.chains)
         sim["inlet_count"], sim["open_traces"] = len(self._arrays["inlets"]), outline.replayed_arrivals
-        sim["free_job"], sim["drain_steps"] = layout.NOBODY, _DRAIN_STEPS
-        sim["slot"] = sim["state_slot"] = layout.NOBODY if outline.mode == layout.TRANSIENT else 0
+        sim["free_job"], sim["drain_steps"] = codes.NOBODY, _DRAIN_STEPS
+        sim["slot"] = sim["state_slot"] = codes.NOBODY if outline.mode == codes.TRANSIENT else 0
         self._point("times", self._times())
+        if sim["kernel"] == codes.RECURSION:
+            self._make_free_times()
         joining = np.array((outline.station.balking and outline.station.balking.join) or (), float)
         if chain := outline.birth_death:
             states = max(len(chain.births), len(chain.deaths)) + 1 if chain.repeat_last else len(chain.births) + 1
@@ -115,13 +101,20 @@ class Machine:
 
     def _times(self) -> Floats:
         outline, ticks = self.outline, self.ticks
-        if self.sim["kernel"] == layout.RECURSION:
-            self.sim["agenda_size"] = servers = int(outline.servers[0, 0])
-            return np.append(np.zeros(servers), np.inf)
-        if outline.mode != layout.TRANSIENT:
+        if outline.mode != codes.TRANSIENT:
             return np.full(outline.periods, ticks.whole(outline.problem.timeline or 0.0))
         times = outline.times[0] if outline.birth_death else ticks.whole(outline.times[0])
         return np.diff(np.floor(times / ticks.frame + 1e-9) * ticks.frame if ticks.frame else times, prepend=0.0)
+
+    def _make_free_times(self) -> None:
+        """A heap for each node, and after it an infinite time as padding. A pure delay's one time stays in the past."""
+        sizes = np.nan_to_num(self.outline.servers[0], posinf=0).astype(int)
+        lengths = np.maximum(sizes, 1) + 1
+        times = np.zeros(lengths.sum())
+        times[lengths.cumsum() - 1] = np.inf
+        self.nodes["heap_size"], self.nodes["first_server"] = sizes, lengths.cumsum() - lengths
+        self.sim["free_time_count"] = len(times)
+        self._point("free_times", times)
 
     def _make_tallies(self, batches: int) -> None:
         outline, sim, measure = self.outline, self.sim, self.outline.problem.measure
@@ -131,7 +124,7 @@ class Machine:
         )
         sim["slots"], sim["accounts"], sim["states"] = outline.slots, outline.accounts, len(measure.state_columns)
         sim["bins"], sim["bin_shift"], sim["first_bin"] = self.bins.count, self.bins.shift, self.bins.first
-        sizes = {"controls": layout.CONTROLS, "tallies": rows * len(TALLY_FIELDS), "state_times": rows * sim["states"]}
+        sizes = {"controls": CONTROLS, "tallies": rows * len(TALLY_FIELDS), "state_times": rows * sim["states"]}
         self.sums = np.zeros(sum(sizes.values()))
         for name, piece in zip(sizes, np.split(self.sums, np.cumsum(list(sizes.values()))[:-1]), strict=True):
             self._point(name, piece)
@@ -139,16 +132,16 @@ class Machine:
         is_lumpy = any(isinstance(law, Sample) or np.any(law.is_deterministic) for law in laws)
         sim["finds_atoms"] = is_lumpy or outline.station.frame is not None
         self.histograms = np.zeros((outline.slots, outline.accounts, 2, self.bins.count))
-        self.atoms = np.zeros((*self.histograms.shape[:3], self.bins.count * sim["finds_atoms"]), dtype_of(layout.Atom))
+        self.atoms = np.zeros((*self.histograms.shape[:3], self.bins.count * sim["finds_atoms"]), dtype_of(Atom))
         self._point("histograms", self.histograms)
         self._point("atoms", self.atoms)
 
     def _make_jobs(self, rows: int) -> None:
         """Each table has a twin, in which a transient run saves it."""
-        for name, words, record in (("jobs", "job_words", layout.Job), ("agenda", "agenda_words", layout.Entry)):
+        for name, words, record in (("jobs", "job_words", records.Job), ("agenda", "agenda_words", records.Entry)):
             for field in (words, f"saved_{words}"):
                 old, new = self._arrays.get(field, ()), np.zeros(rows * dtype_of(record).itemsize // 8, np.int64)
-                if field == words or self.outline.mode == layout.TRANSIENT:
+                if field == words or self.outline.mode == codes.TRANSIENT:
                     new[: len(old)] = old
                 self._point(field, new)
             self._point(name, self._arrays[words].view(dtype_of(record)))

@@ -4,14 +4,14 @@ import numpy as np
 
 from qspec.model.batch import Floats, Mask, Number
 from qspec.model.station import Discipline
-from qspec.simulation import layout
+from qspec.simulation.layout import codes
 from qspec.simulation.outline import Outline
 
 Columns = dict[str, Floats]
 
 
 def _ratio(top: Number, bottom: Number, if_none: Number = np.nan) -> Floats:
-    return np.where(bottom > 0, top / bottom, if_none)
+    return np.asarray(np.where(bottom > 0, top / bottom, if_none))
 
 
 def at_accounts(outline: Outline, at_nodes: np.ndarray, end_to_end: float = np.nan) -> Floats:
@@ -22,10 +22,11 @@ def at_accounts(outline: Outline, at_nodes: np.ndarray, end_to_end: float = np.n
 def nobody_comes(outline: Outline) -> Mask:
     """The accounts at which there are no arrivals by the spec, as against none in the run."""
     if outline.birth_death:
-        return np.array([[not outline.birth_death.births[0] and outline.mode == layout.STEADY]])
-    sizes = outline.table([chain.population if chain.is_closed else 0.0 for chain in outline.chains])
+        return np.array([[not outline.birth_death.births[0] and outline.mode == codes.STEADY]])
+    sizes = outline.class_sizes(if_open=0.0)
     coming = (outline.flows > 0) | ((outline.visits > 0) & (sizes[:, outline.chain_of] > 0))
-    return outline.total(coming & (outline.problem.spread(outline.station.population)[:, None] > 0)) == 0
+    has_sources = outline.problem.spread(outline.station.population)[:, None] > 0
+    return np.asarray(outline.total(coming & has_sources) == 0)
 
 
 def _of_states(outline: Outline, sums: Columns, per_time: float) -> Columns:
@@ -39,7 +40,7 @@ def _of_states(outline: Outline, sums: Columns, per_time: float) -> Columns:
     }
     if outline.station.retrial:
         found["orbit"] = sums["orbit"] / time
-    if outline.mode in (layout.STEADY, layout.REPLAY):
+    if outline.mode in (codes.STEADY, codes.REPLAY):
         found["busy_period"] = _ratio(sums["occupied"], sums["busy_periods"]) / per_time
     return found | {name: sums[name] / time for name in outline.problem.measure.state_columns}
 
@@ -103,11 +104,9 @@ def _at_an_instant(outline: Outline, sums: Columns, found: Columns) -> Columns:
             "Wq": rate * np.nan,
         }
     rate = outline.total(outline.flows)
-    rate[:, outline.chain_accounts] = outline.table([chain.rate[:, 0] for chain in outline.traffic.chains])[
-        :, : len(outline.chain_accounts)
-    ]
     if outline.is_network:
-        rate[:, -1] = rate[:, outline.chain_accounts].sum()
+        entering = outline.table([chain.rate[:, 0] for chain in outline.traffic.chains])
+        rate[:, outline.chain_accounts], rate[:, -1] = entering, entering.sum()
     if outline.has_population:
         rate = rate * (outline.station.population - found["L"][..., -1:])
     return {
@@ -132,6 +131,6 @@ def measures(outline: Outline, sums: Columns, per_time: float) -> Columns:
     found = _of_states(outline, sums, per_time) | _of_customers(outline, sums, per_time)
     if outline.is_network:
         found = _end_to_end(outline, sums, found, per_time)
-    if outline.mode == layout.TRANSIENT:
+    if outline.mode == codes.TRANSIENT:
         found |= _at_an_instant(outline, sums, found)
     return found | _offered(outline, sums, found)

@@ -12,7 +12,7 @@ from qspec.model.network import Chain, Network, Node, Stop
 from qspec.model.problem import ALL, Part, Problem
 from qspec.model.station import ONE, UNLIMITED, BirthDeath, Station, Stream
 from qspec.numerics.traffic import Traffic
-from qspec.simulation import layout
+from qspec.simulation.layout import codes
 
 
 def _as_network(station: Station) -> Network:
@@ -92,6 +92,9 @@ class Outline:
     def is_closed(self) -> Mask:
         return np.array([chain.is_closed for chain in self.chains])
 
+    def class_sizes(self, if_open: Number) -> Floats:
+        return self.table([chain.population if chain.is_closed else if_open for chain in self.chains])
+
     @cached_property
     def has_population(self) -> bool:
         return bool(np.any(self.station.population < np.inf))
@@ -127,10 +130,10 @@ class Outline:
     @cached_property
     def mode(self) -> int:
         if self.problem.transient is not None:
-            return layout.TRANSIENT
+            return codes.TRANSIENT
         if self.problem.timeline is not None:
-            return layout.TIMELINE
-        return layout.REPLAY if self.replayed_arrivals else layout.STEADY
+            return codes.TIMELINE
+        return codes.REPLAY if self.replayed_arrivals else codes.STEADY
 
     @cached_property
     def times(self) -> tuple[Floats, Ints]:
@@ -140,12 +143,12 @@ class Outline:
 
     @property
     def slots(self) -> int:
-        return len(self.times[0]) if self.mode == layout.TRANSIENT else self.periods
+        return len(self.times[0]) if self.mode == codes.TRANSIENT else self.periods
 
     @cached_property
     def node_of_account(self) -> Ints:
         """`NOBODY` for the end-to-end rows of a network."""
-        nodes = np.full(self.accounts, layout.NOBODY, np.intp)
+        nodes = np.full(self.accounts, codes.NOBODY, np.intp)
         nodes[self.stop_accounts], nodes[self.node_accounts] = self.node_of, np.arange(len(self.nodes))
         return nodes
 

@@ -1,8 +1,8 @@
 """Transients, timelines and replayed logs, by independent replications."""
 
-from qspec.simulation import layout
 from qspec.simulation.batches import Batches
 from qspec.simulation.estimates import Estimates, add_percentiles, estimate
+from qspec.simulation.layout import codes
 from qspec.simulation.machine import NO_LIMIT, Machine
 from qspec.simulation.outline import Outline
 from qspec.simulation.stopping import PRECISION_MARGIN, Budget, is_finished, too_wide
@@ -14,7 +14,7 @@ _LONGEST_REPLICATION = 50_000_000
 
 
 def _first_replication(machine: Machine, budget: Budget) -> None:
-    customers = NO_LIMIT if machine.outline.mode == layout.REPLAY else max(budget.customers, _LONGEST_REPLICATION)
+    customers = NO_LIMIT if machine.outline.mode == codes.REPLAY else max(budget.customers, _LONGEST_REPLICATION)
     machine.run(budget.steps, customers, replications=1)
     if not machine.sim["replications"]:
         raise LimitError("A single replication takes more than 'simulation.max_customers'; raise that.")

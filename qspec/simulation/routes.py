@@ -6,7 +6,7 @@ import numpy as np
 
 from qspec.model.batch import Number
 from qspec.model.station import ONE
-from qspec.simulation.layout import EXIT
+from qspec.simulation.layout.codes import EXIT
 from qspec.simulation.outline import Outline
 
 Choices: TypeAlias = list[tuple[int, Number]]
@@ -68,5 +68,6 @@ def probes(outline: Outline) -> list[Choices]:
         stops = np.flatnonzero((outline.node_of == node) & ~outline.is_closed[outline.chain_of])
         flows = np.minimum(outline.flows[0, stops], 1e300)
         weights = flows if flows.any() else np.ones(len(stops))
-        found.append([(stop, weight / weights.sum()) for stop, weight in zip(stops, weights, strict=True) if weight])
+        chances = zip(stops.tolist(), weights / weights.sum(), strict=True)
+        found.append([(stop, chance) for stop, chance in chances if chance])
     return [choices for choices in found if choices]

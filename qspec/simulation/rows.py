@@ -6,9 +6,9 @@ from qspec.model.batch import Mask
 from qspec.model.distributions import Pareto, distributions_in
 from qspec.model.solution import Solution, Status
 from qspec.model.text import Text
-from qspec.simulation import layout
 from qspec.simulation.deadlock import can_deadlock
 from qspec.simulation.estimates import Estimates
+from qspec.simulation.layout import codes
 from qspec.simulation.machine import Machine
 from qspec.simulation.outline import Outline
 from qspec.simulation.routes import VISITS_NOTE
@@ -35,7 +35,7 @@ class Rows:
         """A table over (slot, account) in the solution's shape."""
         outline = self._outline
         table = np.broadcast_to(table, (outline.slots, outline.accounts))
-        return table[outline.times[1]].reshape(1, -1) if outline.mode == layout.TRANSIENT else table
+        return table[outline.times[1]].reshape(1, -1) if outline.mode == codes.TRANSIENT else table
 
     def _mark(self, status: Status, sentence: str, where: Mask) -> None:
         if where.any():
@@ -54,7 +54,7 @@ class Rows:
             self.solution.set({name: self._cells(value), f"{name}_ci": self._cells(found.halves[name])})
         self.solution.set({"customers": float(machine.customers)})
         self._add_given()
-        if outline.is_network and outline.mode != layout.TRANSIENT:
+        if outline.is_network and outline.mode != codes.TRANSIENT:
             self._name_bottleneck(found)
         self._note_assumptions(machine)
         self._judge(machine, found)

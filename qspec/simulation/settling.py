@@ -18,13 +18,11 @@ def warm_up(series: Floats) -> int:
     """
     if len(series) < 4:
         return int(len(series) > 1)
-    scaled = series / np.maximum(series[len(series) // 2 :].mean(axis=0), 1e-300) - 1
+    scaled = np.minimum(series / np.maximum(series[len(series) // 2 :].mean(axis=0), 1e-300) - 1, 1e9)
     kept = np.arange(len(series), 0, -1)[:, None]
-    squares, sums = (
-        np.cumsum(one[::-1], axis=0)[::-1] for one in (np.minimum(scaled, 1e9) ** 2, np.minimum(scaled, 1e9))
-    )
+    squares, sums = (np.cumsum(one[::-1], axis=0)[::-1] for one in (scaled**2, scaled))
     errors = ((squares - sums**2 / kept) / kept**2).sum(axis=1)
-    # The rule is as keen to drop a chance peak as a warm-up, which would bias a line's mean down. So it needs a clear gain.
+    # The rule is as keen to drop a chance peak as a warm-up, which biases a mean down. So it needs a clear gain.
     best = 1 + int(np.argmin(errors[1 : len(series) // 2 + 1]))
     return best if errors[best] < 0.7 * errors[1] else 1
 

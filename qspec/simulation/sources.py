@@ -8,7 +8,9 @@ import numpy as np
 
 from qspec.model.batch import Floats, Ints, alike, take
 from qspec.model.distributions import Distribution, Trace
-from qspec.simulation.layout import NEVER, Source, dtype_of
+from qspec.simulation.layout.codes import NEVER
+from qspec.simulation.layout.records import Source
+from qspec.simulation.layout.words import dtype_of
 from qspec.simulation.samplers import Sampler, sampler_of, uniforms
 
 _FIRST_SIZE, _LARGEST_SIZE = 1024, 32768

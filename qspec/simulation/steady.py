@@ -71,21 +71,28 @@ class SteadyRun:
             )
         return np.asarray(growing & ~self._stable & ~self.troubles.endless)
 
-    def _is_stuck(self, is_last: bool) -> Mask:
+    def _second_half(self, tally: str) -> Floats:
+        """A tally at each stop, over the later half of the run."""
+        sums = self._batches.sums[self._batches.count // 2 :].sum(axis=0, keepdims=True)
+        return split_fields(sums, self.outline)[tally][0, 0, self.outline.stop_accounts]
+
+    def _is_unserved(self) -> Mask:
+        """Where there were customers in the later half of the run, but none left."""
+        is_still = (self._second_half("present") > 0) & (self._second_half("joined") == 0)
+        return np.asarray(is_still & (self.outline.birth_death is None))
+
+    def _is_stuck(self) -> Mask:
         """Where customers have stayed for half of a long run, with none of them served or gone."""
         machine, outline = self.machine, self.outline
         is_long = machine.steps > _STEPS_TO_BE_STUCK + _STEPS_TO_BE_STUCK_PER_JOB * len(machine.jobs)
-        sums = split_fields(self._batches.sums[self._batches.count // 2 :].sum(axis=0, keepdims=True), outline)
-        is_still = (sums["present"] > 0) & (sums["serving"] == 0) & (sums["joined"] == 0)
+        is_still = self._is_unserved() & (self._second_half("serving") == 0)
         is_patient = outline.patience[0, outline.node_of] == np.inf
         has_none = outline.servers[0, outline.node_of] == 0
-        return np.asarray(
-            is_still[0, 0, outline.stop_accounts] & is_patient & (has_none | is_long) & ~self.troubles.endless
-        )
+        return np.asarray(is_still & is_patient & (has_none | is_long) & ~self.troubles.endless)
 
     def _estimate(self, counts: Floats, is_last: bool) -> Estimates | None:
         """The estimates, if the run can end with them."""
-        outline, troubles, machine = self.outline, self.troubles, self.machine
+        troubles, machine = self.troubles, self.machine
         watched = ~troubles.without_mean
         first = settling.warm_up(counts[:, watched]) if watched.any() else len(counts) // 4
         correlations = settling.correlation(counts[first:]) * watched
@@ -94,9 +101,8 @@ class SteadyRun:
         if not is_last and (troubles.unsettled.any() or is_short or (troubles.unserved & watched).any()):
             return None
         groups = self._batches.groups(first, _GROUPS)
-        found = estimate(
-            machine, groups, with_controls=self._has_controls and watched.all() and not troubles.unsettled.any()
-        )
+        with_controls = bool(self._has_controls and watched.all() and not troubles.unsettled.any())
+        found = estimate(machine, groups, with_controls)
         troubles.overrule(found)
         if not is_last and too_wide(found, self.budget.precision / PRECISION_MARGIN).any():
             return None
@@ -115,10 +121,7 @@ class SteadyRun:
             if (growing := self._is_growing(counts, is_last)).any():
                 self.troubles.add_endless(growing)
                 self._spill()
-            self.troubles.stuck = self._is_stuck(is_last)
-            sums = split_fields(self._batches.sums[self._batches.count // 2 :].sum(axis=0, keepdims=True), self.outline)
-            self.troubles.unserved = ((sums["present"] > 0) & (sums["joined"] == 0))[
-                0, 0, self.outline.stop_accounts
-            ] & (self.outline.birth_death is None)
+            self.troubles.stuck = self._is_stuck()
+            self.troubles.unserved = self._is_unserved()
             if found := self._estimate(counts, is_last):
                 return found

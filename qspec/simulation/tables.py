@@ -9,8 +9,11 @@ from qspec.model.batch import Number, alike, take
 from qspec.model.distributions import Distribution, exponential
 from qspec.model.network import Blocking
 from qspec.model.station import ONE, Discipline, ListedBatch
-from qspec.simulation import layout, routes
-from qspec.simulation.layout import NOBODY, dtype_of
+from qspec.simulation import routes
+from qspec.simulation.layout import codes, records
+from qspec.simulation.layout.codes import NOBODY
+from qspec.simulation.layout.state import Simulation
+from qspec.simulation.layout.words import dtype_of
 from qspec.simulation.outline import Outline
 from qspec.simulation.samplers import batch_sampler
 from qspec.simulation.sources import Sources
@@ -38,11 +41,11 @@ class Tables:
         self._outline, self._ticks, self._sources = outline, ticks, sources
         self._routes: list[tuple[int, Number]] = []
         self._inlets: list[np.ndarray] = []
-        self.head = self._blank(layout.Simulation, 1)
+        self.head = self._blank(Simulation, 1)
         self.sim = self.head[:, 0]
-        self.nodes = self._blank(layout.Node, len(outline.nodes))
-        self.stops = self._blank(layout.Stop, len(outline.stops))
-        self.chains = self._blank(layout.Chain, len(outline.chains))
+        self.nodes = self._blank(records.Node, len(outline.nodes))
+        self.stops = self._blank(records.Stop, len(outline.stops))
+        self.chains = self._blank(records.Chain, len(outline.chains))
         self._fill_population()
         self._fill_nodes()
         self.pools, self.lines = self._pools()
@@ -52,7 +55,7 @@ class Tables:
         self._fill_station()
         self._fill_vacation()
         self.inlets = np.stack(self._inlets, axis=1)
-        self.routes = self._blank(layout.Route, len(self._routes))
+        self.routes = self._blank(records.Route, len(self._routes))
         self.routes["to"] = [to for to, _ in self._routes]
         self.routes["cumulative"] = outline.table([cumulative for _, cumulative in self._routes])
 
@@ -73,7 +76,7 @@ class Tables:
             self._routes.append((to, cumulative))
 
     def _add_inlet(self, purpose: str, chain: int, choices: routes.Choices, gap: Distribution | None = None) -> Any:
-        inlet = self._blank(layout.Inlet, 1)[:, 0]
+        inlet = self._blank(records.Inlet, 1)[:, 0]
         inlet["chain"], inlet["at_once"], inlet["gap"]["source"] = chain, gap is None, NOBODY
         # Those who arrive at the same instant come in by priority, and then in the order of the spec.
         inlet["rank"] = 1 + len(self._inlets) + len(self._outline.chains) * self._outline.levels[:, choices[0][0]]
@@ -87,14 +90,12 @@ class Tables:
 
     def _fill_population(self) -> None:
         outline, sim = self._outline, self.sim
-        self.chains["population"] = outline.table(
-            [chain.population if chain.is_closed else np.inf for chain in outline.chains]
-        )
+        self.chains["population"] = outline.class_sizes(if_open=np.inf)
         if outline.has_population:
             self.chains["population"][:, 0] = outline.station.population
             sim["thinned" if _is_thinned(outline) else "finite_source"] = 1
             sim["member_source"] = self._sources.add(
-                "members", is_random=bool(sim["thinned"].any()) or outline.mode == layout.TRANSIENT
+                "members", is_random=bool(sim["thinned"].any()) or outline.mode == codes.TRANSIENT
             )
 
     def _fill_nodes(self) -> None:
@@ -104,7 +105,7 @@ class Tables:
         nodes["first_stop"] = np.searchsorted(outline.node_of, np.arange(len(outline.nodes)))
         nodes["end_stop"] = np.searchsorted(outline.node_of, np.arange(len(outline.nodes)), side="right")
         for record, node in zip(nodes.T, outline.nodes, strict=True):
-            record["discipline"] = getattr(layout, node.discipline.name)
+            record["discipline"] = getattr(codes, node.discipline.name)
             if node.discipline is Discipline.SIRO or outline.birth_death:
                 record["picks"] = self._sources.add(f"picks {node.name}")
             if node.patience is not None:
@@ -119,15 +120,14 @@ class Tables:
             if servers.max() * outline.periods > MOST_LINES:
                 raise LimitError(f"The simulator takes up to {MOST_LINES:,} separate lines, over all intervals.")
             nodes["pools"], nodes["open_pools"] = max(servers.max(), 1), np.maximum(servers, 1)
-            servers = np.arange(nodes["pools"].max()) < servers
-        pools = self._blank(layout.Pool, servers.shape[1])
+            servers = np.where(np.arange(nodes["pools"].max()) < servers, 1.0, 0.0)
+        pools = self._blank(records.Pool, servers.shape[1])
         pools["node"] = owners = np.repeat(np.arange(len(outline.nodes)), nodes["pools"][0])
         classes = (nodes["end_stop"] - nodes["first_stop"])[0]
-        pools["lines"] = lines = np.where(nodes["discipline"][0] == layout.PS, classes, outline.levels.max() + 1)[
-            owners
-        ]
+        lines_at_nodes = np.where(nodes["discipline"][0] == codes.PS, classes, outline.levels.max() + 1)
+        pools["lines"] = lines = lines_at_nodes[owners]
         pools["servers"], pools["first_line"], pools["timed"] = servers, np.cumsum(lines) - lines, NOBODY
-        table = self._blank(layout.Line, lines.sum())
+        table = self._blank(records.Line, lines.sum())
         table["waiting"] = table["serving"] = NOBODY, NOBODY
         table["root"] = NOBODY
         return pools, table
@@ -149,9 +149,9 @@ class Tables:
 
     def _fill_chains(self) -> None:
         outline, chains = self._outline, self.chains
-        has_journeys = outline.is_network and outline.mode != layout.TRANSIENT
+        has_journeys = outline.is_network and outline.mode != codes.TRANSIENT
         chains["account"] = outline.chain_accounts if has_journeys else NOBODY
-        chains["closed"], chains["tracked"] = outline.is_closed, ~(outline.is_closed & (outline.mode == layout.REPLAY))
+        chains["closed"], chains["tracked"] = outline.is_closed, ~(outline.is_closed & (outline.mode == codes.REPLAY))
         for index, chain in enumerate(outline.chains):
             if chain.is_closed or chain.arrival is not None:
                 inlet = self._add_inlet(f"/{chain.name}", index, routes.entry(outline, index), chain.arrival)

@@ -24,7 +24,7 @@ _SURE_FRAME = 0.03
 
 
 def _positive(numbers: list[Number]) -> Floats:
-    values = np.concatenate([np.ravel(number) for number in numbers if number is not None] or [[]])
+    values = np.concatenate([np.zeros(0), *(np.ravel(number) for number in numbers if number is not None)])
     return values[(values > 0) & (values < np.inf)]
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from qspec.simulation.kernel.compiled import compiled
-from qspec.simulation.layout import ABANDON, ARRIVE, NOBODY, Simulation
+from qspec.simulation.layout.codes import ABANDON, ARRIVE, NOBODY
+from qspec.simulation.layout.state import Simulation
 
 _RANKS_PER_EVENT = 1 << 20
 _ROUNDING = 1e-9

@@ -5,7 +5,8 @@ import numpy as np
 from qspec.simulation.kernel.compiled import compiled
 from qspec.simulation.kernel.draws import draw
 from qspec.simulation.kernel.tallies import add_state
-from qspec.simulation.layout import TRANSIENT, Simulation
+from qspec.simulation.layout.codes import TRANSIENT
+from qspec.simulation.layout.state import Simulation
 
 
 @compiled

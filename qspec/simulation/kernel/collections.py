@@ -1,7 +1,9 @@
 """The pool of jobs, and the lists and heaps that are threaded through it."""
 
 from qspec.simulation.kernel.compiled import compiled
-from qspec.simulation.layout import NOBODY, OUTSIDE, UNUSED, Line, Roll, Simulation
+from qspec.simulation.layout.codes import NOBODY, OUTSIDE, UNUSED
+from qspec.simulation.layout.records import Line, Roll
+from qspec.simulation.layout.state import Simulation
 
 # An event makes at most one job, so Python has this many events' warning to enlarge the pool.
 SPARE_JOBS = 4

@@ -1,85 +1,59 @@
-"""Teaches Numba the records of `layout.py`.
+"""Makes a function callable from compiled code, with the types of its annotations.
 
-Passing arrays between compiled functions costs a reference count and seven words for each array. Passing one record
-that holds their addresses costs one word, so the kernel can be many small functions and still run as one loop.
+Numba would optimise and assemble each function again for every caller above it, which doubles the time to compile.
+Here all of them go into the library of the entry point, and that is done once.
 """
 
-import operator
 from collections.abc import Callable
 from functools import cache
-from typing import Any, TypeVar, cast, get_args, get_origin
+from typing import Any, TypeVar, get_type_hints
 
-import numpy as np
 from numba import types
-from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model
+from numba.core import compiler
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import ConcreteTemplate, infer_global
+from numba.extending import lower_builtin
 
-from qspec.simulation.layout import Simulation, Table, dtype_of, fields_of
+from qspec.simulation.kernel.record_types import type_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# The kernel allocates nothing, so it needs no runtime; and a division by zero gives inf, not an exception.
-OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+def _register(function: Function, is_inlined: bool) -> Function:
+    hints = {name: type_of(kind) for name, kind in get_type_hints(function).items()}
+    signature = hints.pop("return")(*hints.values())
+
+    @cache
+    def add_to(library: Any) -> Any:
+        flags = compiler.Flags()
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+        # The kernel allocates nothing, so it needs no runtime; and a division by zero gives inf, not an exception.
+        flags.nrt, flags.error_model, flags.forceinline = False, "numpy", is_inlined
+        return compiler.compile_extra(
+            cpu_target.typing_context,
+            cpu_target.target_context,
+            function,
+            signature.args,
+            signature.return_type,
+            flags,
+            {},
+            library,
+        ).fndesc
+
+    def call(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        description = add_to(context.active_code_library)
+        return context.call_internal_no_propagate(builder, description, signature, arguments)[1]
+
+    template = type(function.__name__, (ConcreteTemplate,), {"key": function, "cases": [signature]})
+    infer_global(function, types.Function(template))
+    lower_builtin(function, *signature.args)(call)
+    return function
 
 
 def compiled(function: Function) -> Function:
-    """Lets other compiled functions call this one."""
-    return cast(Function, register_jitable(**OPTIONS)(function))
+    return _register(function, is_inlined=False)
 
 
-class _Record(types.Record):  # type: ignore[misc]
-    """A record that may hold pointers, for which NumPy has no dtype."""
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return np.dtype(f"V{self.size}")
-
-    @property
-    def mangling_args(self) -> tuple[str, tuple[int, ...]]:
-        return "Record", (self.size,)
-
-
-class _Records(types.CPointer):  # type: ignore[misc]
-    """A pointer whose items are records, handed out by reference."""
-
-
-register_model(_Record)(models.RecordModel)
-register_model(_Records)(models.OpaqueModel)
-
-
-def _record_at(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    rows = builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
-    return builder.gep(rows, [arguments[1]])
-
-
-lower_builtin(operator.getitem, _Records, types.Integer)(_record_at)
-
-
-@cache
-def _type_of(kind: Any) -> Any:
-    if kind in (int, float):
-        return types.int64 if kind is int else types.float64
-    if get_origin(kind) is Table:
-        (row,) = get_args(kind)
-        return (types.CPointer if row in (int, float) else _Records)(_type_of(row))
-    dtype = dtype_of(kind)
-    offsets = {name: field[1] for name, field in (dtype.fields or {}).items()}
-    fields = [(name, {"type": _type_of(one), "offset": offsets[name]}) for name, one in fields_of(kind).items()]
-    return _Record(fields, dtype.itemsize, True)
-
-
-def _simulation_at(typing_context: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
-
-    return _type_of(Simulation)(types.int64), generate
-
-
-def _bits_of(typing_context: Any, number: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(types.int64))
-
-    return types.int64(types.float64), generate
-
-
-simulation_at: Callable[[int], Simulation] = intrinsic(_simulation_at)
-bits_of: Callable[[float], int] = intrinsic(_bits_of)
+def inlined(function: Function) -> Function:
+    """For a function of the innermost loop, whose call would cost as much as its work."""
+    return _register(function, is_inlined=True)

@@ -1,7 +1,8 @@
 """Random numbers, which NumPy has drawn beforehand."""
 
 from qspec.simulation.kernel.compiled import compiled
-from qspec.simulation.layout import Law, Routes, Simulation
+from qspec.simulation.layout.records import Law, Routes
+from qspec.simulation.layout.state import Simulation
 
 
 @compiled

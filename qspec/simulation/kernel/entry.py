@@ -16,14 +16,16 @@ from numba.core import event
 from qspec.progress import watcher
 from qspec.simulation import layout
 from qspec.simulation.kernel.birth_death import run_birth_death
-from qspec.simulation.kernel.compiled import OPTIONS, simulation_at
 from qspec.simulation.kernel.events import run_events
+from qspec.simulation.kernel.record_types import simulation_at
 from qspec.simulation.kernel.recursion import run_recursion
-from qspec.simulation.layout import EVENTS, RECURSION
+from qspec.simulation.layout.codes import EVENTS, RECURSION
+
+_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
 
 
 def _fingerprint() -> str:
-    files = [Path(layout.__file__), *sorted(Path(__file__).parent.glob("*.py"))]
+    files = sorted(file for module in (layout.__file__, __file__) for file in Path(module).parent.glob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
@@ -58,13 +60,13 @@ def _private_folder() -> Path:
 def _cached(function: Callable[[int], int]) -> Any:
     """Numba tries the install folder and the home folder. Failing those it is the temporary folder, or no cache."""
     with suppress(RuntimeError):
-        return numba.njit(cache=True, **OPTIONS)(function)
+        return numba.njit(cache=True, **_OPTIONS)(function)
     usual = numba.config.CACHE_DIR
     try:
         numba.config.CACHE_DIR = str(_private_folder())
-        return numba.njit(cache=True, **OPTIONS)(function)
+        return numba.njit(cache=True, **_OPTIONS)(function)
     except (OSError, RuntimeError):
-        return numba.njit(**OPTIONS)(function)
+        return numba.njit(**_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = usual
 
@@ -77,7 +79,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
     def on_start(self, _: Any) -> None:
         if not self.has_spoken:
             self.has_spoken = True
-            watcher().say("Compiling the simulator. This takes about 20 seconds, and happens only once.")
+            watcher().say("Compiling the simulator. This takes about 15 seconds, and happens only once.")
 
     def on_end(self, _: Any) -> None:
         pass
@@ -94,5 +96,5 @@ def kernel() -> Callable[[int], int]:
         except (OSError, EOFError, UnpicklingError):
             # A damaged cache or a full disk must not stop the run.
             if not dispatcher.signatures:
-                dispatcher = numba.njit((numba.int64,), **OPTIONS)(function)
+                dispatcher = numba.njit((numba.int64,), **_OPTIONS)(function)
     return cast(Callable[[int], int], dispatcher)

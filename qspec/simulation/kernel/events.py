@@ -4,11 +4,11 @@ from qspec.simulation.kernel.agenda import cancel
 from qspec.simulation.kernel.compiled import compiled
 from qspec.simulation.kernel.inlets import rest, send_in
 from qspec.simulation.kernel.journeys import call_held, is_blocked, lose, plan_move, sets_off
-from qspec.simulation.kernel.periods import catch_up_all, rewind_clock
+from qspec.simulation.kernel.periods import LAST_TICK, catch_up_all, rewind_clock
 from qspec.simulation.kernel.replications import end_draining, end_period, observe, start_draining, start_replication
 from qspec.simulation.kernel.vacations import end_vacation
 from qspec.simulation.kernel.visits import JOINED, SPILLED, arrive, leave, retry
-from qspec.simulation.layout import (
+from qspec.simulation.layout.codes import (
     ABANDON,
     ABANDONED,
     ARRIVE,
@@ -24,10 +24,8 @@ from qspec.simulation.layout import (
     RETURN,
     SERVED,
     WAKE,
-    Simulation,
 )
-
-_LAST_TICK = 2.0**48
+from qspec.simulation.layout.state import Simulation
 
 
 @compiled
@@ -106,7 +104,7 @@ def _step(sim: Simulation) -> None:
     top = sim.agenda[0]
     if top.due > sim.now:
         sim.now, sim.ticked_at = top.due, sim.steps
-        if sim.now > _LAST_TICK and not sim.draining:
+        if sim.now > LAST_TICK and not sim.draining:
             rewind_clock(sim)
     _handle(sim, top.job)
 

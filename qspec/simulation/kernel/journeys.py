@@ -6,21 +6,9 @@ from qspec.simulation.kernel.compiled import compiled
 from qspec.simulation.kernel.draws import choose, draw_work
 from qspec.simulation.kernel.servers import fill_servers, interrupt, start_service
 from qspec.simulation.kernel.tallies import catch_up, drop_journey, end_journey, start_journey
-from qspec.simulation.layout import (
-    EXIT,
-    HELD,
-    LOSS,
-    MOVE,
-    NOBODY,
-    OUTSIDE,
-    REPEAT,
-    REST,
-    SERVED,
-    Job,
-    Node,
-    Routes,
-    Simulation,
-)
+from qspec.simulation.layout.codes import EXIT, HELD, LOSS, MOVE, NOBODY, OUTSIDE, REPEAT, REST, SERVED
+from qspec.simulation.layout.records import Job, Node, Routes
+from qspec.simulation.layout.state import Simulation
 
 
 @compiled

@@ -3,7 +3,9 @@
 from qspec.simulation.kernel.compiled import compiled
 from qspec.simulation.kernel.draws import draw
 from qspec.simulation.kernel.servers import join_pool, quit_pool
-from qspec.simulation.layout import NOBODY, Node, Pool, Simulation
+from qspec.simulation.layout.codes import NOBODY
+from qspec.simulation.layout.records import Node, Pool
+from qspec.simulation.layout.state import Simulation
 
 
 @compiled

@@ -9,7 +9,7 @@ from qspec.simulation.kernel.servers import displace, fill_servers, interrupt, s
 from qspec.simulation.kernel.sharing import advance_sharing
 from qspec.simulation.kernel.tallies import catch_up
 from qspec.simulation.kernel.vacations import call_back, vacation_timer
-from qspec.simulation.layout import (
+from qspec.simulation.layout.codes import (
     ABANDON,
     ARRIVE,
     COMPLETE,
@@ -21,10 +21,11 @@ from qspec.simulation.layout import (
     REST,
     SHARING,
     WAITING,
-    Law,
-    Node,
-    Simulation,
 )
+from qspec.simulation.layout.records import Law, Node
+from qspec.simulation.layout.state import Simulation
+
+LAST_TICK = 2.0**48
 
 
 @compiled

@@ -7,23 +7,20 @@ from qspec.simulation.kernel.inlets import TIMERS_AFTER_INLETS
 from qspec.simulation.kernel.periods import catch_up_all, change_period
 from qspec.simulation.kernel.tallies import add_states, end_journey, end_visit
 from qspec.simulation.kernel.vacations import go_away
-from qspec.simulation.layout import (
+from qspec.simulation.layout.codes import (
     ARRIVE,
     CHANGE_PERIOD,
     END_FRAME,
-    ENTRY_WORDS,
-    JOB_WORDS,
     NOBODY,
     OBSERVE,
     OUTSIDE,
-    RUN_WORDS,
     STRANDED,
     TIMELINE,
     TRANSIENT,
     WAITING,
-    Simulation,
-    Table,
 )
+from qspec.simulation.layout.state import ENTRY_WORDS, JOB_WORDS, RUN_WORDS, Simulation
+from qspec.simulation.layout.words import Table
 
 # Once a replication has given up on its last customers, later ones will too, and so they give up sooner.
 _SHORT_DRAIN = 2_000

@@ -7,7 +7,7 @@ from qspec.simulation.kernel.collections import heap_add, heap_remove, link, unl
 from qspec.simulation.kernel.compiled import compiled
 from qspec.simulation.kernel.draws import draw
 from qspec.simulation.kernel.sharing import reshare, start_sharing, stop_sharing
-from qspec.simulation.layout import (
+from qspec.simulation.layout.codes import (
     ABANDON,
     COMPLETE,
     HELD,
@@ -19,10 +19,9 @@ from qspec.simulation.layout import (
     SHARING,
     SIRO,
     WAITING,
-    Node,
-    Pool,
-    Simulation,
 )
+from qspec.simulation.layout.records import Node, Pool
+from qspec.simulation.layout.state import Simulation
 
 
 @compiled

@@ -3,7 +3,9 @@
 from qspec.simulation.kernel.agenda import cancel, schedule
 from qspec.simulation.kernel.collections import heap_add, heap_remove, link, unlink
 from qspec.simulation.kernel.compiled import compiled
-from qspec.simulation.layout import COMPLETE, NOBODY, SHARING, Job, Pool, Simulation
+from qspec.simulation.layout.codes import COMPLETE, NOBODY, SHARING
+from qspec.simulation.layout.records import Job, Pool
+from qspec.simulation.layout.state import Simulation
 
 # Rounding to ticks can make a job that was never slowed look this many ticks late.
 _ROUNDING = 32

@@ -1,20 +1,11 @@
 """What is measured. A class at a station is tallied in its own account and in the station's, if that is another."""
 
-from qspec.simulation.kernel.compiled import bits_of, compiled
-from qspec.simulation.layout import (
-    ABANDONED,
-    BALKED,
-    BLOCKED,
-    NOBODY,
-    SERVED,
-    STRANDED,
-    Atom,
-    Job,
-    Node,
-    Simulation,
-    Stop,
-    Tally,
-)
+from qspec.simulation.kernel.compiled import compiled
+from qspec.simulation.kernel.record_types import bits_of
+from qspec.simulation.layout.codes import ABANDONED, BALKED, BLOCKED, NOBODY, SERVED, STRANDED
+from qspec.simulation.layout.records import Job, Node, Stop
+from qspec.simulation.layout.state import Simulation
+from qspec.simulation.layout.sums import Atom, Tally
 
 WAITS, SOJOURNS = range(2)
 

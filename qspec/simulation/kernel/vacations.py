@@ -5,7 +5,8 @@ from qspec.simulation.kernel.compiled import compiled
 from qspec.simulation.kernel.draws import draw_time
 from qspec.simulation.kernel.servers import fill_servers
 from qspec.simulation.kernel.tallies import catch_up
-from qspec.simulation.layout import RETURN, Simulation
+from qspec.simulation.layout.codes import RETURN
+from qspec.simulation.layout.state import Simulation
 
 
 @compiled

@@ -7,18 +7,9 @@ from qspec.simulation.kernel.lanes import choose_pool, jockey
 from qspec.simulation.kernel.servers import join_pool, quit_pool
 from qspec.simulation.kernel.tallies import catch_up, count_in, end_visit
 from qspec.simulation.kernel.vacations import call_back, go_away
-from qspec.simulation.layout import (
-    ABANDONED,
-    BALKED,
-    BLOCKED,
-    NOBODY,
-    ORBITING,
-    RETRY,
-    Job,
-    Node,
-    Simulation,
-    Stop,
-)
+from qspec.simulation.layout.codes import ABANDONED, BALKED, BLOCKED, NOBODY, ORBITING, RETRY
+from qspec.simulation.layout.records import Job, Node, Stop
+from qspec.simulation.layout.state import Simulation
 
 JOINED, SPILLED = -1, -2  # What can become of an arrival, besides being blocked or balking.
 

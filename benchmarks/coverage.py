@@ -1,0 +1,83 @@
+"""How often the simulator's 95% intervals hold the exact answer, over many seeds."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import qspec
+from benchmarks.harness import print_table
+
+SEEDS = 400
+METRICS = ("L", "W", "Wq", "p_wait", "service_level", "Wq_p95")
+MEASURE = {"measure": {"within": 0.5, "percentiles": [95]}}
+
+
+def station(queue: str, rate: float, **keys: Any) -> dict[str, Any]:
+    return {"queue": queue, "arrival": {"rate": rate}, "service": {"mean": 1}} | MEASURE | keys
+
+
+def variable(dist: str, scv: float) -> dict[str, Any]:
+    return {"dist": dist, "mean": 1, "scv": scv}
+
+
+PRIORITIES = {
+    "queue": "M/M/1",
+    "service": {"mean": 1},
+    "classes": {"first": {"arrival": {"rate": 0.4}, "priority": 1}, "second": {"arrival": {"rate": 0.4}, "priority": 2}},
+}
+FEEDBACK = MEASURE | {
+    "stations": {
+        "a": {"arrival": {"rate": 0.7}, "service": {"rate": 1.25}, "next": "b"},
+        "b": {"service": {"rate": 0.55}, "servers": 2, "next": {"a": 0.2}},
+    },
+    "measure": {"within": 0.5},
+}
+CLOSED = {
+    "population": 14,
+    "stations": {
+        "think": {"service": {"mean": 5}, "servers": "inf", "next": "work"},
+        "work": {"service": {"mean": 1}, "servers": 2, "next": "think"},
+    },
+}
+RUSH = MEASURE | {
+    "queue": "M/M/3",
+    "service": {"mean": 1},
+    "timeline": 5,
+    "scenarios": [{"name": "calm", "arrival.rate": 2}, {"name": "rush", "arrival.rate": 4}],
+}
+
+# A name, a spec, the precision, and which of its rows is checked. A loose precision means short runs, the harder case.
+MODELS: tuple[tuple[str, dict[str, Any], float, int], ...] = (
+    ("M/M/1, ρ = 0.9", station("M/M/1", 0.9), 0.01, 0),
+    ("M/M/1, ρ = 0.9", station("M/M/1", 0.9), 0.1, 0),
+    ("M/M/1, ρ = 0.98", station("M/M/1", 0.98), 0.05, 0),
+    ("M/M/10, ρ = 0.9", station("M/M/10", 9), 0.01, 0),
+    ("M/H2/1, ρ = 0.9, SCV 10", station("M/G/1", 0.9, service=variable("hyperexponential", 10)), 0.01, 0),
+    ("M/G/1, ρ = 0.9, lognormal, SCV 4", station("M/G/1", 0.9, service=variable("lognormal", 4)), 0.01, 0),
+    ("M/G/1, ρ = 0.7, lognormal, SCV 10", station("M/G/1", 0.7, service=variable("lognormal", 10)), 0.05, 0),
+    ("M/M/5/12 with patience, ρ = 1.2", station("M/M/5/12", 6, patience={"mean": 2}), 0.01, 0),
+    ("M/M/1, lower of two priorities, ρ = 0.8", PRIORITIES, 0.05, 1),
+    ("two stations with feedback, ρ = 0.8", FEEDBACK, 0.05, 1),
+    ("closed network of 14", CLOSED, 0.01, 1),
+    ("M/M/1 at t = 5, from 6", station("M/M/1", 0.7, transient={"start": 6, "times": [5]}, measure={}), 0.02, 0),
+    ("timeline, overloaded interval", RUSH, 0.02, 1),
+)
+
+
+def coverage(spec: dict[str, Any], precision: float, row: int) -> list[str]:
+    exact = qspec.run(spec | {"method": "exact"}).iloc[row]
+    settings = ({"seed": seed, "precision": precision} for seed in range(SEEDS))
+    runs = pd.DataFrame([qspec.run(spec | {"method": "simulate", "simulation": one}).iloc[row] for one in settings])
+    cells = []
+    for name in METRICS:
+        if np.isfinite(exact.get(name, np.nan)):
+            cells.append(f"{np.mean(abs(runs[name] - exact[name]) <= runs[f'{name}_ci']):.1%}")
+        else:
+            cells.append("")
+    return cells
+
+
+def main() -> None:
+    rows = ([name, f"{precision:.0%}", *coverage(spec, precision, row)] for name, spec, precision, row in MODELS)
+    print_table(f"Intervals that hold the truth, of {SEEDS} seeds", ["model", "precision", *METRICS], list(rows))
