@@ -64,6 +64,7 @@ class Survey:
     least_gap: Floats
     ever_met: Mask
     is_tight: Mask  # The criteria that closed the last interval from either side.
+    is_hopeless: Mask  # Those that are missed where they do best.
 
 
 def find_passing(line: Line, rows: Ints, scores: Scores, criteria: int) -> Survey:
@@ -72,29 +73,28 @@ def find_passing(line: Line, rows: Ints, scores: Scores, criteria: int) -> Surve
     A criterion confines the answer to the grid cells around the positions that meet it, or else around its best.
     """
     shape = (len(rows), criteria)
-    survey = Survey(np.full(len(rows), np.nan), np.full(shape, np.inf), np.zeros(shape, bool), np.zeros(shape, bool))
+    survey = Survey(np.full(len(rows), np.nan), np.full(shape, np.inf), *np.zeros((3, *shape), bool))
     active, low, high = np.arange(len(rows)), line.lowest[rows], line.highest[rows]
     while len(active):
         at = _grid(line, rows[active], low, high)
         met, gap = (one.reshape(*at.shape, criteria) for one in _scored(scores, rows[active], at))
-        passing, is_met = np.asarray(met.all(axis=2)), met.any(axis=1)
+        passing, is_met, least = np.asarray(met.all(axis=2)), met.any(axis=1), gap.min(axis=1)
         found = np.asarray(passing.any(axis=1))
         survey.found[active[found]] = at[found, passing[found].argmax(axis=1)]
-        survey.least_gap[active] = np.minimum(survey.least_gap[active], gap.min(axis=1))
+        survey.least_gap[active] = np.minimum(survey.least_gap[active], least)
         survey.ever_met[active] |= is_met
-        is_best = gap <= (gap.min(axis=1) + _NOISE * np.abs(gap.min(axis=1)))[:, None]
+        is_best = gap <= (least + _NOISE * np.abs(least))[:, None]
         first = np.where(is_met, met.argmax(axis=1), is_best.argmax(axis=1))
         last = np.where(is_met, _GRID - 1 - met[:, ::-1].argmax(axis=1), first)
-        survey.is_tight[active] = (first == first.max(axis=1, keepdims=True)) | (
-            last == last.min(axis=1, keepdims=True)
-        )
-        new_low, new_high = _beside(at, first.max(axis=1), last.min(axis=1))
+        start, end = first.max(axis=1), last.min(axis=1)
+        survey.is_tight[active] = (first == start[:, None]) | (last == end[:, None])
         # A criterion that does best at an end of the whole line will do no better anywhere.
-        ends = (is_best[:, 0] & (low == line.lowest[rows[active]])[:, None]) | (
-            is_best[:, -1] & (high == line.highest[rows[active]])[:, None]
-        )
-        hopeless = (ends & ~is_met).any(axis=1)
-        go_on = ~found & ~hopeless & (high - low >= _GRID) & (new_low < new_high) & (new_high - new_low < high - low)
+        at_lowest, at_highest = low == line.lowest[rows[active]], high == line.highest[rows[active]]
+        hopeless = ~is_met & ((is_best[:, 0] & at_lowest[:, None]) | (is_best[:, -1] & at_highest[:, None]))
+        survey.is_hopeless[active] = hopeless
+        new_low, new_high = _beside(at, start, end)
+        has_narrowed = (high - low >= _GRID) & (new_low < new_high) & (new_high - new_low < high - low)
+        go_on = ~found & ~hopeless.any(axis=1) & has_narrowed
         active, low, high = active[go_on], new_low[go_on], new_high[go_on]
     return survey
 

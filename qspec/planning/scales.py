@@ -48,9 +48,9 @@ def lay_out(points: Points, search: Search) -> Scale:
         step = np.ceil(np.sqrt(load) / 2 + 1e-9)
         guess = np.where(load > 0, np.floor(load) + step, 0)
         return Scale(search, Line(np.zeros(points.size), _MOST_SERVERS_PER_ERLANG * (guess + 1), guess, step))
-    ends = np.sort(sign * np.array([1, _MOST[search.variable]]))
     guess = np.clip(np.ceil(count), 1, _MOST[search.variable])
-    lowest, highest = (np.full(points.size, end) for end in ends)
+    least = guess if search.variable == "capacity" else np.ones(points.size)  # Each server needs a place.
+    lowest, highest = np.sort(sign * np.array([least, np.full(points.size, _MOST[search.variable])]), axis=0)
     return Scale(search, Line(lowest, highest, sign * guess, np.ceil(np.sqrt(guess))))
 
 

@@ -4,6 +4,8 @@ The values that meet a target form an interval, since each metric only rises, on
 meet all of them do too: the search finds any value inside it, and then bisects for its edge.
 """
 
+import itertools
+
 import numpy as np
 
 from qspec.model.batch import Floats, Ints, Mask
@@ -144,10 +146,11 @@ class _SingleValue:
 def _why_infeasible(search: Search, targets: tuple[Target, ...], survey: Survey, index: int) -> str:
     if not survey.ever_met[index, -1]:
         return f"No value of {search.path} gives a stable system."
-    never = np.flatnonzero(~survey.ever_met[index, :-1]).tolist()
+    tight = list(itertools.compress(targets, survey.is_tight[index]))
+    # Where two targets pull apart, the survey stops before it knows whether each could be met alone.
+    never = np.flatnonzero(~survey.ever_met[index, :-1] & (survey.is_hopeless[index, :-1] | (len(tight) < 2))).tolist()
     if not never:
-        tight = [target for target, is_tight in zip(targets, survey.is_tight[index], strict=False) if is_tight]
-        return f"No value of {search.path} meets {outcomes.listing(tight)} together."
+        return f"No value of {search.path} meets {outcomes.listing(tight if len(tight) > 1 else targets)} together."
     target, gap = targets[never[0]], survey.least_gap[index, never[0]]
     best = target.bound + (1 if target.is_ceiling else -1) * gap * (target.bound or 1)
     nearest = f"; the nearest {target.metric} is {best:.4g}" if np.isfinite(best) else ""

@@ -33,7 +33,7 @@ _INPUT_LABELS = {
 
 def figure(value: float, extra_digits: int = 0) -> str:
     """Two or three significant digits; whole numbers in full."""
-    size = abs(value)
+    size = float(f"{abs(value):.6g}")
     if math.isinf(value):
         return "∞"
     if size and not 1e-4 <= size < 1e12:

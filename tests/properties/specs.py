@@ -39,9 +39,14 @@ def _by_parameters(mean):
     )
 
 
+def _weighted(*choices):
+    """`one_of` drops repeats."""
+    return st.sampled_from(choices).flatmap(lambda choice: choice)
+
+
 def times(mean):
     exponential = st.just({"dist": "exponential", "mean": seconds(mean)})
-    return st.one_of(exponential, exponential, _by_mean(mean), _by_parameters(mean))
+    return _weighted(exponential, exponential, exponential, _by_mean(mean), _by_parameters(mean))
 
 
 def _some(draw, options, most):
@@ -107,10 +112,10 @@ def networks(draw):
         chance = draw(_shares)
         if following == "a" and not is_closed:
             nodes[name]["next"] = {"a": chance / 4}
+        elif is_closed and name != following:
+            nodes[name]["next"] = {following: chance, name: 1 - chance}
         else:
-            nodes[name]["next"] = (
-                {following: chance, name: 1 - chance} if is_closed and name != following else following
-            )
+            nodes[name]["next"] = following
     spec = {"stations": nodes, **_some(draw, _questions(1), 2)}
     if is_closed:
         spec["population"] = draw(st.integers(1, 6))
@@ -134,5 +139,5 @@ def chains(draw):
 
 
 def specs():
-    models = st.one_of(stations(), stations(), stations(), networks(), networks(), chains())
+    models = _weighted(*[stations()] * 7, *[networks()] * 3, chains())
     return models.map(lambda spec: {**spec, "time_unit": "s", "simulation": QUICK_SIMULATION})

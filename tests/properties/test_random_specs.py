@@ -67,7 +67,7 @@ def test_littles_law_holds(spec):
     # Where joiners leave unserved, or time is counted in frames, throughput is not the rate that the law needs.
     assume(not any(word in text for word in ("transient", "patience", "retrial", "blocking")))
     table = solved(spec)
-    assume(table is not None and "W" in table)
+    assume(table is not None and {"W", "throughput"} <= set(table.columns))
     rows = table[(table.status == "ok") & np.isfinite(table.L * table.W)].fillna({"L_ci": 0, "W_ci": 0})
     noise = rows.get("L_ci", 0) + rows.throughput * rows.get("W_ci", 0) + rows.W * rows.get("throughput_ci", 0)
     gap = (rows.L - rows.throughput * rows.W).abs()

@@ -1,0 +1,111 @@
+"""Every exact solver against the simulator, through `verify`, on seeded random models."""
+
+import random
+from unittest import mock
+
+import pytest
+
+from qspec.comparison.verification import verify_study
+from qspec.model.solution import Method
+from qspec.solvers import router
+from qspec.spec.loading import load
+from qspec.spec.source import from_mapping
+
+# These give no figure that a simulation could check, or none but zeros.
+NOT_SIMULATED = {"little", "overload", "no-arrivals"}
+WAITS = {"within": 0.5, "percentiles": [80]}
+ALL = WAITS | {"states": 2}
+
+
+class Draws(random.Random):
+    def general(self, mean=1):
+        shapes = [
+            {"dist": "lognormal", "scv": self.uniform(0.3, 2)},
+            {"dist": "weibull", "scv": self.uniform(0.3, 2)},
+            {"dist": "gamma", "scv": self.uniform(1.2, 2)},
+        ]
+        return {"mean": mean, **self.choice(shapes)}
+
+    def staged(self, mean=1):
+        shapes = [{"dist": "erlang", "stages": self.randint(2, 3)}, {"dist": "hyperexponential", "scv": 2.5}]
+        return {"mean": mean, **self.choice(shapes)}
+
+    def station(self, servers=None, measure=ALL, arrival=None, service=None, **more):
+        servers = servers or self.randint(2, 4)
+        gap = 1 / (2 if servers == "inf" else servers) / self.uniform(0.45, 0.75)
+        times = {
+            "arrival": arrival(gap) if arrival else {"mean": gap},
+            "service": service() if service else {"mean": 1},
+        }
+        return {"queue": "G/G/c", "servers": servers, **times, "measure": measure, **more}
+
+    def classes(self, servers, service, **more):
+        classes = {
+            name: {"arrival": {"rate": servers * self.uniform(0.1, 0.25)}, "priority": rank, "service": service()}
+            for name, rank in zip("abc", (1, 2, self.randint(2, 3)), strict=True)
+        }
+        return {"queue": "M/G/c", "servers": servers, "classes": classes, **more}
+
+    def network(self, closed):
+        stations = {
+            "a": {"service": self.general(), "servers": "inf", "next": {"b": 0.6, "c": 0.4}},
+            "b": {"service": {"mean": self.uniform(0.5, 1)}, "servers": 2, "next": "a" if closed else {"a": 0.3}},
+            "c": {"service": self.general(0.8), "discipline": "PS", "next": "b"},
+        }
+        if closed:
+            return {"stations": stations, "population": self.randint(2, 9)}
+        stations["a"]["arrival"] = {"rate": self.uniform(0.5, 1)}
+        return {"stations": stations}
+
+    def retrial(self, **more):
+        return {"rate": self.uniform(0.5, 3), **more}
+
+    def day(self):
+        intervals = [{"arrival.rate": self.uniform(0, 4), "servers": self.randint(1, 3)} for _ in range(4)]
+        return {"timeline": 3, "scenarios": intervals}
+
+
+def constant(mean=1):
+    return {"dist": "deterministic", "mean": mean}
+
+
+OVER_TIME = {"times": [0.5, 3], "start": 3}
+MODELS = {
+    "erlang-c": lambda d: d.station(),
+    "infinite-servers": lambda d: d.station("inf"),
+    "erlang-b": lambda d: d.station(2, capacity=2),
+    "erlang-a": lambda d: d.station(patience={"mean": d.uniform(0.5, 3)}),
+    "birth-death": lambda d: d.station(capacity=6, patience={"mean": 2}, balking={"join": [1, d.uniform(0.6, 1)]}),
+    "birth-death-chain": lambda d: {
+        "birth_death": {"births": [d.uniform(1, 2), 1], "deaths": [2, d.uniform(1.5, 3)], "repeat_last": True}
+    },
+    "bernoulli": lambda d: d.station(measure={"states": 2}, frame=0.2, capacity=d.choice([5, "inf"])),
+    "markov-transient": lambda d: d.station(measure={"states": 2}, transient=OVER_TIME, patience={"mean": 2}),
+    "markov-timeline": lambda d: d.station(measure={"within": 0.5}, patience={"mean": 3}, **d.day()),
+    "pollaczek-khinchine": lambda d: d.station(1, service=d.general),
+    "jackson": lambda d: d.network(closed=False),
+    "convolution": lambda d: d.network(closed=True),
+    "clockwork": lambda d: d.station(measure={}, arrival=constant, service=constant),
+    "constant-service": lambda d: d.station(service=constant),
+    "exponential-service": lambda d: d.station(arrival=d.general),
+    "stages": lambda d: d.station(arrival=d.staged, service=d.staged, capacity=d.choice([6, "inf"])),
+    "staged-service": lambda d: d.station(1, measure=WAITS, arrival=d.general, service=d.staged),
+    "priority-mg1": lambda d: d.classes(1, d.general, preemptive=d.random() < 0.5),
+    "priority-mmc": lambda d: d.classes(3, lambda: {"mean": 1}),
+}
+
+
+def test_every_exact_solver_has_a_model():
+    assert {one.name for one in router.SOLVERS if one.method is Method.EXACT} == set(MODELS) | NOT_SIMULATED
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", MODELS)
+def test_agrees_with_the_simulator(name, seed):
+    spec = MODELS[name](Draws(seed)) | {"simulation": {"seed": seed, "precision": "2%"}}
+    only = [one for one in router.SOLVERS if one.name == name or one.method is Method.SIMULATED]
+    with mock.patch.object(router, "SOLVERS", only):
+        verification = verify_study(load(from_mapping(spec)), sample=1, tolerance=0)
+    assert (verification.analytic.solvers, verification.analytic.methods) == ({name}, {"exact"})
+    assert "L" in verification.compared
+    assert verification.disagreements == {}
