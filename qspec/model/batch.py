@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import fields, is_dataclass, replace
-from typing import Any, TypeAlias, TypeVar, cast
+from functools import cache
+from operator import is_not
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,33 +24,43 @@ Model = TypeVar("Model")
 SHARED = {"shared": True}
 
 
-def _varying_fields(model: Any) -> Iterator[tuple[str, Any]]:
-    return ((f.name, getattr(model, f.name)) for f in fields(model) if not f.metadata.get("shared"))
+@cache
+def _varying_fields(kind: type) -> tuple[str, ...]:
+    """Empty for what is no dataclass."""
+    return tuple(one.name for one in fields(kind) if not one.metadata.get("shared")) if is_dataclass(kind) else ()
 
 
 def rebuild(model: Model, change: Callable[[Any], Any]) -> Model:
     """A copy with `change` applied to every part, innermost first. Parts that stay the same are not copied."""
     part: Any = model
+    kind: type = type(part)
     if isinstance(part, tuple):
-        items = tuple(rebuild(item, change) for item in part)
-        if any(new is not old for new, old in zip(items, part, strict=True)):
+        items = tuple([rebuild(item, change) for item in part])
+        if any(map(is_not, items, part)):
             part = items
-    elif is_dataclass(part) and not isinstance(part, type):
-        changed = {name: new for name, old in _varying_fields(part) if (new := rebuild(old, change)) is not old}
+    elif names := _varying_fields(kind):
+        changed = {}
+        for name in names:
+            old = getattr(part, name)
+            if (new := rebuild(old, change)) is not old:
+                changed[name] = new
         if changed:
             part = replace(part, **changed)
-    return cast(Model, change(part))
+    changed_part: Model = change(part)
+    return changed_part
 
 
 def parts(model: Any) -> Iterator[Any]:
-    """The model and everything in it, down to single numbers and per-point arrays."""
-    yield model
-    if isinstance(model, tuple):
-        for item in model:
-            yield from parts(item)
-    elif is_dataclass(model):
-        for _, value in _varying_fields(model):
-            yield from parts(value)
+    """The model and everything in it, down to single numbers and per-point arrays, outermost first."""
+    pending = [model]
+    while pending:
+        part = pending.pop()
+        kind: type = type(part)
+        yield part
+        if isinstance(part, tuple):
+            pending += reversed(part)
+        elif names := _varying_fields(kind):
+            pending += [getattr(part, name) for name in reversed(names)]
 
 
 def take(model: Model, points: int | slice | Ints | Mask) -> Model:

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from qspec.model.batch import Floats, Ints
-from qspec.planning.allocation.sizing import PRICE, SHORTFALL, Sizing, best_of
+from qspec.model.batch import Floats
+from qspec.planning.allocation.sizing import PRICE, SHORTFALL, Scores, Sizing, best_of
 
 # How much of the load without queues each rung of the ladder provides for.
 _RUNGS = 2 ** (np.arange(-8, 21) / 2)
@@ -18,7 +18,8 @@ _RUNGS = 2 ** (np.arange(-8, 21) / 2)
 _STOPS = 1_000_000
 _POPULATIONS_PER_STOP = 15
 _FEWEST_TRIALS = 40  # Also all that a simulated network gets.
-_MOST_MOVES = 1_000  # A target such as `utilization <= 0` is neared without end.
+_PAIRED = 4
+_MOST_MOVES = 300  # A target such as `utilization <= 0` is neared without end.
 _ROUNDING = 1e-9
 
 
@@ -29,7 +30,7 @@ class CoupledSearch:
         self._sizing, self._point, self._floor, self._busy = sizing, point, floor, busy
         self._ceiling, self._server_price = sizing.ceiling[point], float(sizing.server_price[point])
         self._best, self._rank = floor, np.full(3, np.inf)
-        self._tried: set[bytes] = set()
+        self._known: dict[bytes, Floats] = {}
 
     def solve(self, start: Floats) -> tuple[Floats, bool]:
         """The best allocation, or NaN, and whether it is certainly the best."""
@@ -47,15 +48,20 @@ class CoupledSearch:
 
     def _try(self, allocations: Floats) -> bool:
         """Keeps the best so far, and says whether it is one of these."""
-        allocations = allocations[[one.tobytes() not in self._tried for one in allocations]]
-        self._tried.update(one.tobytes() for one in allocations)
-        ranks = np.vstack([self._rank, self._sizing.score(self._points(allocations), allocations).ranks])
+        ranks = np.vstack([self._rank, self._ranks(allocations)])
         if best := int(best_of(ranks)):
             self._best, self._rank = allocations[best - 1], ranks[best]
         return best > 0
 
-    def _points(self, allocations: Floats) -> Ints:
-        return np.full(len(allocations), self._point)
+    def _ranks(self, allocations: Floats) -> Floats:
+        """Each allocation is solved only once."""
+        keys = [one.tobytes() for one in allocations]
+        new = allocations[[key not in self._known for key in keys]]
+        self._known.update(zip(map(np.ndarray.tobytes, new), self._score(new).ranks, strict=True))
+        return np.reshape([self._known[key] for key in keys], (-1, len(self._rank)))
+
+    def _score(self, allocations: Floats) -> Scores:
+        return self._sizing.score(np.full(len(allocations), self._point), allocations)
 
     def _most_in_total(self) -> float:
         """No allocation with more servers can beat the best so far."""
@@ -81,19 +87,25 @@ class CoupledSearch:
 
     def _move_servers(self) -> None:
         """Adds, drops or moves servers while that helps, in strides that shrink to one."""
-        units = np.eye(len(self._best))
-        kinds = [np.vstack([units, -units, units.sum(axis=0), -units.sum(axis=0)])]
-        if 1 < len(units) <= math.sqrt(self._budget()):
-            kinds.append(np.array([to - away for to, away in itertools.permutations(units, 2)]))
         stride = 2 ** int(math.log2(max(self._best.max() / 8, 1)))
         for _ in range(_MOST_MOVES):
-            if not any(self._try(self._affordable(self._best + stride * moves)) for moves in kinds):
+            if not self._try_neighbours(stride * np.eye(len(self._best))):
                 stride //= 2
             if not stride:
                 return
 
-    def _affordable(self, allocations: Floats) -> Floats:
-        return np.asarray(allocations[allocations.sum(axis=1) <= self._most_in_total()])
+    def _try_neighbours(self, steps: Floats) -> bool:
+        """Steps down, then up, alone and with the next best; then the best steps down paired with the best up."""
+        start, ordered = self._best, []
+        for moves in (-steps, steps):
+            ordered.append(moves[np.lexsort(self._ranks(start + moves).T[::-1])])
+            if self._try_affordable(start + np.cumsum(ordered[-1], axis=0)):
+                return True
+        drops, additions = (moves[:_PAIRED] for moves in ordered)
+        return self._try_affordable(start + (drops[:, None] + additions).reshape(-1, len(start)))
+
+    def _try_affordable(self, allocations: Floats) -> bool:
+        return self._try(allocations[allocations.sum(axis=1) <= self._most_in_total()])
 
     def _try_smallest(self) -> None:
         """Targets that bound from both sides may leave only a few allocations, which no descent leads to."""
@@ -108,7 +120,7 @@ class CoupledSearch:
         """Branch and bound, a station at a time. False if that would pass the budget."""
         sizing, most, budget = self._sizing, self._most_in_total(), self._budget()
         # Only product form guarantees that a server never hurts: otherwise it can pass bursts on to the next station.
-        is_monotone = bool(sizing.score(self._points(self._best[None]), self._best[None]).is_exact[0])
+        is_monotone = bool(self._score(self._best[None]).is_exact[0])
         allocations = (self._floor if is_monotone else sizing.lowest[self._point])[None]
         is_monotone &= not sizing.is_closed or len(sizing.network.chains) == 1
         for station in range(len(self._floor)):
@@ -136,6 +148,6 @@ class CoupledSearch:
         """Those that could win if each station not yet settled got all the spare servers, and got them for free."""
         gifts = np.zeros(allocations.shape)
         gifts[:, settled:] = most - allocations.sum(axis=1, keepdims=True)
-        scores = self._sizing.score(self._points(allocations), allocations + gifts)
+        scores = self._score(allocations + gifts)
         least_price = scores.ranks[:, PRICE] - self._server_price * gifts.sum(axis=1)
         return np.asarray(allocations[scores.is_enough & (least_price <= self._rank[PRICE] * (1 + _ROUNDING))])

@@ -40,7 +40,7 @@ class Sizing:
 
     def __init__(self, points: Points, search: Search) -> None:
         self.points, self.search = points, search
-        self.trials = Trials(points, full_precision=True)
+        self.trials = Trials(points, full_precision=search.minimize_cost)
         built = points.trying(self.values(np.ones((points.size, len(search.columns))))).build()
         self.problem, self.targets = built.problem, built.plan.targets
         self.network: Network = built.problem.system
