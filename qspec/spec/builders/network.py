@@ -4,7 +4,8 @@ import numpy as np
 
 from qspec.errors import SpecError, suggest
 from qspec.model import network as model
-from qspec.model.batch import Number
+from qspec.model.batch import Flag, Number
+from qspec.model.distributions import Distribution
 from qspec.model.network import Blocking, Chain, Network, Stop
 from qspec.model.station import Discipline
 from qspec.spec.builders.context import Context, give_up
@@ -43,8 +44,6 @@ def build_network(root: Node, context: Context) -> Network:
 def _node(name: str, node: Node, context: Context) -> model.Node:
     servers, capacity = context.number(node.get("servers"), 1), context.number(node.get("capacity"), np.inf)
     check_capacity(servers, capacity, [node.get("capacity"), node.get("servers")], context)
-    if "servers" in node and not node["servers"].varied:
-        context.forbid(servers == 0, [node["servers"]], "0 servers can't serve anyone; give 1 or more")
     discipline = DISCIPLINES.get(node.setting("discipline"), Discipline.FCFS)
     can_wait = bool(np.ndim(servers)) or servers != np.inf
     patience = build_patience(node.get("patience"), discipline, can_wait, context)
@@ -66,16 +65,25 @@ def _chain(name: str, owner: Node, root: Node, context: Context) -> Chain:
         reached, start = routing.check_open(), 0
     else:
         reached, start = routing.check_closed(reference)
-    listed = list(stations.values())
-    stops = tuple(_stop(index, listed[index], routing, context) for index in reached)
+    arrival = _arrival(owner, context)
+    outside = {index: _arrival(routing.nodes[index], context) for index in reached}
+    if population is not None or arrival:
+        inflows = dict.fromkeys(reached, arrival.rate if arrival else population)
+    else:
+        inflows = {index: one.rate for index, one in outside.items() if one}
+    used = routing.used(inflows)
+    stops = tuple(_stop(index, outside[index], used[index], routing, context) for index in reached)
     if name:
         for station, node in (owner.get("stations") or Node({}, owner.place)).items():
             if routing.index[station] not in reached and "visits" not in node:
                 context.fail(
                     node, f"station '{station}' is unreachable for class '{name}'; route to it, or delete this"
                 )
-    arrival = build_arrival(owner["arrival"], Role("arrival"), context) if "arrival" in owner else None
     return Chain(stops, name, population, arrival, start)
+
+
+def _arrival(node: Node, context: Context) -> Distribution | None:
+    return build_arrival(node["arrival"], Role("arrival"), context) if "arrival" in node else None
 
 
 def _population(owner: Node, context: Context) -> Number:
@@ -103,10 +111,12 @@ def _as_seen_by(owner: Node, root: Node, context: Context) -> dict[str, Node]:
     return stations
 
 
-def _stop(index: int, node: Node, routing: Routing, context: Context) -> Stop:
+def _stop(index: int, arrival: Distribution | None, is_used: Flag, routing: Routing, context: Context) -> Stop:
+    node = routing.nodes[index]
+    if (servers := node.get("servers")) and not servers.varied and context.number(servers) == 0:
+        context.forbid(is_used, [servers], "0 servers can't serve anyone; give 1 or more")
     context.missing(node, "service", f"add the time that {routing.who} spends in service here, like 'service: 20 ms'")
     service = UNKNOWN
     if "service" in node:
-        service = build_service(node["service"], Role("service", arrivals=node.get("arrival")), True, context)
-    arrival = build_arrival(node["arrival"], Role("arrival"), context) if "arrival" in node else None
+        service = build_service(node["service"], Role("service", arrivals=node.get("arrival")), is_used, context)
     return Stop(index, service, arrival, routing.routes[index], context.number(node.get("visits")))

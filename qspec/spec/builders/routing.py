@@ -1,6 +1,6 @@
 """One class's way through a network: who can get where, and whether they can get out or must stay in."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -82,6 +82,19 @@ class Routing:
             self._check_circuit(reached, start)
         return reached, start
 
+    def used(self, inflows: Mapping[int, Number]) -> list[Flag]:
+        """At which points customers come to each station, given the rate or number that starts at some of them."""
+        used = [np.not_equal(inflows.get(index, 0), 0) for index in range(len(self.nodes))]
+        if self.by_visits:
+            return [flag & (visits != 0) for flag, visits in zip(used, self._visits(), strict=True)]
+        pending = list(inflows)
+        for source in pending:
+            for route in self.routes[source]:
+                if (new := used[source] & (route.chance != 0) & ~used[route.to]).any():
+                    used[route.to] = used[route.to] | new
+                    pending.append(route.to)
+        return used
+
     def _circuit(self, reference: Node | None) -> list[int]:
         routed = [index for index, routes in enumerate(self.routes) if routes] if self.owner.path else [0]
         named = self.index[reference.value] if reference else None
@@ -99,10 +112,16 @@ class Routing:
             goals = [index == start for index in range(len(self.nodes))]
             self._require_paths(reached, goals, f"never leads back to '{self.names[start]}'; route it back")
 
+    def _visits(self) -> list[Number]:
+        return [self.context.number(node.get("visits"), 0) for node in self.nodes]
+
     def _visited(self) -> list[int]:
-        visits = [self.context.number(node.get("visits"), 0) for node in self.nodes]
+        """A class leaves out the stations that it never visits. Without classes, these keep their idle rows."""
+        visits = self._visits()
         blamed = [node.get("visits") for node in self.nodes]
         self.context.forbid(sum(visits) == 0, blamed, f"{self.who} visits no station; give some visits above 0")
+        if not self.owner.path:
+            return list(range(len(visits)))
         return [index for index, count in enumerate(visits) if np.ndim(count) or count > 0] or [0]
 
     def _links(self) -> list[list[int]]:
