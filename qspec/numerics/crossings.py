@@ -13,8 +13,10 @@ _MOST_STEPS = 200
 def first_whole(holds: Callable[[Floats], Mask], low: Floats, high: Floats) -> Floats:
     """The least whole number in [low, high] from which a condition holds, or else `high`, which may be infinite."""
     stride = 1.0
-    while (unsettled := (low < high) & (low + 1 > low)).any():
+    while (unsettled := low < high).any():
         trial = low + np.minimum(stride - 1, np.floor((high - low) / 2))
+        # Past 2^53, whole numbers have gaps, and halfway to the next may round up to it.
+        trial = np.where(trial < high, trial, low)
         found = holds(trial)
         high = np.where(unsettled & found, trial, high)
         low = np.where(unsettled & ~found, np.maximum(trial + 1, np.nextafter(trial, np.inf)), low)
@@ -48,7 +50,8 @@ def time_of_tail(tail: Callable[[Ints, Floats], Floats], chance: float, scale: F
         going = (np.abs(new - old) > _TOLERANCE * new) & (np.abs(new_excess) > _TOLERANCE / 10)
         if not going.any():
             break
-        rows, old, new, old_excess, new_excess = (part[going] for part in (rows, old, new, old_excess, new_excess))
+        rows = rows[going]
+        old, new, old_excess, new_excess = (part[going] for part in (old, new, old_excess, new_excess))
         halve = step > 6 and step % 2
         trial = new + (old - new) * (0.5 if halve else new_excess / (new_excess - old_excess))
         trial_excess = excess(rows, trial)

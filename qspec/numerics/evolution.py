@@ -19,14 +19,15 @@ from qspec.numerics.spreads import Listed, merged
 # For a stretch of states: the rate of rising by one, and of falling by 1, 2, 3… (a row each).
 Moves: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
 
-MOST_STATES = 1_000_000
-MOST_WORK = 600_000_000  # States times parts of steps.
+MOST_STATES = 500_000
+MOST_WORK = 300_000_000  # States times parts of steps.
 
 _TRUNCATION = 1e-13
 _TRIMMED = 1e-15
 _DISAGREEMENT = 1e-8  # The finer result, which is the one kept, is about a thousand times closer than this.
 _MOST_EVENTS = 1e12  # In one step. Beyond this, the solves would be lost in rounding.
-_SETTLED = 1e-10
+_MOST_LONGEST_STEPS = 2000  # A chain that is still moving after so many has time scales too far apart.
+_SETTLED, _SLOWEST_SEEN = 1e-10, 1e-3
 _FEWEST_FRAMES = 64  # In a part of a step. Fewer are taken one by one.
 _EVENTS_PER_TIME = 50  # With fewer between the times asked for, following every event is cheaper than Padé steps.
 _OVERHEAD = 300  # What a pass over a window costs beside its states, in states.
@@ -64,8 +65,10 @@ class Evolution:
             if not self._accepts(time, error, _leaks(held_back, spent)):
                 continue
             duration -= time
-            if time * fastest > _MOST_EVENTS / 2 and np.abs(after - before).sum() < _SETTLED:
-                spent, duration = spent + duration * after, 0.0
+            if time * fastest > _MOST_EVENTS / 2:
+                self.work += MOST_WORK / _MOST_LONGEST_STEPS
+                if _has_settled(matrix, before, after, time):
+                    spent, duration = spent + duration * after, 0.0
             pieces.append(Listed.row(first, np.maximum(spent, 0)))
             self._keep(first, after)
         return pieces
@@ -75,18 +78,15 @@ class Evolution:
         while not self.in_frames:
             first, before, matrix, held_back = self._window(moves)
             rate = -matrix.diagonal.min()
-            if (
-                not 0 < rate * times[-1] < _EVENTS_PER_TIME * len(times)
-                or rate * times[-1] * len(before) > MOST_STATES * 4
-            ):
+            events = rate * times[-1]
+            if not 0 < events < _EVENTS_PER_TIME * len(times) or events * len(before) > MOST_STATES * 4:
                 break
             chances, spent = _uniformised(matrix, before, rate, times)
             leaks = _leaks(held_back, spent)
             if not any(leaks):
                 self._keep(first, chances[-1])
-                return Listed(np.full((len(times), 1), float(first)), np.maximum(chances, 0)), [
-                    Listed.row(first, np.maximum(spent, 0))
-                ]
+                at_times = Listed(np.full((len(times), 1), float(first)), np.maximum(chances, 0))
+                return at_times, [Listed.row(first, np.maximum(spent, 0))]
             self._widen(leaks)
         rows, pieces = [], []
         for duration in np.diff(times, prepend=0):
@@ -151,6 +151,13 @@ class Evolution:
             return False
         self.step = max(time * growth, self.step if time < 0.7 * self.step else 0)
         return True
+
+
+def _has_settled(matrix: Banded, before: Floats, after: Floats, time: float) -> bool:
+    """Whether nothing changed in a step that was long enough for the slowest move to show."""
+    rates = np.append(matrix.below, matrix.above.sum(axis=0))
+    slowest = rates[rates > 0].min(initial=np.inf)
+    return bool(slowest * time > _SLOWEST_SEEN and np.abs(after - before).sum() < _SETTLED)
 
 
 def _leaks(held_back: tuple[float, float], spent: Floats) -> list[bool]:

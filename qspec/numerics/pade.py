@@ -19,7 +19,7 @@ DEGREE = 10
 
 @dataclass(frozen=True)
 class Banded:
-    """A square matrix of at least three rows. `above[d − 1, j]` is its entry (j − d, j), and `below[j]` is (j + 1, j)."""
+    """A square matrix of three rows or more. `above[d − 1, j]` is the entry (j − d, j), `below[j]` is (j + 1, j)."""
 
     above: Floats
     diagonal: Floats

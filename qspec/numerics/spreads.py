@@ -44,11 +44,13 @@ class Listed:
         tilt = np.arange(width) * log_factor
         sums = np.exp(np.logaddexp.accumulate(np.log(self.weights) - tilt, axis=1) + tilt)
         past_the_end = np.maximum(states - self.first - width, 0)
-        return _look_up(np.pad(sums, ((0, 0), (1, 0))), states - self.first) * np.exp(past_the_end * log_factor)
+        inside = _look_up(np.pad(sums, ((0, 0), (1, 0))), states - self.first)
+        return np.asarray(inside * np.exp(past_the_end * log_factor))
 
     def is_rough(self, low: Floats, high: Floats) -> Mask:
         """Whether `beyond` and `faded` may be anything but sums of exponentials between two states."""
-        return (self.first <= high) & (self.first + self.weights.shape[1] >= low) & self.weights.any(1, keepdims=True)
+        overlaps = (self.first <= high) & (self.first + self.weights.shape[1] >= low)
+        return np.asarray(overlaps & self.weights.any(1, keepdims=True))
 
     def counted_from(self, origin: Floats) -> "Listed":
         """The states from `origin` on, renumbered from 0, without the ends that carry next to nothing."""
@@ -169,7 +171,7 @@ def merged(rows: Sequence[Listed]) -> Listed:
 def geometric_sum(log_ratio: Number, terms: Number) -> Floats:
     """The sum of a geometric series whose largest term is 1."""
     decay = np.abs(log_ratio)
-    return np.where(decay == 0, terms, np.expm1(-decay * terms) / np.expm1(-decay))
+    return np.asarray(np.where(decay == 0, terms, np.expm1(-decay * terms) / np.expm1(-decay)))
 
 
 def batches(widths: Floats) -> Iterator[Ints]:
@@ -185,7 +187,7 @@ def batches(widths: Floats) -> Iterator[Ints]:
 
 def _without_pole(x: Floats) -> Floats:
     """1 / (e^x − 1) − 1 / x, for x under 0.1."""
-    return -1 / 2 + x * (1 / 12 + x**2 * (-1 / 720 + x**2 * (1 / 30240 - x**2 / 1209600)))
+    return np.asarray(-1 / 2 + x * (1 / 12 + x**2 * (-1 / 720 + x**2 * (1 / 30240 - x**2 / 1209600))))
 
 
 def _look_up(table: Floats, columns: Number) -> Floats:

@@ -123,7 +123,7 @@ class _Staffing:
             distances = np.log1p(np.maximum(verdicts.gap[:, 0] * [_leverage(target) for target in self.targets], -1))
         distances = np.where(self.pursued, np.nan_to_num(distances), -np.inf)
         is_close = ~(missed & ~verdicts.is_undecided[:, 0]).any(axis=1)
-        return Standing(missed.any(axis=1), distances.max(axis=1, initial=-np.inf), is_close)
+        return Standing(np.asarray(missed.any(axis=1)), distances.max(axis=1, initial=-np.inf), np.asarray(is_close))
 
     def _settled(self, servers: Floats, most: Floats) -> Solution:
         """Solves the plan in full. A longer simulation, or cuts that shared a run, may yet show a miss."""
@@ -140,7 +140,7 @@ class _Staffing:
         return solution
 
     def _mark_infeasible(self, solution: Solution, missed: Mask) -> None:
-        is_solved = (solution.status < Status.INVALID).all(axis=1)
+        is_solved = solution.status.max(axis=1) < Status.INVALID
         # Nobody to serve takes no servers, even against a target such as `utilization >= 60%`.
         missed = missed & is_solved[:, None] & ~np.outer(self.is_quiet, ~self.steers)
         solution.text("meets_targets")[is_solved & ~missed.any(axis=1)] = "true"

@@ -14,7 +14,6 @@ from qspec.model.batch import Floats, Ints, Mask
 
 _MOST_APPROACHES = 10
 _MOST_TRIMS = 200
-_SLOPE_CHANGE = 3  # From one run to the next. A neighbour's move or a simulation's noise can fake any slope.
 _FARTHEST = 5.0  # A metric further off than e^5 says no more about the distance.
 
 
@@ -38,9 +37,10 @@ def approached(judge: Judge, load: Floats, least: Floats, most: Floats) -> Float
     for _ in range(_MOST_APPROACHES):
         standing = judge(servers)
         distance = np.clip(standing.distance, -_FARTHEST, _FARTHEST)
-        moved = servers != last_servers
-        seen = (last_distance - distance)[moved] / (servers - last_servers)[moved]
-        slope[moved] = np.clip(seen, slope[moved] / _SLOPE_CHANGE, slope[moved] * _SLOPE_CHANGE)
+        move = servers - last_servers
+        # A neighbour's move or a simulation's noise can fake any slope, so a short move changes it only a little.
+        trust = np.minimum(1 + np.abs(move) / 4, 3)
+        slope = np.clip((last_distance - distance) / np.where(move == 0, 1, move), slope / trust, slope * trust)
         change = np.maximum(np.ceil(distance / slope), np.where(standing.misses, 1, -np.ceil(servers / 2)))
         last_servers, last_distance, servers = servers, distance, np.clip(servers + change, least, most)
         if np.abs(servers - last_servers).max() <= 1:
@@ -69,8 +69,8 @@ def raised(judge: Judge, servers: Floats, most: Floats) -> Floats:
 def trimmed(judge: Judge, servers: Floats, least: Floats, cuts: Floats, apart: int) -> tuple[Floats, Mask]:
     """Takes servers away for as long as no interval misses, and says where the last one was too close to call.
 
-    Cuts at least `apart` intervals from each other share a run. One that holds is made again, larger, and one that
-    doesn't is tried smaller. Where they shared a run, the result may still need raising.
+    Cuts at least `apart` intervals from each other share a run. One that holds is made again, and doubled while it
+    keeps holding; one that doesn't is halved. Where they shared a run, the result may still need raising.
     """
     servers, cuts = servers.copy(), cuts.copy()
     growth, last_tried, is_close = np.ones(len(cuts)), np.zeros(len(cuts)), np.zeros(len(cuts), bool)

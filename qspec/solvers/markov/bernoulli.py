@@ -90,10 +90,9 @@ def _refined(rates: Rates, log_ratio: float) -> Floats:
     def curvature(x: Floats) -> Floats:
         return 1 / 2 - x / 3 + x**2 / 4  # (x − log(1 + x)) / x²
 
-    factor = rates.servers * s * (1 - s * (1 - gap) * curvature(-s * gap)) - a**2 * curvature(a * gap / (1 - gap)) / (
-        1 - gap
-    )
-    return np.asarray(np.log1p(-spare * s / factor))
+    of_services = rates.servers * s * (1 - s * (1 - gap) * curvature(-s * gap))
+    of_arrivals = a**2 * curvature(a * gap / (1 - gap)) / (1 - gap)
+    return np.asarray(np.log1p(-spare * s / (of_services - of_arrivals)))
 
 
 def _lengthened(short: Listed, joint: Floats, length: float, log_ratio: Floats) -> Spread:
@@ -111,7 +110,7 @@ SOLVER = Solver(
     name="bernoulli",
     systems=(Station,),
     method=Method.EXACT,
-    covers="Geo/Geo/c/K (a frame), with any of population, patience and balking, and up to about five million busy servers",
+    covers="Geo/Geo/c/K (a frame), with any of population, patience and balking",
     how=(
         "The flows across each cut of the chain at frame boundaries, solved downwards without subtraction, with a "
         "geometric tail of any length in closed form. Waits are whole frames. Service level and percentiles are for "

@@ -40,11 +40,11 @@ SOLVER = Solver(
     name="birth-death",
     systems=(Station,),
     method=Method.EXACT,
-    covers="M/M/c/K/N with any of capacity, population, exponential patience and balking (M/M/c/K, Engset, machine repair)",
+    covers="M/M/c with any of capacity, population, exponential patience and balking (Engset, machine repair)",
     how=(
         "The balance equations, scaled at the mode and cut only where a bound puts the rest under 1e-300, for up to "
         f"{MOST_STATES:,} states. A geometric tail of any length is summed in closed form. Service level, percentiles "
-        "and Wq_served are for FCFS. With a population, the offered load is the mean arrival rate times the mean service."
+        "and Wq_served are for FCFS. With a population, the offered load goes by the mean arrival rate."
     ),
     source="Kleinrock, Queueing Systems, volume 1 (1975); Whitt (1999) for waits with abandonment",
     supports=common.ANY_SERVERS | common.ANY_ORDER | common.LOSSES,

@@ -63,10 +63,10 @@ def _steady(problem: Problem[BirthDeath], chain: _Chain, solution: Solution) -> 
     birth, death, servers = chain.up[-1], chain.down[-1], problem.system.servers
     endless = bool(chain.up.all())
     if endless and overloaded(birth, death):
-        values = saturated_metrics(problem) | {"throughput": death}
+        limits = saturated_metrics(problem) | {"throughput": death}
         if servers == np.inf:
-            values |= dict.fromkeys(["Lq", "Wq", "p_wait", "utilization"], 0.0)
-        return solution.set(values).mark(Status.UNSTABLE, _UNSTABLE_NOTE)
+            limits |= dict.fromkeys(["Lq", "Wq", "p_wait", "utilization"], 0.0)
+        return solution.set(limits).mark(Status.UNSTABLE, _UNSTABLE_NOTE)
     level_from = max(len(chain.up), len(chain.down), servers if servers < np.inf else 0)
     high = level_from if endless else int(np.argmin(chain.up > 0))
     low = np.flatnonzero(chain.down[: int(high) + 1] == 0)[-1]
@@ -106,8 +106,8 @@ SOLVER = Solver(
     method=Method.EXACT,
     covers="Any birth-death chain, in steady state or at given times",
     how=(
-        "The balance equations of the chain started empty, with a repeating tail in closed form; over time, the forward "
-        "equations. Rates alone don't say who leaves, so there is no service level and there are no percentiles."
+        "The balance equations of the chain started empty, with a repeating tail in closed form; over time, the "
+        "forward equations. Rates alone don't say who leaves, so there is no service level and no percentile."
     ),
     source="Kleinrock, Queueing Systems, volume 1 (1975)",
     supports=frozenset({Feature.TRANSIENT}),

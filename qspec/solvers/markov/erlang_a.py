@@ -122,7 +122,8 @@ def solve(problem: Problem[Station]) -> Solution:
 
     def stay_tail(rows: Ints, time: Floats) -> Floats:
         some, time = take(law, rows), time / patience[rows]
-        return some.wait_tail(time) + some.serving_after_wait(time) + at_once[rows] * np.exp(-some.service_rate * time)
+        serving_from_the_start = at_once[rows] * np.exp(-some.service_rate * time)
+        return np.asarray(some.wait_tail(time) + some.serving_after_wait(time) + serving_from_the_start)
 
     values |= common.percentiles(measure, WQ_PERCENTILES, lambda tail: time_of_tail(wait_tail, tail, 2 * line / rate))
     values |= common.percentiles(measure, W_PERCENTILES, lambda tail: time_of_tail(stay_tail, tail, 2 * values["W"]))

@@ -16,7 +16,7 @@ from qspec.solvers.solver import EXTRAS, Objection, Solver
 
 
 def solve(problem: Problem[Station]) -> Solution:
-    """The number in the system is Poisson with the offered load as its mean, cut off at the capacity if there is one."""
+    """The number in the system is Poisson with the offered load as its mean, cut off at any capacity."""
     station, measure = problem.system, problem.measure
     rate, service = station.arrival.rate, station.service.mean
     lines, load = problem.spread(station.capacity), problem.spread(station.offered_load)

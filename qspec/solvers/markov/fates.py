@@ -50,8 +50,9 @@ def _in_frames(rates: Rates, place: Floats) -> Fate:
     """For a single point. Conditioning on the first frame gives a triangular system over the places in line."""
     if rates.stuck.any() or not place.any():
         return Fate(place, place, place)
+    assert rates.frame is not None
     places = int(place.max())
-    leaving = frames.departures(rates, rates.servers.item() + np.arange(places))
+    leaving = frames.departures(rates, rates.servers[0] + np.arange(places))
     giving_up = frames.chance(rates, rates.abandonment).item()
     staying = 1 - giving_up
     bands = -staying * leaving

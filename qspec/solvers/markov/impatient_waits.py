@@ -21,7 +21,7 @@ _FRACTION_TERMS = 12
 
 @dataclass(frozen=True)
 class ImpatientWaits:
-    """`ahead` holds the shares of those who join that find 0, 1, 2… waiting; the share `at_once` finds a free server."""
+    """`ahead` holds the shares of joiners that find 0, 1, 2… waiting; the share `at_once` finds a free server."""
 
     ahead: Listed
     at_once: Floats
@@ -72,7 +72,7 @@ class ImpatientWaits:
 
 
 def _log_far_tail(a: Floats, b: Floats, x: Floats) -> Floats:
-    """The log of I_x(a, b) over its leading term, by the continued fraction of DLMF §8.17, where I itself underflows."""
+    """The log of I_x(a, b) over its leading term, where I underflows, by the continued fraction of DLMF §8.17."""
     fraction = np.ones(a.shape)
     for m in range(_FRACTION_TERMS, -1, -1):
         fraction = 1 - (a + m) * (a + b + m) * x / ((a + 2 * m) * (a + 2 * m + 1) * fraction)

@@ -56,7 +56,7 @@ def of_station(measure: Measure, rates: Rates, present: Spread, found: Spread) -
 
 
 def of_wait_distribution(problem: Problem[Station], rates: Rates, found: Spread, means: Columns) -> Columns:
-    """Service levels and percentiles under FCFS. `means` has W and Wq, and with patience `served`, a share of joiners."""
+    """Service levels and percentiles under FCFS. `means` has W, Wq and, with patience, the share `served`."""
     measure = problem.measure
     if not measure.percentiles and rates.within is None:
         return {}
@@ -122,7 +122,7 @@ def _in_frames(measure: Measure, rates: Rates, law: FrameWaits) -> Columns:
 
     def exceeded_with(tail: Callable[[Floats], Floats], chance: float) -> Floats:
         bounds = np.zeros((1, 1)), np.full((1, 1), np.inf)
-        return frame * first_whole(lambda count: tail(count) <= chance * (1 + _SLIP), *bounds)
+        return np.asarray(frame * first_whole(lambda count: tail(count) <= chance * (1 + _SLIP), *bounds))
 
     values = common.percentiles(measure, WQ_PERCENTILES, lambda chance: exceeded_with(law.wait_tail, chance))
     values |= common.percentiles(measure, W_PERCENTILES, lambda chance: exceeded_with(law.stay_tail, chance))

@@ -22,7 +22,7 @@ _LOG_UNSEEN = 42
 
 @dataclass(frozen=True)
 class PatientWaits:
-    """`ahead` holds the shares of those who join that find 0, 1, 2… waiting; the share `at_once` finds a free server."""
+    """`ahead` holds the shares of joiners that find 0, 1, 2… waiting; the share `at_once` finds a free server."""
 
     ahead: Spread
     at_once: Floats

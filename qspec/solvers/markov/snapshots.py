@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qspec.model.batch import Floats, Ints
+from qspec.numerics.drift import drifted
 from qspec.numerics.evolution import MOST_STATES, MOST_WORK, Evolution, Moves, TooLarge
 from qspec.numerics.spreads import Listed, stacked, total
 from qspec.progress import watcher
@@ -13,11 +14,19 @@ from qspec.solvers.each_point import LimitError
 LIMITS = f"{MOST_STATES:,} likely states at a time and {MOST_WORK:,} state updates"
 TOO_LARGE = f"The forward equations are past their limit of {LIMITS}; use a shorter horizon or a smaller system."
 
+# Moving the distribution by one state takes about 50 state updates, so a longer way is refused before it starts.
+MOST_TRAVEL = MOST_WORK // 60
+_TOO_FAR = (
+    f"The number in the system would change by more than {MOST_TRAVEL:,}, which is the limit over time; "
+    "check the units of the rates, or use a shorter horizon."
+)
 _CELLS_AT_ONCE = 1 << 17
 
 
 def snapshots(evolution: Evolution, moves: Moves, times: Floats) -> Iterator[tuple[Ints, Listed, Floats]]:
     """Indices into `times`, the distributions there, and the integrals of the mean state up to there."""
+    if abs(drifted(moves, evolution.first, times.max(), MOST_TRAVEL) - evolution.first) > MOST_TRAVEL:
+        raise LimitError(_TOO_FAR)
     order = np.argsort(times, kind="stable")
     rows: list[Listed] = []
     areas: list[float] = []

@@ -9,6 +9,7 @@ from qspec.model.batch import Floats, take
 from qspec.model.problem import Measure, Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import Station
+from qspec.numerics.drift import drifted
 from qspec.numerics.evolution import Evolution, TooLarge
 from qspec.numerics.spreads import Listed, batches, reweighted, stacked, total
 from qspec.progress import watcher
@@ -27,6 +28,13 @@ _STRANDED_SHARE = 1e-9  # Any job may outlast the day. A chance under this is le
 _TOO_FEW = 1e-6
 _WORK_PER_INTERVAL = 100_000  # Not counted against the limit, so that a long timeline of ordinary intervals runs.
 
+# The backward equations follow every place in the system, so their cost goes by the number present.
+MOST_PRESENT, MOST_CARRIED, ORDINARY_PRESENT = 1_000_000, 20_000_000, 10_000
+_TOO_CROWDED = (
+    f"The backlog is past the limit of a timeline: {MOST_PRESENT:,} in the system at a time, and {MOST_CARRIED:,} "
+    f"beyond {ORDINARY_PRESENT:,} summed over the intervals. Check the units of the rates, or add servers."
+)
+
 
 @dataclass
 class _Course:
@@ -42,6 +50,7 @@ def solve(problem: Problem[Station]) -> Solution:
     assert problem.timeline is not None
     rates, length = Rates.of(problem), problem.timeline
     intervals = [take(rates, slice(index, index + 1)) for index in range(problem.size)]
+    _check_backlog(intervals, length)
     try:
         course = _follow(intervals, length)
         to_come = still_to_come(intervals, course.boundaries, length)
@@ -54,6 +63,15 @@ def solve(problem: Problem[Station]) -> Solution:
         solution.set({name: column[:, 0] for name, column in values.items()}, rows)
     _add_times(solution, problem, rates, joining * length, to_come)
     return _without_arrivals(solution, problem, rates)
+
+
+def _check_backlog(intervals: list[Rates], length: float) -> None:
+    present = carried = 0.0
+    for rates in intervals:
+        present = drifted(rates.moves, present, length, MOST_PRESENT)
+        carried += max(present - ORDINARY_PRESENT, 0)
+        if present > MOST_PRESENT or carried > MOST_CARRIED:
+            raise LimitError(_TOO_CROWDED)
 
 
 def _follow(intervals: list[Rates], length: float) -> _Course:
@@ -87,10 +105,12 @@ def _averages(problem: Problem[Station], rates: Rates, course: _Course, rows: li
 
 
 def _add_times(solution: Solution, problem: Problem[Station], rates: Rates, joined: Floats, to_come: Floats) -> None:
-    """An interval's arrivals account for all that happens in it and is to come at its end, less what was at its start."""
+    """An interval's arrivals account for what happens in it and is to come at its end, less what was at its start."""
+    assert problem.timeline is not None
     length, line, present = problem.timeline, solution["Lq"][:, 0], solution["L"][:, 0]
     gained = np.diff(to_come, axis=0)
-    resolved = joined > _TOO_FEW * np.maximum(present, 1)
+    fewest = _TOO_FEW * np.maximum(present, 1)
+    resolved = joined > fewest
     stranded = resolved & (gained[:, STRANDED] > _STRANDED_SHARE * np.maximum(joined, to_come[1:, STRANDED]))
     joined = np.where(resolved, joined, np.nan)
     wait = np.where(stranded, np.inf, np.maximum(length * line + gained[:, WAITING], 0) / joined)
@@ -98,13 +118,7 @@ def _add_times(solution: Solution, problem: Problem[Station], rates: Rates, join
     if problem.system.patience:
         arrived = length * solution["offered_load"][:, 0] * rates.service[:, 0]
         abandoned = length * line * rates.abandonment[:, 0] + gained[:, ABANDONING]
-        solution.set(
-            {
-                "p_abandon": np.where(
-                    resolved | (arrived > _TOO_FEW * np.maximum(present, 1)), np.clip(abandoned / arrived, 0, 1), np.nan
-                )
-            }
-        )
+        solution.set({"p_abandon": np.where(arrived > fewest, np.clip(abandoned / arrived, 0, 1), np.nan)})
     solution.set({"p_wait": np.nan}, ~resolved & (present > 1))
     solution.note(_STRANDED_NOTE, stranded)
     solution.note(_TOO_FEW_NOTE, ~resolved & (rates.arrival[:, 0] > 0) & (rates.capacity[:, 0] > 0))
@@ -141,8 +155,8 @@ SOLVER = Solver(
     how=(
         "The forward equations for the state, and the backward equations for what happens to each interval's arrivals "
         f"under the staffing and rates that follow; up to {LIMITS}. When servers drop, the latest arrivals in service "
-        "return to the head of the line. Wq is all time spent waiting, such second waits included; p_wait and the service "
-        "level go by the first start. There are no percentiles."
+        "return to the head of the line. Wq is all time spent waiting, such second waits included; p_wait and the "
+        "service level go by the first start. There are no percentiles."
     ),
     source="Ingolfsson, Akhmetshina, Budge, Li and Wu (2007); Green and Soares (2007) for waits across a change",
     supports=common.ANY_SERVERS | common.LOSSES | {Feature.TIMELINE},

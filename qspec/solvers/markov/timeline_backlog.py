@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qspec.model.batch import Floats
+from qspec.model.batch import Floats, Ints
 from qspec.numerics.evolution import MOST_WORK, TooLarge
 from qspec.numerics.pade import Banded, propagate
 from qspec.numerics.poisson import log_poisson, reach
@@ -43,7 +43,8 @@ def still_to_come(intervals: Sequence[Rates], boundaries: Sequence[Listed], leng
 
 def _someone_at(distribution: Listed) -> Floats:
     """P(N > m): the chance that there is a customer with m ahead."""
-    return distribution.beyond(np.arange(1.0, max(distribution.states[0, -1], _FEWEST_PLACES) + 1)[None])[0]
+    counts = np.arange(1.0, max(distribution.states[0, -1], _FEWEST_PLACES) + 1)
+    return distribution.beyond(counts[None]).ravel()
 
 
 def _for_ever(rates: Rates, places: Floats) -> Floats:
@@ -53,7 +54,7 @@ def _for_ever(rates: Rates, places: Floats) -> Floats:
     return np.column_stack([wait, served / rates.service.item(), wait * rates.abandonment.item(), stranded])
 
 
-def _earlier(rates: Rates, values: Floats, used: Floats, length: float, present: Floats, floors: Floats) -> Floats:
+def _earlier(rates: Rates, values: Floats, used: Ints, length: float, present: Floats, floors: Floats) -> Floats:
     """The values by place at the start of an interval, from those at its end."""
     places = np.arange(len(values), dtype=float)
     waits = places >= rates.servers.item()
@@ -81,10 +82,8 @@ def _converged(
     steps, rough = 3, None
     while steps * values.size < MOST_WORK / 10:
         result, _ = propagate(matrix, np.asfortranarray(values), length, steps, np.asfortranarray(source))
-        if (
-            rough is not None
-            and (present @ np.abs(result - rough) <= _DISAGREEMENT * (present @ result + floors)).all()
-        ):
+        tolerance = _DISAGREEMENT * (present @ result + floors)
+        if rough is not None and (present @ np.abs(result - rough) <= tolerance).all():
             return result
         steps, rough = (3 * steps + 1) // 2, result
     raise TooLarge

@@ -4,7 +4,7 @@ Under FCFS only those ahead matter. Their number falls as a pure death chain, an
 number of servers. That is followed in closed form, for arrival times at Gauss-Legendre nodes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -12,14 +12,20 @@ import numpy as np
 
 from qspec.lazy import scipy
 from qspec.model.batch import Floats
-from qspec.numerics.evolution import Evolution, TooLarge
+from qspec.numerics.evolution import Evolution
 from qspec.numerics.poisson import log_poisson, reach
 from qspec.numerics.spreads import Listed, merged
+from qspec.solvers.each_point import LimitError
 from qspec.solvers.markov.rates import Rates
 
 _FEW_EVENTS = 500
-_MOST_EVENTS = 2e6
+MOST_EVENTS = 2_000_000
+_NODES_AT_ONCE, _EVENTS_AT_ONCE = 32, 20_000
 _NEGLIGIBLE = 1e-14
+_TOO_MANY_EVENTS = (
+    f"More than {MOST_EVENTS:,} events fall in one wait of 'measure.within', which is the limit in a timeline; "
+    "shorten it, or check the units of the rates."
+)
 
 
 def run_interval(evolution: Evolution, ahead: Sequence[Rates], length: float) -> tuple[Listed, Listed, float]:
@@ -30,18 +36,20 @@ def run_interval(evolution: Evolution, ahead: Sequence[Rates], length: float) ->
     """
     rates = ahead[0]
     closing = _closing_stretch(evolution, ahead, length)
-    spent = evolution.advance(rates.moves, length - closing)
-    opening = merged(spent)
+    opening = merged(evolution.advance(rates.moves, length - closing))
     if not closing:
         return opening, opening, 0.0
+    assert rates.within is not None
     if evolution.first > _furthest(ahead, evolution.first, closing + rates.within):
         return merged([opening, *evolution.advance(rates.moves, closing)]), opening, 0.0
-    times, weights = _arrival_times(evolution, rates, length, closing)
-    found, spent_closing = evolution.advance_through(rates.moves, np.append(times, length) - (length - closing))
-    states = found.states[:1]
-    joiners = found.weights[:-1] * weights[:, None] * rates.sources(states) * rates.joining(states)
-    in_time = _served_in_time(int(states[0, 0]), joiners, times[:, None], ahead, length)
-    return merged([opening, *spent_closing]), opening, in_time
+    now, in_time, spent = length - closing, 0.0, opening
+    for times, weights in _arrival_times(evolution, rates, length, closing):
+        found, pieces = evolution.advance_through(rates.moves, times - now)
+        states, arrived = found.states[:1], times[:, None]
+        joiners = found.weights * weights[:, None] * rates.sources(states) * rates.joining(states)
+        in_time += _served_in_time(int(states[0, 0]), joiners, arrived, arrived + rates.within, ahead, length)
+        now, spent = times[-1], merged([spent, *pieces])
+    return spent, opening, in_time
 
 
 def _closing_stretch(evolution: Evolution, ahead: Sequence[Rates], length: float) -> float:
@@ -72,20 +80,28 @@ def _event_rate(evolution: Evolution, rates: Rates) -> float:
     return float(2 * rates.births(states).max() + rates.deaths(states).max())
 
 
-def _arrival_times(evolution: Evolution, rates: Rates, length: float, closing: float) -> tuple[Floats, Floats]:
-    """Nodes and weights over the closing stretch, split where the deadline passes from one interval to the next."""
+def _arrival_times(
+    evolution: Evolution, rates: Rates, length: float, closing: float
+) -> Iterator[tuple[Floats, Floats]]:
+    """Nodes and weights over the closing stretch, split where the deadline passes from one interval to the next.
+
+    They come in groups that share a table of states. The last node is the interval's end, and has no weight.
+    """
     assert rates.within is not None
     edges = sorted({length - closing, length - min(rates.within.item() % length, closing), length})
     rate = _event_rate(evolution, rates)
-    if rate * closing > _MOST_EVENTS:
-        raise TooLarge
+    if rate * closing > MOST_EVENTS:
+        raise LimitError(_TOO_MANY_EVENTS)
     # Over a stretch with e events, n nodes leave an error of the order of exp(−4n²/e).
     rules = [
         (start, width, _gauss(int(1.5 * np.sqrt(rate * width)) + 4))
         for start, width in zip(edges, np.diff(edges), strict=False)
     ]
-    times = np.concatenate([start + width * nodes for start, width, (nodes, _) in rules])
-    return times, np.concatenate([width * weights for _, width, (_, weights) in rules])
+    times = np.concatenate([*(start + width * nodes for start, width, (nodes, _) in rules), [length]])
+    weights = np.concatenate([*(width * weights for _, width, (_, weights) in rules), [0]])
+    groups = np.arange(len(times)) // _NODES_AT_ONCE + (times - edges[0]) * rate // _EVENTS_AT_ONCE
+    splits = np.flatnonzero(np.diff(groups)) + 1
+    return zip(np.split(times, splits), np.split(weights, splits), strict=True)
 
 
 @lru_cache(maxsize=128)
@@ -94,9 +110,11 @@ def _gauss(count: int) -> tuple[Floats, Floats]:
     return (nodes + 1) / 2, weights / 2
 
 
-def _served_in_time(first: int, waiting: Floats, arrived: Floats, ahead: Sequence[Rates], length: float) -> float:
+def _served_in_time(
+    first: int, waiting: Floats, arrived: Floats, deadline: Floats, ahead: Sequence[Rates], length: float
+) -> float:
     """`waiting` has a row for each arrival time, and a column for each number ahead from `first` on."""
-    deadline, served, negligible = arrived + ahead[0].within, 0.0, _NEGLIGIBLE * waiting.sum()
+    served, negligible = 0.0, _NEGLIGIBLE * waiting.sum()
     for index, rates in enumerate(ahead):
         start = np.maximum(arrived, index * length)
         end = deadline if index == len(ahead) - 1 else np.minimum(deadline, (index + 1) * length)
@@ -116,7 +134,7 @@ def _served_in_time(first: int, waiting: Floats, arrived: Floats, ahead: Sequenc
 
 
 def _served_in_the_end(rates: Rates, first: int, waiting: Floats) -> float:
-    chance = rates.servers * rates.service / rates.deaths(first + 1.0 + np.arange(waiting.shape[1]))
+    chance = rates.servers * rates.service / rates.deaths(first + 1 + np.arange(waiting.shape[1], dtype=float))
     return float(waiting.sum(axis=0) @ chance[0])
 
 
@@ -124,7 +142,7 @@ def _moved_up(rates: Rates, first: int, waiting: Floats, time: Floats) -> tuple[
     """Those who still wait after `time`, by the number then ahead.
 
     With death rates r, going from m ahead to m − k has chance r(m) … r(m − k + 1) u^k e^(−r(m − k) t) / k!, where
-    u = (1 − e^−θt) / θ. Between two scalings that is a convolution, taken in blocks over which the scalings stay in range.
+    u = (1 − e^−θt) / θ. Between two scalings that is a convolution, taken in blocks that keep the scalings in range.
     """
     impatience, top = rates.abandonment.item(), first + waiting.shape[1]
     shrunk = time * scipy.special.exprel(-impatience * time)
@@ -150,11 +168,10 @@ def _moved_up(rates: Rates, first: int, waiting: Floats, time: Floats) -> tuple[
 
 
 def _shifted_sums(block: Floats, kernels: Floats, fewest: Floats, width: int) -> Floats:
-    """Each row of `block`, set flush right in `width` columns, and spread left by `fewest` + 0, 1, 2… as its kernel says."""
+    """Each row of `block`, flush right in `width` columns, spread left by `fewest` + 0, 1, 2… as its kernel says."""
     sums = np.zeros((len(block), width))
-    for row, weights, kernel, end in zip(
-        sums, block, kernels, (width - fewest[:, 0]).astype(int).tolist(), strict=True
-    ):
+    ends = (width - fewest[:, 0]).astype(int).tolist()
+    for row, weights, kernel, end in zip(sums, block, kernels, ends, strict=True):
         if end > 0:
             spread = np.convolve(weights, kernel[::-1])[-end:]
             row[end - len(spread) : end] = spread

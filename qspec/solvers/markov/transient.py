@@ -91,9 +91,9 @@ SOLVER = Solver(
     method=Method.EXACT,
     covers="Any Markovian or Bernoulli station at given times, from any start, in overload too",
     how=(
-        "The forward equations, in Padé steps that lengthen as the distribution settles, over a moving window of states "
-        f"whose truncation error is bounded; up to {LIMITS}. Waits are those of one who joins at t under FCFS (with a "
-        "frame, in the frame that starts at t)."
+        "The forward equations, in Padé steps that lengthen as the distribution settles, over a moving window of "
+        f"states whose truncation error is bounded; up to {LIMITS}. Waits are those of one who joins at t under FCFS "
+        "(with a frame, in the frame that starts at t)."
     ),
     source="Munsky and Khammash (2006) for the bound; Ehle (1973) for the steps",
     supports=common.ANY_SERVERS | common.ANY_ORDER | common.LOSSES | {Feature.FRAME, Feature.TRANSIENT},
