@@ -70,6 +70,7 @@ class Problem(Generic[System]):
     targets: tuple[Target, ...] = ()
     method: MethodChoice = "auto"
     simulation: SimulationSettings = SimulationSettings()
+    is_trial: bool = False  # Only the targets' metrics will be read.
 
     def take(self, points: Ints | Mask) -> "Problem[System]":
         size = int(np.count_nonzero(points)) if points.dtype == bool else len(points)

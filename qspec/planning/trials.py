@@ -44,4 +44,4 @@ class Trials:
         settings = replace(settings, max_customers=np.minimum(settings.max_customers, budget))
         if not self.full_precision:
             settings = replace(settings, precision=np.maximum(settings.precision, _TRIAL_PRECISION))
-        return replace(problem, measure=measure, simulation=settings)
+        return replace(problem, measure=measure, simulation=settings, is_trial=True)

@@ -17,6 +17,14 @@ WAITS = {"within": 0.5, "percentiles": [80]}
 ALL = WAITS | {"states": 2}
 
 
+def constant(mean=1):
+    return {"dist": "deterministic", "mean": mean}
+
+
+def exponential(mean=1):
+    return {"dist": "exponential", "mean": mean}
+
+
 class Draws(random.Random):
     def general(self, mean=1):
         shapes = [
@@ -30,13 +38,10 @@ class Draws(random.Random):
         shapes = [{"dist": "erlang", "stages": self.randint(2, 3)}, {"dist": "hyperexponential", "scv": 2.5}]
         return {"mean": mean, **self.choice(shapes)}
 
-    def station(self, servers=None, measure=ALL, arrival=None, service=None, **more):
+    def station(self, servers=None, measure=ALL, arrival=exponential, service=exponential, **more):
         servers = servers or self.randint(2, 4)
         gap = 1 / (2 if servers == "inf" else servers) / self.uniform(0.45, 0.75)
-        times = {
-            "arrival": arrival(gap) if arrival else {"mean": gap},
-            "service": service() if service else {"mean": 1},
-        }
+        times = {"arrival": arrival(gap), "service": service()}
         return {"queue": "G/G/c", "servers": servers, **times, "measure": measure, **more}
 
     def classes(self, servers, service, **more):
@@ -57,16 +62,12 @@ class Draws(random.Random):
         stations["a"]["arrival"] = {"rate": self.uniform(0.5, 1)}
         return {"stations": stations}
 
-    def retrial(self, **more):
-        return {"rate": self.uniform(0.5, 3), **more}
+    def vacation(self):
+        return {"duration": self.general(), **self.choice([{}, {"policy": "single"}, {"threshold": 3}, {"at_most": 2}])}
 
     def day(self):
         intervals = [{"arrival.rate": self.uniform(0, 4), "servers": self.randint(1, 3)} for _ in range(4)]
         return {"timeline": 3, "scenarios": intervals}
-
-
-def constant(mean=1):
-    return {"dist": "deterministic", "mean": mean}
 
 
 OVER_TIME = {"times": [0.5, 3], "start": 3}
@@ -83,6 +84,13 @@ MODELS = {
     "markov-transient": lambda d: d.station(measure={"states": 2}, transient=OVER_TIME, patience={"mean": 2}),
     "markov-timeline": lambda d: d.station(measure={"within": 0.5}, patience={"mean": 3}, **d.day()),
     "pollaczek-khinchine": lambda d: d.station(1, service=d.general),
+    "insensitive": lambda d: d.station(measure={"states": 2}, service=d.general, discipline="PS", capacity=7),
+    "mg1k": lambda d: d.station(1, service=d.general, capacity=d.randint(2, 6)),
+    "infinite-servers-transient": lambda d: d.station("inf", {"states": 2}, service=d.general, transient=OVER_TIME),
+    "vacations": lambda d: d.station(1, measure={}, service=d.general, vacation=d.vacation()),
+    "batch-mmc": lambda d: d.station(batch={"pmf": {1: 0.9, 3: 0.1}}, capacity=d.choice([8, "inf"])),
+    "retrial-mg1": lambda d: d.station(1, measure={}, service=d.general, retrial={"rate": d.uniform(0.5, 3)}),
+    "retrial-mmc": lambda d: d.station(measure={}, capacity=4, retrial={"rate": 2, "join": 0.9, "rejoin": d.random()}),
     "jackson": lambda d: d.network(closed=False),
     "convolution": lambda d: d.network(closed=True),
     "clockwork": lambda d: d.station(measure={}, arrival=constant, service=constant),
@@ -91,7 +99,7 @@ MODELS = {
     "stages": lambda d: d.station(arrival=d.staged, service=d.staged, capacity=d.choice([6, "inf"])),
     "staged-service": lambda d: d.station(1, measure=WAITS, arrival=d.general, service=d.staged),
     "priority-mg1": lambda d: d.classes(1, d.general, preemptive=d.random() < 0.5),
-    "priority-mmc": lambda d: d.classes(3, lambda: {"mean": 1}),
+    "priority-mmc": lambda d: d.classes(3, exponential),
 }
 
 
@@ -103,8 +111,7 @@ def test_every_exact_solver_has_a_model():
 @pytest.mark.parametrize("name", MODELS)
 def test_agrees_with_the_simulator(name, seed):
     spec = MODELS[name](Draws(seed)) | {"simulation": {"seed": seed, "precision": "2%"}}
-    only = [one for one in router.SOLVERS if one.name == name or one.method is Method.SIMULATED]
-    with mock.patch.object(router, "SOLVERS", only):
+    with mock.patch.object(router, "SOLVERS", sorted(router.SOLVERS, key=lambda solver: solver.name != name)):
         verification = verify_study(load(from_mapping(spec)), sample=1, tolerance=0)
     assert (verification.analytic.solvers, verification.analytic.methods) == ({name}, {"exact"})
     assert "L" in verification.compared

@@ -7,6 +7,7 @@ import sys
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from subprocess import PIPE
 
 import pytest
 
@@ -63,21 +64,15 @@ def running(*command, **options):
 def test_a_dask_cluster_gives_the_same_bytes_though_a_worker_is_killed(tmp_path):
     from distributed import Client, LocalCluster
 
-    path = sweep(tmp_path, "0.5%")
+    path = sweep(tmp_path, "1%")
     alone = cli("run", path, "-o", "-", "--jobs", 1).stdout
-    with (
-        LocalCluster(0, host="127.0.0.1", processes=True, dashboard_address=None) as cluster,
-        Client(cluster) as client,
-    ):
-        address, scheduler = cluster.scheduler_address, cluster.scheduler
-        worker = (sys.executable, "-m", "distributed.cli.dask_worker", address, "--host", "127.0.0.1", "--nthreads", 1)
-        options = ("--no-nanny", "--no-dashboard", "--local-directory", tmp_path)
-        with running(*worker, *options, "--name", "doomed") as doomed, running(*worker, *options):
-            client.wait_for_workers(2, timeout=180)
-            with running(*QSPEC, "run", path, "-o", "-", "--scheduler", address, stdout=subprocess.PIPE) as run:
-                wait_until(lambda: scheduler.workers[scheduler.aliases["doomed"]].processing)
-                doomed.kill()
-                assert run.communicate(timeout=240)[0].decode() == alone
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, local_directory=tmp_path, **local) as cluster, Client(cluster) as client:
+        pids = client.run(os.getpid)
+        with running(*QSPEC, "run", path, "-o", "-", "--scheduler", cluster.scheduler_address, stdout=PIPE) as run:
+            busy = wait_until(lambda: [address for address, tasks in client.processing().items() if tasks])
+            os.kill(pids[busy[0]], signal.SIGKILL)
+            assert run.communicate(timeout=240)[0].decode() == alone
 
 
 def test_a_scheduler_address_that_is_none_is_bad_input(tmp_path):
