@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from qspec.model.batch import Floats
 from qspec.model.distributions import BalancedHyperexponential, Distribution, Gamma
 from qspec.model.problem import Measure, MethodChoice, Problem
 from qspec.model.station import Station, Stream
@@ -33,3 +34,8 @@ def level_size(servers: float, arrival_scv: float, service_scv: float) -> int:
     """States for each number in the system. A constant time counts as one phase."""
     arrival, service = (int(staged(1, scv).phases) if scv else 1 for scv in (arrival_scv, service_scv))
     return arrival * comb(int(servers) + service - 1, service - 1)
+
+
+def summary(found: Floats, expected: Floats) -> list[str]:
+    """The median, the 90th percentile and the largest of the relative errors."""
+    return [f"{error:.1%}" for error in np.quantile(np.abs(found / expected - 1), [0.5, 0.9, 1])]

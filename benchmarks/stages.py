@@ -1,104 +1,125 @@
-"""PH/PH/c, M/D/c and G/M/c beside most-queue and phph, and the two-moment approximation beside M/M/c."""
+"""PH/PH/c, M/D/c and G/M/c beside most-queue and phph, which needs a NumPy older than 2.4.
+
+qspec is timed through `qspec.run`, from the spec to the table. A peer is called directly, once for each load.
+"""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+import qspec
 from benchmarks.harness import best_seconds, print_table
-from benchmarks.renewal_models import problem_of, staged_problem
-from qspec.model.distributions import Gamma, TwoMoments, exponential
-from qspec.model.problem import Problem
-from qspec.model.station import Station, Stream
-from qspec.solvers import router
+from benchmarks.renewal_models import staged
 
-UTILIZATION = 0.9
 AGREEMENT = 1e-5
-SWEEP = 1_000_000
 
 
-def qspec_wait(problem: Problem[Station]) -> float:
-    return router.solve(problem)["Wq"].item()
+class Model(NamedTuple):
+    """The mean service time is 1."""
+
+    arrival: str
+    service: str
+    servers: int
+    arrival_scv: float
+    service_scv: float
+
+    @property
+    def notation(self) -> str:
+        return f"{self.arrival}/{self.service}/{self.servers}"
+
+    def phase_types(self, rate: float) -> tuple[np.ndarray, ...]:
+        return (*staged(1 / rate, self.arrival_scv).phase_type(), *staged(1, self.service_scv).phase_type())
 
 
-def phph_wait(station: Station) -> float:
-    from phph.model import model
-
-    parts = (*station.arrival.phase_type(), *station.service.phase_type())
-    return float(model(*map(np.matrix, parts), int(station.servers)).meanWaitingTime())
+Peer = Callable[[Model, float], float]
 
 
-def most_queue_stages(station: Station) -> float:
+def with_qspec(model: Model, rates: Sequence[float]) -> np.ndarray:
+    spec = {
+        "queue": model.notation,
+        "arrival": {"scv": model.arrival_scv} | ({"dist": "gamma"} if model.arrival == "G" else {}),
+        "service": {"mean": 1, "scv": model.service_scv},
+        "sweep": {"arrival.rate": list(rates)},
+        "method": "exact",
+    }
+    return qspec.run(spec)["p_wait" if model.service == "D" else "Wq"].to_numpy()
+
+
+def phph(model: Model, rate: float) -> float:
+    from phph.model import model as solve
+
+    return float(solve(*map(np.matrix, model.phase_types(rate)), model.servers).meanWaitingTime())
+
+
+def most_queue_stages(model: Model, rate: float) -> float:
     from most_queue.random.map_ph import MAPParams, PHParams
     from most_queue.theory.matrix.map_phc import MapPhCCalc
 
-    start, gaps = station.arrival.phase_type()
-    solver = MapPhCCalc(int(station.servers))
+    start, gaps, *service = model.phase_types(rate)
+    solver = MapPhCCalc(model.servers)
     solver.set_sources(MAPParams(gaps, np.outer(-gaps.sum(axis=1), start)))
-    solver.set_servers(PHParams(*station.service.phase_type()))
+    solver.set_servers(PHParams(*service))
     return float(solver.run().w[0])
 
 
-def most_queue_constant(station: Station) -> float:
+def most_queue_constant(model: Model, rate: float) -> float:
+    """The chance of waiting, since this solver gives only states."""
     from most_queue.theory.fifo.m_d_n import MDn
 
-    solver = MDn(int(station.servers))
-    solver.set_sources(float(station.arrival.rate))
-    solver.set_servers(float(station.service.mean))
-    chances = np.array(solver.run().p)
-    return float(np.maximum(np.arange(len(chances)) - station.servers, 0) @ chances * station.arrival.mean)
+    solver = MDn(model.servers)
+    solver.set_sources(rate)
+    solver.set_servers(1.0)
+    return 1 - sum(solver.run().p[: model.servers])
 
 
-def most_queue_gamma_arrivals(station: Station) -> float:
+def most_queue_gamma_arrivals(model: Model, rate: float) -> float:
     from most_queue.theory.fifo.gi_m_n import GiMn
 
-    solver = GiMn(int(station.servers))
-    solver.set_sources(np.cumprod(station.arrival.mean * (1 + station.arrival.scv * np.arange(4))).tolist())
-    solver.set_servers(float(station.service.rate))
+    solver = GiMn(model.servers)
+    solver.set_sources(np.cumprod((1 + model.arrival_scv * np.arange(4)) / rate).tolist())
+    solver.set_servers(1.0)
     return float(solver.run().w[0])
 
 
-def beside(peer: Callable[[Station], float], station: Station, wait: float, seconds: float) -> tuple[object, object]:
-    """How many times as long the peer takes, and whether its mean wait is the same."""
+CONTESTS: list[tuple[Model, tuple[Peer, ...]]] = [
+    (Model("E2", "H2", 3, 0.5, 4), (most_queue_stages, phph)),
+    (Model("E2", "H2", 10, 0.5, 4), (most_queue_stages, phph)),
+    (Model("E2", "H2", 30, 0.5, 4), (most_queue_stages,)),
+    (Model("H2", "E3", 4, 3, 1 / 3), (most_queue_stages, phph)),
+    (Model("H2", "E3", 10, 3, 1 / 3), (most_queue_stages,)),
+    *((Model("M", "D", servers, 1, 0), (most_queue_constant,)) for servers in (4, 20, 100)),
+    *((Model("E2", "M", servers, 0.5, 1), (most_queue_gamma_arrivals, phph)) for servers in (4, 20)),
+    *((Model("G", "M", servers, 2.5, 1), (most_queue_gamma_arrivals,)) for servers in (4, 20)),
+]
+
+
+def with_peer(peer: Peer, model: Model, rates: Sequence[float]) -> np.ndarray:
+    with warnings.catch_warnings(action="ignore"):
+        return np.array([peer(model, rate) for rate in rates])
+
+
+def contest(model: Model, peer: Peer) -> list[object]:
+    """How many times as long the peer takes, for one load and for a sweep, and whether it gives the same answers."""
+    name = "phph" if peer is phph else "most-queue"
+    # M/D/c is so quick on both sides that a short sweep would time little but the reading of the spec.
+    utilizations = np.linspace(0.5, 0.95, 1000 if model.service == "D" and model.servers < 100 else 10)
+    one, sweep = [0.9 * model.servers], (model.servers * utilizations).tolist()
     try:
-        with warnings.catch_warnings(action="ignore"):
-            difference = abs(peer(station) / wait - 1)
-            ratio = best_seconds(partial(peer, station)) / seconds
-    except (ArithmeticError, ValueError, RuntimeError) as error:
-        return "", type(error).__name__
-    return ratio, "yes" if difference < AGREEMENT else f"off by {difference:.1e}"
-
-
-def compare(name: str, problem: Problem[Station], most_queue: Callable[[Station], float]) -> list[object]:
-    station = problem.system
-    wait, seconds = qspec_wait(problem), best_seconds(partial(qspec_wait, problem), repeats=7)
-    in_stages = max(station.arrival.phases, station.service.phases) < np.inf
-    phph = beside(phph_wait, station, wait, seconds) if in_stages else ("", "")
-    return [f"{name}/{station.servers:.0f}", wait, 1000 * seconds, *beside(most_queue, station, wait, seconds), *phph]
-
-
-def sweep_seconds(arrival_scv: float, service_scv: float, family: type) -> float:
-    generator = np.random.default_rng(0)
-    servers = generator.integers(1, 200, SWEEP).astype(float)
-    gaps = 1 / (servers * generator.uniform(0.5, 0.99, SWEEP))
-    stream = Stream(family(gaps, np.float64(arrival_scv)), family(np.float64(1), np.float64(service_scv)))
-    return best_seconds(partial(router.solve, Problem(Station((stream,), servers), SWEEP)))
+        difference = np.abs(with_peer(peer, model, sweep) / with_qspec(model, sweep) - 1).max()
+    except (ArithmeticError, ValueError) as error:
+        return [model.notation, name, "", "", len(sweep), "", "", f"fails with {type(error).__name__}"]
+    row: list[object] = [model.notation, name]
+    for rates in one, sweep:
+        seconds = best_seconds(partial(with_qspec, model, rates), repeats=5)
+        ratio = best_seconds(partial(with_peer, peer, model, rates), repeats=5 if rates is one else 2) / seconds
+        row += [1000 * seconds, ratio] if rates is one else [len(rates), 1000 * seconds, ratio]
+    return [*row, "yes" if difference < AGREEMENT else f"off by {difference:.0e}"]
 
 
 def main() -> None:
-    rows = []
-    for name, scvs, counts in (("E2/H2", (0.5, 4), (3, 10, 30)), ("H2/E3", (3, 1 / 3), (2, 8))):
-        rows += [compare(name, staged_problem(count, UTILIZATION, *scvs), most_queue_stages) for count in counts]
-    for count in (4, 20, 200):
-        rows.append(compare("M/D", staged_problem(count, UTILIZATION, 1, 0), most_queue_constant))
-    for name, scv in (("E2/M", 0.5), ("gamma/M", 2.5)):
-        for count in (4, 20, 100):
-            arrival = Gamma(np.float64(1 / (count * UTILIZATION)), np.float64(scv))
-            problem = problem_of(arrival, exponential(np.float64(1)), count)
-            rows.append(compare(name, problem, most_queue_gamma_arrivals))
-    header = ["model", "Wq", "qspec, ms", "most-queue / qspec", "agrees", "phph / qspec", "agrees"]
-    print_table(f"Exact solvers at {UTILIZATION:.0%} utilization", header, rows)
-
-    markov, general = sweep_seconds(1, 1, Gamma), sweep_seconds(0.5, 2, TwoMoments)
-    print_table("Means at a million points", ["M/M/c, s", "G/G/c, s", "ratio"], [(markov, general, general / markov)])
+    rows = [contest(model, peer) for model, peers in CONTESTS for peer in peers]
+    header = ["model", "peer", "one load, ms", "peer / qspec", "loads", "sweep, ms", "peer / qspec", "agrees"]
+    print_table("Exact solvers for general arrivals and several servers", header, rows)

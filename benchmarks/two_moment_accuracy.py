@@ -1,42 +1,33 @@
-"""The error of the two-moment approximation, and of published ones, against exact results.
+"""The error of the two-moment approximation, and of published ones, against exact results on a grid.
 
-`python -m benchmarks.two_moment_accuracy --whole` adds the grid's 20 largest chains, which take about 20 minutes and
-6 GB. None of the points here is among those that the approximation was fitted on.
+No point of the grid is among those that the approximation was fitted on, but the shapes are the same.
 """
 
-import sys
-from collections.abc import Callable
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
 from benchmarks.harness import print_table
-from benchmarks.renewal_models import level_size, problem_of, staged_problem
-from benchmarks.two_moment_fit import SEED, exact_sample
+from benchmarks.renewal_models import level_size, staged_problem, summary
 from qspec.model.batch import Floats
-from qspec.model.distributions import Gamma, Lognormal, exponential
+from qspec.model.problem import MethodChoice, SimulationSettings
 from qspec.numerics.erlang import erlang_c
-from qspec.numerics.two_moments import mean_wait, wait_chance
 from qspec.solvers import router
-from qspec.solvers.renewal import stages
 
 SERVERS = (1, 2, 5, 10, 20)
 UTILIZATIONS = (0.5, 0.7, 0.8, 0.9, 0.95)
 SCVS = (0.25, 0.5, 1, 2, 4)
-METRICS = ("Wq", "p_wait", "Wq_p99")
-QUICK_LEVEL = 2000
+METRICS = ("Wq", "p_wait", "Wq_p99", "W_p99")
+LARGEST_LEVEL = 1500
+LONG_RUN = SimulationSettings(precision=np.float64(1e-6), max_customers=np.float64(20_000_000))
+
+Point = tuple[float, ...]  # Servers, utilization, and the SCVs of the gaps and of service.
 
 
-def exact(point: tuple[float, ...]) -> list[float]:
-    """Straight from the solver, which lifts the router's limit on size."""
-    with np.errstate(all="ignore"):
-        solved = stages.SOLVER.solve(staged_problem(*point, percentiles=(99.0,)))
-    return [solved[name].item() for name in METRICS]
-
-
-def approximate(point: tuple[float, ...]) -> list[float]:
-    solved = router.solve(staged_problem(*point, method="approximate", percentiles=(99.0,)))
-    return [solved[name].item() for name in METRICS]
+def solved(point: Point, method: MethodChoice) -> list[float]:
+    solution = router.solve(staged_problem(*point, method=method, percentiles=(99.0,)))
+    return [solution[name].item() for name in METRICS]
 
 
 def published(servers: Floats, busy: Floats, arrival: Floats, service: Floats) -> dict[str, Floats]:
@@ -58,13 +49,8 @@ def published(servers: Floats, busy: Floats, arrival: Floats, service: Floats) -
     return {
         "Whitt (1993)": plain * whitt,
         "Krämer–Langenbach-Belz": plain * np.exp(-(1 - busy) * damping),
-        "Kimura (1986)": plain / ((1 - arrival) / fixed_gaps + (1 - service) / fixed_service + arrival + service - 1),
         "Allen–Cunneen": plain,
     }
-
-
-def summary(found: Floats, expected: Floats) -> list[str]:
-    return [f"{error:.1%}" for error in np.quantile(np.abs(found / expected - 1), [0.5, 0.9, 1])]
 
 
 def print_grid(points: Floats, expected: Floats, found: Floats) -> None:
@@ -89,34 +75,21 @@ def print_grid(points: Floats, expected: Floats, found: Floats) -> None:
     print_table("Median / worst error in Wq", ["servers", *(f"ρ = {share}" for share in UTILIZATIONS)], rows)
 
 
-def print_elsewhere() -> None:
-    servers, busy, arrival, service, wait, _ = exact_sample(SEED + 1, 600).T
-    found = mean_wait(servers, servers * busy, 1, arrival, service)
-    common = wait_chance(servers, servers * busy, arrival, service) >= 0.05
-    rows = [
-        ["random points, `p_wait` ≥ 5%", *summary(found[common], wait[common])],
-        ["random points, `p_wait` < 5%", *summary(found[~common], wait[~common])],
-    ]
-    for family, scv in product((Gamma, Lognormal), (0.5, 2, 4)):
-        rows.append([f"{family.family} gaps, SCV {scv}", *other_shape(family, scv)])
-    print_table("Error in Wq elsewhere", ["", "median", "90% within", "worst"], rows)
+def print_largest(points: list[Point]) -> None:
+    """Chains too large to solve in minutes are simulated, at loads where enough wait to measure it."""
+    rows = []
+    for point in points:
+        simulated = router.solve(replace(staged_problem(*point, method="simulate"), simulation=LONG_RUN))
+        wait, margin = simulated["Wq"].item(), simulated["Wq_ci"].item()
+        found = solved(point, "approximate")[0]
+        rows.append([*point, wait, f"{margin / wait:.1%}", f"{found / wait - 1:+.1%}"])
+    header = ["servers", "ρ", "SCV of gaps", "SCV of service", "simulated Wq", "±", "error"]
+    print_table("The largest chains, against simulation", header, rows)
 
 
-def other_shape(family: Callable[..., Gamma | Lognormal], scv: float) -> list[str]:
-    found, expected = [], []
-    for servers, busy in product(SERVERS, UTILIZATIONS):
-        arrival = family(np.float64(1 / (servers * busy)), np.float64(scv))
-        expected.append(router.solve(problem_of(arrival, exponential(np.float64(1)), servers))["Wq"].item())
-        found.append(mean_wait(servers, servers * busy, 1, scv, 1))
-    return summary(np.array(found), np.array(expected))
-
-
-def main(whole: bool = False) -> None:
-    grid = product(SERVERS, UTILIZATIONS, SCVS, SCVS)
-    points = [point for point in grid if whole or level_size(point[0], *point[2:]) <= QUICK_LEVEL]
-    print_grid(np.array(points), *(np.array([solve(point) for point in points]) for solve in (exact, approximate)))
-    print_elsewhere()
-
-
-if __name__ == "__main__":
-    main(whole="--whole" in sys.argv)
+def main() -> None:
+    grid = list(product(SERVERS, UTILIZATIONS, SCVS, SCVS))
+    points = [point for point in grid if level_size(point[0], *point[2:]) <= LARGEST_LEVEL]
+    expected, found = (np.array([solved(point, method) for point in points]) for method in ("exact", "approximate"))
+    print_grid(np.array(points), expected, found)
+    print_largest([point for point in grid if point not in points and point[1] >= 0.8])

@@ -4,7 +4,7 @@ Each function is E r(sX), where r is exp(−u) less the first `order` terms of i
 the expectation keeps every digit at small s, which is where heavy traffic and high percentiles are decided.
 """
 
-from collections.abc import Callable
+from math import factorial
 
 import numpy as np
 
@@ -18,6 +18,9 @@ _CELLS_AT_ONCE = 250_000
 _SERIES_TERMS = 17
 # Over a bin in which |s| × time moves by 16, this many Chebyshev nodes follow exp(−sx) to rounding.
 _BIN_WIDTH, _NODES_PER_BIN = 16, 32
+# The series of exp(−u) and of −log(1 + u), from their terms in u², are Σ coefficient × (−u)^order.
+_ORDERS = np.arange(2, 14)
+_OF_EXP, _OF_LOG = np.array([1 / factorial(order) for order in _ORDERS]), 1 / _ORDERS
 
 
 def transform(distribution: Distribution, s: Number) -> Number:
@@ -56,14 +59,14 @@ def exp_remainder(u: Number, order: int) -> Number:
         return np.exp(-u)
     if order == 1:
         return scipy.special.expm1(-u)
-    return _series_when_small(u, scipy.special.expm1(-u) + u, scipy.special.factorial)
+    return _series_when_small(u, scipy.special.expm1(-u) + u, _OF_EXP)
 
 
-def _series_when_small(u: Number, direct: Number, divisor: Callable[[Number], Number]) -> Number:
-    """`direct`, with Σ (−u)^n / divisor(n) over n ≥ 2 in its place where u is small."""
+def _series_when_small(u: Number, direct: Number, coefficients: Floats) -> Number:
+    """`direct`, with a series in its place where u is small."""
     small = np.abs(u) < 0.05
-    near = u[small]
-    direct[small] = near * near * np.polyval(1 / divisor(np.arange(13.0, 1, -1)), -near)
+    if (near := u[small]).size:
+        direct[small] = near * near * (np.vander(-near, len(coefficients), increasing=True) @ coefficients)
     return direct
 
 
@@ -103,7 +106,7 @@ def _of_gamma(scaled: Number, shape: float, order: int) -> Number:
     remainder = exp_remainder(shape * logarithm, order)
     if order < 2:
         return remainder
-    return remainder + shape * _series_when_small(scaled, scaled - logarithm, lambda n: n)
+    return remainder + shape * _series_when_small(scaled, scaled - logarithm, _OF_LOG)
 
 
 def _of_phases(s: Number, start: Floats, generator: Floats, order: int) -> Number:

@@ -78,6 +78,7 @@ def chance_and_factor(servers: Number, load: Number, arrival_scv: Number, servic
         for_chance, for_length = np.split(fitted @ parts.shape, 2)
         chance[some] = parts.plain_chance ** np.exp(np.einsum("tp,tp->p", for_chance, parts.for_chance))
         factor[some] = np.exp(np.einsum("tp,tp->p", for_length, parts.for_length))
+    chance[np.isinf(columns[2] + columns[3])] = np.nan  # An infinite variance says nothing of how many wait.
     return chance.reshape(shape)[()], factor.reshape(shape)[()] * np.add(arrival_scv, service_scv) / 2
 
 

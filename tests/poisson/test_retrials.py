@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.poisson.references import ENDS, GENERATOR, STAGED, Chain, assert_matches, row
+from tests.poisson.references import ENDS, GENERATOR, STAGED, Chain, assert_matches, assert_not_exact, row
 
 
 def test_general_service_matches_the_chain():
@@ -65,3 +65,13 @@ def test_stability(join, rejoin, status):
     found = row("M/M/2/3", 4, {"mean": 1}, retrial={"rate": 1, "join": join, "rejoin": rejoin})
     assert (found["status"], np.isfinite(found["orbit"])) == (status, status == "ok")
     assert found["throughput"] == pytest.approx(4 * (1 - found["p_block"] - found["p_abandon"]))
+
+
+@pytest.mark.parametrize(("queue", "rate", "rejoin"), [("M/M/1000", 1500, 1), ("M/M/2/4", 1.8, 1), ("M/M/50", 60, 0.5)])
+def test_a_huge_orbit_of_slow_retries_is_turned_down_beforehand(queue, rate, rejoin):
+    retrial = {"rate": 1e-8, "join": 0.5, "rejoin": rejoin}
+    assert_not_exact({"queue": queue, "arrival": {"rate": rate}, "service": {"mean": 1}, "retrial": retrial})
+
+
+def test_slow_retries_that_are_rarely_needed_stay_exact():
+    assert row("M/M/30/40", 10, {"mean": 1}, retrial={"rate": 1e-8})["orbit"] < 1

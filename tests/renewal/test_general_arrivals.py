@@ -15,7 +15,7 @@ def shapes(mean):
 
 
 def takacs(transform, servers):
-    """Takács's alternating sum for G/M/c with a service rate of 1, in enough digits to survive it."""
+    """Takács's sum for G/M/c with a service rate of 1, in high precision."""
     with mpmath.workdps(200):
         root = mpmath.findroot(lambda x: (transform(servers * (1 - x)) - x) / (1 - x), (1e-9, 1 - 1e-14), "anderson")
         clearing, product, total = servers * (1 - root), 1, 1 / (1 - root)

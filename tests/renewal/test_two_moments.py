@@ -86,7 +86,7 @@ def test_infinite_variance_gives_infinite_waits_only_where_that_is_proven():
     assert "infinite variance" in tight["note"]
     for model in (gamma(1), moments(1, np.inf), 3), (moments(2, np.inf), gamma(1)):
         found = row(*model, **WAITS)
-        assert np.isnan([found["Wq"], found["Wq_p99"], found["service_level"]]).all()
+        assert np.isnan([found["Wq"], found["p_wait"], found["Wq_p99"], found["service_level"]]).all()
         assert (found["Wq_low"], found["Wq_high"]) == (0, np.inf)
         assert "don't settle" in found["note"]
 
@@ -104,6 +104,12 @@ def test_infinite_variance_gives_infinite_waits_only_where_that_is_proven():
 def test_the_note_says_where_the_error_is_large(load, arrival_scv, words):
     note = row(moments(1 / load, arrival_scv), moments(1, 0.5), 10)["note"]
     assert words in note if words else not note
+
+
+def test_the_note_warns_of_variable_service_only_where_its_shape_matters():
+    assert "more than two moments" in row(gamma(1 / 6), moments(1, 3), 8)["note"]
+    assert not row(gamma(1 / 7.6), moments(1, 3), 8)["note"]
+    assert not row(moments(1 / 0.6, 0.5), moments(1, 3))["note"]
 
 
 def test_constant_times_at_full_load_never_wait():

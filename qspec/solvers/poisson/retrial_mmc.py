@@ -8,6 +8,7 @@ from qspec.model.batch import Flag, Number
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import Retrial, Station
+from qspec.numerics.erlang import erlang_b
 from qspec.solvers.each_point import each_point
 from qspec.solvers.features import Feature
 from qspec.solvers.poisson.details import EVERYTHING, finite, state_metrics
@@ -18,6 +19,8 @@ from qspec.solvers.stability import mark_overloaded, overloaded
 _LARGEST_CAPACITY = 20_000
 # A geometric tail is negligible after this many of its means.
 _TAIL_LENGTH = 28
+_SLOW_RETRIES = 100  # Arrivals between two retries of one customer.
+_BALANCING_ROUNDS = 20
 
 
 def _is_overloaded(station: Station, retrial: Retrial) -> Flag:
@@ -26,10 +29,24 @@ def _is_overloaded(station: Station, retrial: Retrial) -> Flag:
 
 
 def _least_levels(station: Station, retrial: Retrial) -> Number:
-    """How far the orbit reaches at the least: by its slow decay, or by what builds up before enough give up."""
+    """How far the orbit reaches at the least: by its slow decay, or by what builds up before enough leave it."""
     joining = station.offered_load * retrial.join
     spare, giving_up = station.servers - joining, retrial.rate * (1 - retrial.rejoin) * station.service.mean
-    return np.where(retrial.rejoin == 1, _TAIL_LENGTH * joining / spare, np.maximum(-spare, 0) / giving_up)[()]
+    levels = np.where(retrial.rejoin == 1, _TAIL_LENGTH * joining / spare, np.maximum(-spare, 0) / giving_up)[()]
+    slow = station.arrival.rate > _SLOW_RETRIES * retrial.rate
+    return np.fmax(levels, np.where(slow, _slow_orbit(station, retrial), 0)) if np.any(slow) else levels
+
+
+def _slow_orbit(station: Station, retrial: Retrial) -> Number:
+    """Slow retries are one more Poisson stream, as large as balances the orbit. The iteration nears it from below."""
+    retries = 0.0
+    for _ in range(_BALANCING_ROUNDS):
+        load = station.offered_load + retries * station.service.mean
+        places, decay = station.capacity - station.servers, np.log(station.servers / load)
+        waiting_room = np.where(decay == 0, places, np.expm1(places * decay) / np.expm1(decay))
+        full = 1 / (np.exp(places * decay) / erlang_b(station.servers, load) + waiting_room)
+        retries = station.arrival.rate * retrial.join * full / (1 - retrial.rejoin * full)
+    return retries / retrial.rate
 
 
 def _objections(problem: Problem[Station]) -> Iterator[Objection]:

@@ -22,10 +22,9 @@ from qspec.solvers.stability import overloaded, spare_servers
 _MOST_SERVERS = 1000
 _MOST_SCV = 12
 _LEAST_UTILIZATION = 0.35
-_RARE_WAIT = 0.05
-_BURSTY_SCV = 1.5
-_VARIED_SCV = 4
-_COMMON_WAIT = 0.85
+_RARE_WAIT = 0.1
+# Over either SCV (of the gaps, of service on several servers), shapes matter unless at least this share waits.
+_SHAPE_MATTERS = ((1, 1, 0.5), (1.5, 4, 0.85))
 
 _CAUTIONS = (
     "",
@@ -63,10 +62,12 @@ def _solve(problem: Problem[Station]) -> Solution:
 def _cautions(station: Station, load: Number, chance: Number, wait: Number) -> Number:
     """Indices into _CAUTIONS. The last that applies wins."""
     arrival_scv, service_scv, servers = station.arrival.scv, station.service.scv, station.servers
-    variable = (arrival_scv > _BURSTY_SCV) | (service_scv > _VARIED_SCV) & (servers > 1)
+    variable = np.zeros(len(load), bool)
+    for bursty, varied, common in _SHAPE_MATTERS:
+        variable |= ((arrival_scv > bursty) | (service_scv > varied) & (servers > 1)) & (chance < common)
     unmeasured = (servers > _MOST_SERVERS) | (load < _LEAST_UTILIZATION * servers)
     conditions: tuple[Mask, ...] = (
-        variable & (chance < _COMMON_WAIT),
+        variable,
         chance < _RARE_WAIT,
         unmeasured | (np.maximum(arrival_scv, service_scv) > _MOST_SCV),
         wait == np.inf,
