@@ -147,6 +147,9 @@ def _add_timeline(
         "  columns:",
         f"    arrival.rate: {{column: {intervals.rate_column}, unit: /{intervals.unit}}}",
     ]
+    if shape or letter(service) != "M":
+        words = "This is simulated. The counts are noisier than this precision, and a finer one takes far longer."
+        spec.body += ["", *comment(words), "simulation: {precision: 5%, max_customers: 20000000}"]
     if log.waits is not None:
         spec.body += ["", *comment(f"{mean_wait(log.waits)} The results have each interval's beside the model's Wq.")]
 

@@ -48,18 +48,26 @@ def _shown_by_log(log: Observations, load: float) -> Servers | None:
     services = Sample.of(log.services, is_difference=True)
     if services.tick > services.mean:
         return None  # So coarse a clock doesn't show which services overlap.
-    busy, waited = _in_service_at_starts(log.arrivals, log.waits, log.services)
+    busy, waited, periods = _in_service_at_starts(log.arrivals, log.waits, log.services)
     if waited.sum() >= _FEWEST_WAITS:
-        count = max(int(np.quantile(busy[waited], 0.9, method="higher")), 1)
-        reason = "The number of services under way at once in the log. Give --servers if it is wrong."
-        return Servers(range(count, count + 1), reason, is_known=True)
+        return _busy_when_waiting(busy[waited], periods[waited])
     count = int(busy.max())
     reason = "The most services under way at once. Hardly anyone waited, so there may be more: give --servers."
     return Servers(range(count, count + 1), reason, is_known=True) if count > load else None
 
 
-def _in_service_at_starts(arrivals: Arrivals, waits: Floats, services: Floats) -> tuple[Ints, Mask]:
-    """The number in service just after each start, and whether that customer had waited."""
+def _busy_when_waiting(busy: Ints, periods: Ints) -> Servers:
+    """Periods may be staffed differently. The middle one of those that show it then stands for all."""
+    by_period = [one for one in np.split(busy, np.flatnonzero(np.diff(periods)) + 1) if len(one) >= _FEWEST_WAITS]
+    counts = sorted(max(int(np.quantile(one, 0.9, method="higher")), 1) for one in by_period or [busy])
+    count = counts[len(counts) // 2]
+    spread = f", which goes from {counts[0]} to {counts[-1]} between periods" if counts[0] < counts[-1] else ""
+    reason = f"The number of services under way at once in the log{spread}. Give --servers if it is wrong."
+    return Servers(range(count, count + 1), reason, is_known=True)
+
+
+def _in_service_at_starts(arrivals: Arrivals, waits: Floats, services: Floats) -> tuple[Ints, Mask, Ints]:
+    """The number in service just after each start, whether that customer had waited, and the period."""
     known = ~np.isnan(waits + services)
     waits, services = waits[known], services[known]
     # Periods may share times of day, so they are laid end to end.
@@ -67,4 +75,4 @@ def _in_service_at_starts(arrivals: Arrivals, waits: Floats, services: Floats) -
     starts = np.cumsum(steps)[known] + waits
     now = starts + 1e-6 * services.mean()  # Past any float error between one service's end and the next one's start.
     busy = np.searchsorted(np.sort(starts), now) - np.searchsorted(np.sort(starts + services), now)
-    return busy, waits > 0
+    return busy, waits > 0, np.cumsum(arrivals.opens)[known]

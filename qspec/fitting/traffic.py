@@ -56,7 +56,7 @@ def within_intervals(arrivals: Arrivals, sample: Sample, intervals: Intervals) -
 
 
 def _at_steps(intervals: Intervals) -> Mask:
-    """The few intervals in which the rate leaps. Their gaps mix two rates, which would pass for the whole day's shape."""
+    """The few intervals in which the rate leaps. Their gaps mix two rates, which would pass for a shape."""
     padded = np.pad(intervals.rates, 1, mode="edge")
     low, high = np.sort([padded[:-2], padded[2:]], axis=0)
     leaps = high > 2 * low

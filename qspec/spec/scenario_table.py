@@ -123,6 +123,8 @@ def _values(column: _Mapped, cells: Cells, time_unit: str | None) -> tuple[Float
     rules = [(cells.blank & (not _is_service(column)), "the cell is blank; fill it in")]
     if scale is not None:
         values = np.where(cells.has_unit, values * scale.numerator / scale.denominator, values)
+        # Going through seconds rounds twice, which would turn 113 per 5 min into 22.599999999999998 a minute.
+        values = np.where(np.isclose(values.round(9), values, rtol=1e-15, atol=0), values.round(9), values)
         if cells.has_unit.any():
             rules.append((_is_bare(cells), "a bare number among values with units; add 'unit' to the column's entry"))
     rules += [(breaks, f"the value {rule}") for breaks, rule in broken_rules(values, column.address.schema)]

@@ -130,6 +130,8 @@ def _look_like_gaps(times: Floats) -> bool:
 def _check_enough(table: Table, column: str, arrivals: Arrivals) -> None:
     if arrivals.gaps.sum() > 0:
         return
+    if not len(table):
+        raise TableError(f"{table.name} has no rows under its header; add some")
     if len(arrivals.rows) < 2:
         cause = next(iter(arrivals.unusable.values()), None)
         count = f"{len(arrivals.rows)} of {len(table)} rows have a usable arrival time, and at least 2 must"

@@ -63,6 +63,16 @@ def test_a_wrong_number_of_servers_shows():
     assert "no steady state" in fitted(log, *SERVED, "--servers", 2)[2]
 
 
+def test_periods_with_different_servers_are_named_and_the_middle_one_is_taken():
+    arrivals, services = poisson(500, gap=18)
+    starts = np.concatenate([starts_of_service(arrivals, services, servers) for servers in (4, 3, 3)])
+    times = {"arrived": np.tile(arrivals, 3), "started": starts, "ended": starts + np.tile(services, 3)}
+    log = write_log(Path("log.csv"), shift=np.repeat(list("abc"), 500), **{k: stamps(v) for k, v in times.items()})
+    spec, text, _ = fitted(log, *SERVED, "--group", "shift")
+    assert spec["servers"] == 3
+    assert "from 3 to 4" in text
+
+
 def test_without_servers_the_spec_sweeps_from_the_fewest_that_carry_the_load():
     spec, *_ = fitted(write_log(Path("log.csv"), at=stamps(poisson()[0])), *GIVEN)
     assert spec["sweep"]["servers"][0] == 3
@@ -137,6 +147,9 @@ def test_a_timeline_keeps_gaps_that_are_far_from_poisson(scv):
     spec, _, warnings = fitted(write_log(Path("log.csv"), at=stamps(times)), *GIVEN, "--interval", "30min")
     assert spec["arrival"] == {"dist": "gamma", "scv": pytest.approx(scv, rel=0.2)}
     assert ("bursty" in warnings) == (scv > 1)
+    rows = qspec.run("spec.yaml")
+    assert set(rows["status"]) == {"ok"}
+    assert rows["throughput"].mean() * 1800 * len(rows) == pytest.approx(len(times), rel=0.1)
 
 
 def test_a_clock_too_coarse_to_show_overlaps_gives_a_sweep():

@@ -24,7 +24,7 @@ _ROUNDING = 1e-9
 
 
 class CoupledSearch:
-    """`floor` is from sizing each station with ample servers elsewhere, and `busy` is each one's load without queues."""
+    """`floor` is from sizing each station with ample servers elsewhere, and `busy` is its load without queues."""
 
     def __init__(self, sizing: Sizing, point: int, floor: Floats, busy: Floats) -> None:
         self._sizing, self._point, self._floor, self._busy = sizing, point, floor, busy
