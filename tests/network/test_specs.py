@@ -71,3 +71,9 @@ def test_a_station_that_nobody_comes_to_needs_no_service_and_no_servers(spec):
 def test_a_service_of_0_costs_only_the_rows_with_arrivals():
     totals = row(run(line(0, 1, 0), sweep={"stations.s0.arrival.rate": [0, 0.5]}))
     assert totals["status"].tolist() == ["ok", "invalid"]
+
+
+def test_too_many_stations_by_classes_are_refused_by_name():
+    stations = {f"s{index}": {"service": {"mean": 1}, "visits": 1} for index in range(251)}
+    with pytest.raises(qspec.SpecError, match="251 stations × 200 classes are past the limit of 50,000"):
+        qspec.run({"stations": stations, "classes": {f"c{index}": {"population": 1} for index in range(200)}})

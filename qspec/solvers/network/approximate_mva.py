@@ -17,7 +17,7 @@ from qspec.solvers.network.conditions import LOSSLESS, breaks_product_form, neve
 from qspec.solvers.network.layout import Layout
 from qspec.solvers.solver import Objection, Solver
 
-MOST_CELLS = 1_000_000  # Stations × classes².
+MOST_CELLS = 3_000_000  # Stations × classes².
 _CELLS_AT_ONCE = 30_000
 # The mix of classes in a line depends on their throughputs, where their services differ.
 _MIX_ROUNDS = 4
