@@ -26,6 +26,7 @@ clean:
 
 .venv/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m compileall -q qspec
 	touch $@
 
 .venv/.installed-dev: pyproject.toml | $(BIN)/python
@@ -34,4 +35,5 @@ clean:
 
 .venv-bench/.installed: pyproject.toml | .venv-bench/bin/python
 	.venv-bench/bin/python -m pip install --quiet --editable '.[bench]'
+	.venv-bench/bin/python -m compileall -q qspec
 	touch $@

@@ -4,12 +4,14 @@ import subprocess
 import sys
 from pathlib import Path
 from textwrap import dedent
+from unittest import mock
 
 import pytest
 from click.testing import CliRunner
 
 import qspec
 from qspec.cli import qspec as command
+from qspec.solvers import router
 
 ROOT = Path(__file__).parent.parent
 QSPEC = (sys.executable, "-m", "qspec")
@@ -46,6 +48,11 @@ def refusal(spec):
     with pytest.raises(qspec.SpecError) as caught:
         qspec.run(spec)
     return str(caught.value)
+
+
+def routing_to(table):
+    """A context in which the router has these solvers."""
+    return mock.patch.object(router, "solvers", list(table).copy)
 
 
 def erlang_c(servers, load):

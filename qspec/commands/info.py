@@ -33,10 +33,11 @@ def schema() -> None:
 @click.command()
 def solvers() -> None:
     """List the solvers, in the order that they are tried."""
-    from qspec.solvers.table import SOLVERS
+    from qspec.solvers import table
 
-    width = max(len(solver.name) for solver in SOLVERS)
-    for solver in sorted(SOLVERS, key=lambda solver: solver.method):
+    ordered = sorted(table.solvers(), key=lambda solver: solver.method)
+    width = max(len(solver.name) for solver in ordered)
+    for solver in ordered:
         start = f"{solver.name:{width}}  {solver.method.name.lower():11}  "
         click.echo(textwrap.fill(solver.covers, 120, initial_indent=start, subsequent_indent=" " * len(start)))
 

@@ -1,6 +1,7 @@
 """A study's report: the answer, the model, charts, results, method and legend."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from qspec.report.view import View
 from qspec.report.wording import counted
 from qspec.results.columns import Role
 from qspec.results.rows import spaced
-from qspec.solvers.table import SOLVERS
+from qspec.solvers.table import solvers
 from qspec.version import __version__
 
 _MOST_ROWS = 100
@@ -99,7 +100,8 @@ def _notes(view: View) -> list[Line]:
 
 
 def _method(view: View) -> Bullets:
-    used = [solver for solver in SOLVERS if solver.name in view.results.solvers]
+    names = view.results.solvers - {""}
+    used = islice((solver for solver in solvers() if solver.name in names), len(names))
     lines: list[Line] = [(Span(solver.name, code=True), f": {solver.how}") for solver in used]
     lines += [text for method, text in _METHODS.items() if method in view.results.methods]
     if not (view.problem.transient or view.problem.timeline):

@@ -21,6 +21,9 @@ from qspec.version import __version__
 
 # Two more than are promised. The rest is rounding noise, which would differ from machine to machine.
 _DIGITS = 12
+_LARGEST_SHIFT = 290
+# Indexed by exponent, so the negative ones come last.
+_POWERS_OF_TEN = np.array([f"1e{n}" for n in (*range(_LARGEST_SHIFT + 1), *range(-_LARGEST_SHIFT, 0))], np.longdouble)
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 _SIGNED_NUMBER = re.compile(r"[-+][0-9]+([.,][0-9]+)*%?")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^\s|\s$')
@@ -31,13 +34,15 @@ def rounded(column: Column, values: Floats) -> Floats:
     if column.role in (Role.INPUT, Role.ANSWER, Role.PART):
         return values
     with np.errstate(all="ignore"):
-        exponent = _DIGITS - 1 - np.floor(np.log10(np.abs(values)))
+        shift = _DIGITS - 1 - np.floor(np.log10(np.abs(values)))
         # Up to 1e22 a power of ten is exact, and so the quotient is the float nearest to the short decimal.
-        power = 10.0 ** np.clip(exponent, 0, 22)
-        short: Floats = np.where(exponent <= 22, np.round(values * power) / power, values) + 0.0
-    tiny = np.flatnonzero((exponent > 22) & (values != 0))
-    if len(tiny) < 1000:
-        short[tiny] = [float(f"{value:.{_DIGITS}g}") for value in values[tiny].tolist()]
+        is_plain = (shift >= 0) & (shift <= 22)
+        power = _POWERS_OF_TEN.astype(float)[np.where(is_plain, shift, 0).astype(np.intp)]
+        short: Floats = np.where(is_plain, np.rint(values * power) / power, values) + 0.0
+        # Past that, a long double's further bits nearly always find it.
+        extreme = np.flatnonzero(~is_plain & (np.abs(shift) <= _LARGEST_SHIFT))
+        power = _POWERS_OF_TEN[shift[extreme].astype(np.intp)]
+        short[extreme] = np.rint(values[extreme] * power.astype(float)) / power
     return short
 
 

@@ -17,8 +17,8 @@ from qspec.results.columns import Column, Role
 from qspec.results.results import Results
 from qspec.results.rows import POINT, Rows
 
-# A larger table is thinned, along each axis, to about this many rows.
-_MOST_ROWS = 120_000
+# A table of more rows than the first is thinned, along each axis, to about the second.
+_MOST_ROWS, _THINNED_ROWS = 120_000, 25_000
 _LOSSES = ("p_abandon", "p_block", "p_balk")
 
 
@@ -50,7 +50,7 @@ class View:
         return table.concatenate(chunks)
 
     def _kept_positions(self) -> dict[int, Mask]:
-        room = max(_MOST_ROWS * self.study.size / self.results.size, 2.0 ** len(self.axes))
+        room = max(_THINNED_ROWS * self.study.size / self.results.size, 2.0 ** len(self.axes))
         kept = {}
         for done, axis in enumerate(sorted(self.axes, key=lambda axis: self.study.axes[axis].size)):
             size = self.study.axes[axis].size

@@ -13,7 +13,7 @@ from qspec.model.solution import Method, Solution, Status
 from qspec.solvers.each_point import guarded
 from qspec.solvers.features import Feature, features_of
 from qspec.solvers.solver import EXTRAS, Objection, Solver
-from qspec.solvers.table import SOLVERS
+from qspec.solvers.table import solvers
 
 GAMMA_NOTE = "Only two moments were given, so a gamma shape is assumed."
 
@@ -74,20 +74,23 @@ def route(problem: Problem[Any]) -> Routing:
 
 def _attempts(problem: Problem[Any]) -> Iterator[tuple[Solver, Problem[Any], dict[Feature, Flag], Flag]]:
     """Solvers in the order they are tried, each with the problem as it would see it and the points it may take."""
-    fitting = [solver for solver in SOLVERS if isinstance(problem.system, solver.systems)]
     features = features_of(problem)
     stages = _STAGES[problem.method]
     if _EXACT not in stages:
-        yield from ((solver, problem, features, True) for solver in fitting if solver.any_method)
+        yield from ((solver, problem, features, True) for solver in _fitting(problem) if solver.any_method)
     for method, with_gamma in stages:
-        solvers = [solver for solver in fitting if solver.method is method]
+        candidates = (solver for solver in _fitting(problem) if solver.method is method)
         if not with_gamma:
-            yield from ((solver, problem, features, True) for solver in solvers)
+            yield from ((solver, problem, features, True) for solver in candidates)
         elif Feature.UNKNOWN_SHAPE in features:
             completed = assume_gamma(problem)
             completed_features = features_of(completed)
             eligible = _whole_timeline(problem, features[Feature.UNKNOWN_SHAPE])
-            yield from ((solver, completed, completed_features, eligible) for solver in solvers)
+            yield from ((solver, completed, completed_features, eligible) for solver in candidates)
+
+
+def _fitting(problem: Problem[Any]) -> Iterator[Solver]:
+    return (solver for solver in solvers() if isinstance(problem.system, solver.systems))
 
 
 def _objections(solver: Solver, problem: Problem[Any], features: dict[Feature, Flag], points: Mask) -> list[Objection]:

@@ -20,19 +20,17 @@ def _solve(problem: Problem[Any]) -> Solution:
     return simulate(problem) if problem.timeline is not None else each_point(simulate)(problem)
 
 
-SOLVERS: tuple[Solver, ...] = (
-    Solver(
-        name="simulation",
-        systems=(Station, Network, BirthDeath),
-        method=Method.SIMULATED,
-        covers="Any station, network or birth-death chain, with up to 2,097,152 customers inside at a time",
-        how=(
-            "Discrete-event simulation. A steady state is one long run, less its warm-up, with batch means and control "
-            "variates; transients, timelines and logs are replicated. It runs until L and W are within the precision."
-        ),
-        source="Law, Simulation Modeling and Analysis; Asmussen and Glynn, Stochastic Simulation (2007)",
-        supports=frozenset(Feature) - {Feature.FRACTIONAL_SERVERS, Feature.UNKNOWN_SHAPE},
-        gives=EXTRAS,
-        solve=_solve,
+SOLVER = Solver(
+    name="simulation",
+    systems=(Station, Network, BirthDeath),
+    method=Method.SIMULATED,
+    covers="Any station, network or birth-death chain, with up to 2,097,152 customers inside at a time",
+    how=(
+        "Discrete-event simulation. A steady state is one long run, less its warm-up, with batch means and control "
+        "variates; transients, timelines and logs are replicated. It runs until L and W are within the precision."
     ),
+    source="Law, Simulation Modeling and Analysis; Asmussen and Glynn, Stochastic Simulation (2007)",
+    supports=frozenset(Feature) - {Feature.FRACTIONAL_SERVERS, Feature.UNKNOWN_SHAPE},
+    gives=EXTRAS,
+    solve=_solve,
 )

@@ -1,7 +1,7 @@
 import pytest
 
 import qspec
-from qspec.solvers.table import SOLVERS
+from qspec.solvers.table import solvers
 from tests.support import ROOT, cli, write
 
 
@@ -18,7 +18,7 @@ def test_an_unknown_template_gets_a_suggestion():
 
 def test_solvers_lists_each_once():
     names = [line.split()[0] for line in cli("solvers").stdout.splitlines() if not line.startswith(" ")]
-    assert sorted(names) == sorted({solver.name for solver in SOLVERS})
+    assert sorted(names) == sorted({solver.name for solver in solvers()})
 
 
 def test_explain_names_the_solver_its_assumption_and_who_was_passed_over(tmp_path):

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import qspec
-from qspec.solvers import router
-from tests.support import QSPEC, SUPPORT_LINE, cli, write
+from qspec.solvers.table import solvers
+from tests.support import QSPEC, SUPPORT_LINE, cli, routing_to, write
 
 ONE_POINT = "queue: M/M/1\narrival: 30/h\nservice: 1 min\n"
 
@@ -59,13 +59,12 @@ def test_exit_status(spec, arguments, status):
     assert cli("run", spec, "--format", "csv", *arguments).exit_code == status
 
 
-def test_a_failed_solver_exits_3_and_no_other_stands_in(spec, tmp_path, monkeypatch):
+def test_a_failed_solver_exits_3_and_no_other_stands_in(spec, tmp_path):
     def divide_by_zero(problem):
         return 1 / 0
 
-    solvers = [replace(one, solve=divide_by_zero) if one.name == "erlang-c" else one for one in router.SOLVERS]
-    monkeypatch.setattr(router, "SOLVERS", solvers)
-    assert cli("run", spec, "--check").exit_code == 3
+    with routing_to(replace(one, solve=divide_by_zero) if one.name == "erlang-c" else one for one in solvers()):
+        assert cli("run", spec, "--check").exit_code == 3
     table = pd.read_csv(tmp_path / "outputs/line.csv")
     assert (set(table.status), set(table.solver), "L" in table) == ({"failed"}, {"erlang-c"}, False)
 

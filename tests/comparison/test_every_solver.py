@@ -1,15 +1,15 @@
 """Every exact solver against the simulator, through `verify`, on seeded random models."""
 
 import random
-from unittest import mock
 
 import pytest
 
 from qspec.comparison.verification import verify_study
 from qspec.model.solution import Method
-from qspec.solvers import router
+from qspec.solvers.table import solvers
 from qspec.spec.loading import load
 from qspec.spec.source import from_mapping
+from tests.support import routing_to
 
 # These give no figure that a simulation could check, or none but zeros.
 NOT_SIMULATED = {"little", "overload", "no-arrivals"}
@@ -104,14 +104,14 @@ MODELS = {
 
 
 def test_every_exact_solver_has_a_model():
-    assert {one.name for one in router.SOLVERS if one.method is Method.EXACT} == set(MODELS) | NOT_SIMULATED
+    assert {one.name for one in solvers() if one.method is Method.EXACT} == set(MODELS) | NOT_SIMULATED
 
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("name", MODELS)
 def test_agrees_with_the_simulator(name, seed):
     spec = MODELS[name](Draws(seed)) | {"simulation": {"seed": seed, "precision": "2%"}}
-    with mock.patch.object(router, "SOLVERS", sorted(router.SOLVERS, key=lambda solver: solver.name != name)):
+    with routing_to(sorted(solvers(), key=lambda solver: solver.name != name)):
         verification = verify_study(load(from_mapping(spec)), sample=1, tolerance=0)
     assert (verification.analytic.solvers, verification.analytic.methods) == ({name}, {"exact"})
     assert "L" in verification.compared

@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import pytest
 
-from qspec.solvers import router
-from tests.support import cli, write
+from qspec.solvers.table import solvers
+from tests.support import cli, routing_to, write
 
 SPEC = "queue: M/M/c\narrival: 90/h\nservice: 1 min\nsweep: {servers: [1, 2, 3]}\nsimulation: {precision: 2%}\n"
 
@@ -20,16 +20,16 @@ def test_formula_and_simulation_stand_side_by_side(verify):
     assert "1 server " not in result.stdout
 
 
-def test_a_formula_that_is_off_by_a_tenth_is_caught(verify, monkeypatch):
-    (sound,) = (one for one in router.SOLVERS if one.name == "erlang-c")
+def test_a_formula_that_is_off_by_a_tenth_is_caught(verify):
+    (sound,) = (one for one in solvers() if one.name == "erlang-c")
 
     def off(problem):
         solution = sound.solve(problem)
         solution["p_wait"][:] *= 1.1
         return solution
 
-    monkeypatch.setattr(router, "SOLVERS", [replace(sound, solve=off), *router.SOLVERS])
-    result = verify(SPEC)
+    with routing_to([replace(sound, solve=off), *solvers()]):
+        result = verify(SPEC)
     assert result.exit_code == 1
     assert {line.split("`")[1] for line in result.stdout.splitlines() if "**disagrees**" in line} == {"p_wait"}
 

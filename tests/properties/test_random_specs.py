@@ -1,7 +1,5 @@
 """What holds of any spec, whichever solver it reaches."""
 
-from unittest import mock
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,9 +11,9 @@ import qspec
 from qspec.model import metrics
 from qspec.model.metrics import Dimension
 from qspec.model.solution import Method
-from qspec.solvers import router
+from qspec.solvers.table import solvers
 from tests.properties.specs import specs, stations
-from tests.support import cli
+from tests.support import cli, routing_to
 
 
 def solved(spec):
@@ -113,8 +111,8 @@ def test_any_two_exact_solvers_that_apply_agree(spec):
         assert_same_metrics(first[first.status == "ok"], table[first.status == "ok"], 2e-5)
         assert list(table.status) == list(first.status)
         passed_over |= set(table.solver)
-        others = [one for one in router.SOLVERS if one.name not in passed_over and one.method is Method.EXACT]
-        with mock.patch.object(router, "SOLVERS", others):
+        others = [one for one in solvers() if one.name not in passed_over and one.method is Method.EXACT]
+        with routing_to(others):
             table = solved(spec)
 
 
