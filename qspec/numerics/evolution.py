@@ -66,9 +66,10 @@ class Evolution:
                 continue
             duration -= time
             if time * fastest > _MOST_EVENTS / 2:
-                self.work += MOST_WORK / _MOST_LONGEST_STEPS
                 if _has_settled(matrix, before, after, time):
                     spent, duration = spent + duration * after, 0.0
+                else:
+                    self.work += MOST_WORK / _MOST_LONGEST_STEPS
             pieces.append(Listed.row(first, np.maximum(spent, 0)))
             self._keep(first, after)
         return pieces

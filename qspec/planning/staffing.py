@@ -8,6 +8,7 @@ import numpy as np
 
 from qspec.model import metrics
 from qspec.model.batch import Floats, Mask
+from qspec.model.network import Network
 from qspec.model.plan import Search
 from qspec.model.solution import Solution, Status
 from qspec.model.targets import Target
@@ -49,6 +50,7 @@ class _Staffing:
     def __init__(self, points: Points, built: Built, search: Search) -> None:
         self.points, self.column, self.problem = points, search.columns[0], built.problem
         self.targets, self.trials, self.runs = built.plan.targets, Trials(points), 0
+        self.station = self.column.removeprefix("stations.").rpartition(".")[0] or None
         self.line = lay_out(points, search).line
         self.is_quiet, self.is_valid = self.line.guess == 0, ~points.invalid(built)
         self.steers = np.array([_is_helped_by_servers(target) for target in self.targets], bool)
@@ -58,13 +60,13 @@ class _Staffing:
     def solve(self) -> Solution:
         most, ample = self._ample()
         load, stay = self._lagging_load(ample)
-        unreachable = (self.pursued & ~ample.verdicts.is_met[:, 0]).any(axis=1)
+        unreachable = (self.pursued & ~ample.verdicts.is_met[:, 0]).any(axis=1) & ~self.is_quiet
         self.pursued &= ample.verdicts.is_met[:, 0]
         # An interval that can't meet its targets must still not leave its work to the next.
-        least = np.where(unreachable, np.ceil(load + 2 * np.sqrt(load)), 0)
+        least = np.where(unreachable, np.minimum(np.ceil(load + 2 * np.sqrt(load)), most), 0)
         finishers = self._finishers(most, load)
         if not finishers.any():
-            most = np.where(self.is_quiet, least, most)
+            most = np.where(self.is_quiet, 0, most)
 
         servers = approached(self._trial, load, np.maximum(least, finishers), most)
         servers = raised(self._trial, servers, most)
@@ -77,25 +79,31 @@ class _Staffing:
     def _ample(self) -> tuple[Floats, Evaluation]:
         """So many servers that more would meet no further target, and the timeline with them."""
         for count in (2 * self.line.guess.max() + 20, self.line.highest.max()):
-            most = np.full(self.points.size, count)
+            most = np.minimum(self._capacity(count), count)
             ample = self._run(most)
             if not self._standing(ample).misses.any():
                 break
         return most, ample
 
+    def _capacity(self, servers: float) -> Floats:
+        """The notation may tie it to the servers."""
+        system = self.points.trying({self.column: np.full(self.points.size, servers)}).build().problem.system
+        if isinstance(system, Network):
+            system = next(node for node in system.nodes if node.name == self.station)
+        return np.nan_to_num(self.problem.spread(system.capacity), nan=np.inf, posinf=np.inf)
+
     def _lagging_load(self, ample: Evaluation) -> tuple[Floats, float]:
-        """The mean number in service where nobody waits, and the longest mean stay, at the station being staffed."""
-        station = self.column.removeprefix("stations.").rpartition(".")[0] or None
-        part = max(index for index, part in enumerate(self.problem.parts) if part.station == station)
-        present, stay = (np.nan_to_num(ample.solution[name][:, part], posinf=0) for name in ("L", "W"))
-        return present, float(stay.max())
+        """The mean number in service where nobody waits, and the mean service time, at the station staffed."""
+        part = max(index for index, part in enumerate(self.problem.parts) if part.station == self.station)
+        present, leaving = (np.nan_to_num(ample.solution[name][:, part], posinf=0) for name in ("L", "throughput"))
+        return present, float(present.sum() / (leaving.sum() or np.inf))
 
     def _finishers(self, most: Floats, load: Floats) -> Floats:
         """Servers to start quiet intervals with: none, unless earlier arrivals would miss their targets without."""
         if not self.is_quiet.any() or not self._trial(np.where(self.is_quiet, 0, most)).misses.any():
             return np.zeros(len(load))
         left_over = np.append(0, load[:-1])
-        return np.where(self.is_quiet, np.ceil(left_over + np.sqrt(left_over)), 0)
+        return np.where(self.is_quiet, np.minimum(np.ceil(left_over + np.sqrt(left_over)), most), 0)
 
     def _apart(self, stay: float) -> int:
         """How far apart two cuts must be to share a run."""
@@ -142,7 +150,7 @@ class _Staffing:
     def _mark_infeasible(self, solution: Solution, missed: Mask) -> None:
         is_solved = solution.status.max(axis=1) < Status.INVALID
         # Nobody to serve takes no servers, even against a target such as `utilization >= 60%`.
-        missed = missed & is_solved[:, None] & ~np.outer(self.is_quiet, ~self.steers)
+        missed = missed & is_solved[:, None] & (self.pursued | ~self.is_quiet[:, None])
         solution.text("meets_targets")[is_solved & ~missed.any(axis=1)] = "true"
         if len(rows := np.flatnonzero(missed.any(axis=1))):
             solution.mark(Status.INFEASIBLE, Text.of(self._why_infeasible(missed[row]) for row in rows), rows)

@@ -27,14 +27,17 @@ def add_steady_state(solution: Solution, timeline: Points) -> None:
         return
     points = replace(timeline, study=replace(study, root=root)).take(rows)
     staffed = points.trying({search.columns[0]: solution[search.columns[0]][rows, -1]}) if search else points
-    assignments = router.route(_roughly(staffed.build().problem)).assignments
-    is_simulated = any(assignment.method is Method.SIMULATED for assignment in assignments)
-    if is_simulated and len(rows) > _MOST_SIMULATED_INTERVALS:
+    problem = staffed.build().problem
+    if len(rows) > _MOST_SIMULATED_INTERVALS and _is_simulated(_roughly(problem)):
         return
     steady = evaluate(staffed, _roughly).solution
     solution.set({f"{name}_steady": steady[name] for name in ("Wq", "service_level")}, rows)
-    if search and not is_simulated:
+    if search and not _is_simulated(problem):
         solution.set({"servers_steady": search_single_value(points, points.build(), search)[search.columns[0]]}, rows)
+
+
+def _is_simulated(problem: Problem[Any]) -> bool:
+    return any(assignment.method is Method.SIMULATED for assignment in router.route(problem).assignments)
 
 
 def _roughly(problem: Problem[Any]) -> Problem[Any]:

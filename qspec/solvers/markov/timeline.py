@@ -23,9 +23,11 @@ from qspec.solvers.markov.timeline_starts import run_interval
 from qspec.solvers.solver import Objection, Solver
 
 _STRANDED_NOTE = "The last interval has no servers, so some who arrive in this one wait for ever."
+_CLOSING_NOTE = "The next interval has no servers, so jobs still in service return to the line, and Wq counts that."
 _TOO_FEW_NOTE = "Too few join in this interval, beside the backlog, to compute their mean times."
 _STRANDED_SHARE = 1e-9  # Any job may outlast the day. A chance under this is left out of the waits.
 _TOO_FEW = 1e-6
+_BY_BACKWARD_EQUATIONS = frozenset({"W", "Wq", "p_abandon", "p_wait", "cost"})
 _WORK_PER_INTERVAL = 100_000  # Not counted against the limit, so that a long timeline of ordinary intervals runs.
 
 # The backward equations follow every place in the system, so their cost goes by the number present.
@@ -53,7 +55,8 @@ def solve(problem: Problem[Station]) -> Solution:
     _check_backlog(intervals, length)
     try:
         course = _follow(intervals, length)
-        to_come = still_to_come(intervals, course.boundaries, length)
+        needs_times = not problem.is_trial or problem.required & _BY_BACKWARD_EQUATIONS
+        to_come = still_to_come(intervals, course.boundaries, length) if needs_times else None
     except TooLarge:
         raise LimitError(TOO_LARGE) from None
     solution, joining = Solution(problem), np.empty(problem.size)
@@ -61,7 +64,8 @@ def solve(problem: Problem[Station]) -> Solution:
         values = _averages(problem, take(rates, rows), course, rows.tolist())
         joining[rows] = values.pop("joining")[:, 0]
         solution.set({name: column[:, 0] for name, column in values.items()}, rows)
-    _add_times(solution, problem, rates, joining * length, to_come)
+    if to_come is not None:
+        _add_times(solution, problem, rates, joining * length, to_come)
     return _without_arrivals(solution, problem, rates)
 
 
@@ -121,6 +125,8 @@ def _add_times(solution: Solution, problem: Problem[Station], rates: Rates, join
         solution.set({"p_abandon": np.where(arrived > fewest, np.clip(abandoned / arrived, 0, 1), np.nan)})
     solution.set({"p_wait": np.nan}, ~resolved & (present > 1))
     solution.note(_STRANDED_NOTE, stranded)
+    closes = np.append((rates.servers[:-1, 0] > 0) & (rates.servers[1:, 0] == 0), False)
+    solution.note(_CLOSING_NOTE, closes & resolved & ~stranded)
     solution.note(_TOO_FEW_NOTE, ~resolved & (rates.arrival[:, 0] > 0) & (rates.capacity[:, 0] > 0))
 
 
