@@ -26,7 +26,7 @@ PRIORITIES = {
     "service": {"mean": 1},
     "classes": {"first": {"arrival": {"rate": 0.4}, "priority": 1}, "second": {"arrival": {"rate": 0.4}, "priority": 2}},
 }
-FEEDBACK = MEASURE | {
+FEEDBACK = {
     "stations": {
         "a": {"arrival": {"rate": 0.7}, "service": {"rate": 1.25}, "next": "b"},
         "b": {"service": {"rate": 0.55}, "servers": 2, "next": {"a": 0.2}},
@@ -40,7 +40,8 @@ CLOSED = {
         "work": {"service": {"mean": 1}, "servers": 2, "next": "think"},
     },
 }
-RUSH = MEASURE | {
+RUSH = {
+    "measure": {"within": 0.5},
     "queue": "M/M/3",
     "service": {"mean": 1},
     "timeline": 5,

@@ -4,24 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qspec.lazy import scipy
 from qspec.model import metrics
 from qspec.model.batch import Floats, Mask
 from qspec.simulation.batches import Groups, split_fields
 from qspec.simulation.histograms import Histogram
+from qspec.simulation.intervals import allow_for_skew, standard_errors
 from qspec.simulation.layout import codes
 from qspec.simulation.layout.sums import CONTROLS
 from qspec.simulation.machine import Machine
-from qspec.simulation.measures import Columns, at_accounts, measures, nobody_comes
-from qspec.simulation.outline import Outline
+from qspec.simulation.measures import Columns, arrivals_in, measures, nobody_comes
+from qspec.simulation.unseen import unseen
 
 _FEWEST_FOR_CONTROLS = 24
 # Times are rounded to ticks, so no interval is narrower than this share of its value.
 _RESOLUTION = 1e-7
 _ROUNDING = 1e-11
-# A 97.5% bound on the mean of a count that came out 0.
-_UNSEEN = 3.7
-_OF_WAITING = ("Lq", "Wq", "Wq_served", "Wq_little", "p_wait", "p_abandon", "service_level", "service_level_served")
 
 
 @dataclass
@@ -43,11 +40,6 @@ class Estimates:
         for name in values.keys() & self.values.keys():
             self.values[name] = np.where(where, values[name], self.values[name])
             self.halves[name] = np.where(where, np.nan, self.halves[name])
-
-
-def standard_errors(groups: int) -> float:
-    """How many make a 95% half-width."""
-    return float(scipy.special.stdtrit(groups - 1, 0.975)) if groups > 1 else np.inf
 
 
 def _jackknife(machine: Machine, groups: Groups, with_controls: bool) -> tuple[Columns, Columns]:
@@ -73,57 +65,31 @@ def _best_of(machine: Machine, groups: Groups, with_controls: bool) -> tuple[Col
     return values, halves
 
 
-def _can_wait(outline: Outline) -> Mask:
-    station, lines = outline.station, outline.station.lines
-    if station.vacation or station.retrial or (lines and lines.join == "random" and not lines.jockeying):
-        return np.ones((1, outline.accounts), bool)
-    sizes = outline.class_sizes(if_open=station.population)
-    most = np.minimum(outline.total(sizes[:, outline.chain_of]), at_accounts(outline, outline.capacities))
-    at_most = at_accounts(outline, most[:, outline.node_accounts].max(axis=0))
-    return np.asarray(at_most > at_accounts(outline, outline.servers))
-
-
-def _unseen(outline: Outline, totals: Columns, values: Columns, replications: int) -> Columns:
-    """What an event too rare to have been seen could add to each metric. Events come in clusters, longer in a crowd."""
-    arrived = totals["joined"] + totals["blocked"] + totals["balked"]
-    cluster = _UNSEEN * (1 + np.sqrt(values["L"]))
-    of_customers = of_time = np.minimum(cluster / np.where(outline.birth_death is None, arrived, replications), 1)
-    if outline.mode == codes.TRANSIENT:
-        of_time = np.full_like(arrived, _UNSEEN / replications) * (outline.times[0] > 0)[:, None]
-        of_customers = np.minimum(_UNSEEN / np.maximum(arrived, 1), 1)
-    elif outline.mode == codes.TIMELINE:
-        of_time = np.minimum(of_time, _UNSEEN / replications)
-    states = ("Lq", "orbit", "p_empty", *outline.problem.measure.state_columns)
-    floors = dict.fromkeys(states, of_time) | dict.fromkeys(("p_block", "p_balk"), of_customers)
-    floors |= dict.fromkeys(("p_wait", "p_abandon", "service_level", "service_level_served"), of_customers)
-    floors |= dict.fromkeys(("Wq", "Wq_served"), of_customers * np.nan_to_num(values.get("W", 0.0)))
-    loses = "p_block" in values or "p_balk" in values
-    for name in floors.keys() & set(_OF_WAITING) - ({"service_level"} if loses else set()):
-        floors[name] = floors[name] * _can_wait(outline)
-    is_idle = nobody_comes(outline) & (values["L"] == 0)
-    return {name: np.where(is_idle, 0, floor) for name, floor in floors.items()}
+def _tidied(name: str, value: Floats, half: Floats) -> tuple[Floats, Floats]:
+    """Clears away rounding errors, and allows for the skew of a noisy estimate."""
+    entry = metrics.metric(name)
+    is_share = entry is not None and entry.dimension is metrics.Dimension.SHARE
+    is_zero = np.abs(value) < _ROUNDING if is_share or name == "Lq" else value < 0
+    value = np.where(is_zero, 0.0, np.minimum(value, 1 if is_share else np.inf))
+    is_certain = half <= _ROUNDING * np.maximum(value, is_zero)
+    half = allow_for_skew(half, np.minimum(value, 1 - value) if is_share else value)
+    return value, np.where(is_certain, 0, np.maximum(half, _RESOLUTION * value))
 
 
 def estimate(machine: Machine, groups: Groups, with_controls: bool = False) -> Estimates:
     """Everything but the percentiles."""
-    outline = machine.outline
+    outline, is_random = machine.outline, machine.sources.is_random
     values, halves = _best_of(machine, groups, with_controls)
+    for name in values:
+        values[name], halves[name] = _tidied(name, values[name], halves[name])
     totals = {name: one[0] for name, one in split_fields(groups.sums.sum(axis=0, keepdims=True), outline).items()}
     trials = max(int(machine.sim["replications"]), 1) if outline.mode != codes.STEADY else machine.steps
-    floors = _unseen(outline, totals, values, trials) if machine.sources.is_random else {}
+    floors = unseen(outline, totals, values, trials) if is_random else {}
     for name, value in values.items():
-        entry = metrics.metric(name)
-        is_share = entry is not None and entry.dimension is metrics.Dimension.SHARE
-        is_zero = np.abs(value) < _ROUNDING if is_share or name == "Lq" else value < 0
-        values[name] = value = np.where(is_zero, 0.0, np.minimum(value, 1 if is_share else np.inf))
-        half = np.where(
-            halves[name] > _ROUNDING * np.maximum(value, is_zero), np.maximum(halves[name], _RESOLUTION * value), 0
-        )
-        if len(groups) == 1 and not machine.sources.is_random and outline.mode != codes.STEADY:
-            half = np.zeros_like(half)
-        halves[name] = np.where(np.isnan(value), np.nan, half + floors.get(name, 0))
-    arrived = totals["joined"] + totals["blocked"] + totals["balked"]
-    unreached = (arrived == 0) & (values["L"] == 0) & ~nobody_comes(outline) & (outline.mode != codes.TRANSIENT)
+        half = halves[name] + floors.get(name, 0) if is_random or outline.mode == codes.STEADY else 0.0
+        halves[name] = np.where(np.isnan(value), np.nan, half)
+    is_empty = (arrivals_in(totals) == 0) & (values["L"] == 0)
+    unreached = is_empty & ~nobody_comes(outline) & (outline.mode != codes.TRANSIENT)
     found = Estimates(values, halves, totals["stranded"] > 0, unreached)
     for name in {"W", "Wq", "Wq_served", "response_time"} & values.keys():
         found.overrule(found.stranded & ~np.isnan(values[name]), {name: np.inf})

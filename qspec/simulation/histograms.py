@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qspec.model.batch import Floats
+from qspec.simulation.intervals import allow_for_skew
 from qspec.simulation.ticks import Ticks
 
 _MANTISSA_BITS = 52
@@ -83,7 +84,7 @@ class Histogram:
         time, resolution = self.quantile(share)
         if not standard_errors or time == np.inf:
             return time, 0.0
-        margin = standard_errors * self.share_error(share) + 1 / self.size
+        margin = float(allow_for_skew(standard_errors * self.share_error(share), min(share, 1 - share))) + 1 / self.size
         if not share + margin < 1 and self._totals.max() < self.size:
             return time, np.inf
         (low, _), (high, _) = self.quantile(share - margin), self.quantile(share + margin)

@@ -29,6 +29,15 @@ def nobody_comes(outline: Outline) -> Mask:
     return np.asarray(outline.total(coming & has_sources) == 0)
 
 
+def arrivals_in(sums: Columns) -> Floats:
+    return sums["joined"] + sums["blocked"] + sums["balked"]
+
+
+def mean_service(outline: Outline) -> Floats:
+    """In each account, with its classes counted alike."""
+    return outline.total(outline.service) / outline.total(np.ones_like(outline.service))
+
+
 def _of_states(outline: Outline, sums: Columns, per_time: float) -> Columns:
     time = sums["time"]
     found = {
@@ -48,13 +57,11 @@ def _of_states(outline: Outline, sums: Columns, per_time: float) -> Columns:
 def _of_customers(outline: Outline, sums: Columns, per_time: float) -> Columns:
     """Where no arrivals are due, nobody waits and W is what a first customer would spend."""
     joined, station, problem = sums["joined"], outline.station, outline.problem
-    arrived, served = joined + sums["blocked"] + sums["balked"], joined - sums["abandoned"]
+    arrived, served = arrivals_in(sums), joined - sums["abandoned"]
     nothing = np.where(nobody_comes(outline) & (arrived == 0), 0.0, np.nan)
-    alone = outline.total(outline.service) / outline.total(np.ones_like(outline.service))
+    alone = np.where(outline.node_of_account >= 0, mean_service(outline), np.nan)
     found = {
-        "W": _ratio(
-            sums["sojourn"] / per_time, joined, nothing + at_accounts(outline, np.zeros(len(outline.nodes))) + alone
-        ),
+        "W": _ratio(sums["sojourn"] / per_time, joined, nothing + alone),
         "Wq": _ratio(sums["wait"] / per_time, joined, nothing),
     }
     shares = at_accounts(outline, np.array([node.discipline is Discipline.PS for node in outline.nodes])) == 1
@@ -88,6 +95,10 @@ def _end_to_end(outline: Outline, sums: Columns, found: Columns, per_time: float
     return found | {"response_time": np.where(is_closed & ~is_station, found["W"] * at_work, np.nan)}
 
 
+def _by_little(found: Columns, rate: Floats) -> Columns:
+    return {"W_little": _ratio(found["L"], rate), "Wq_little": _ratio(found["Lq"], rate)}
+
+
 def _at_an_instant(outline: Outline, sums: Columns, found: Columns) -> Columns:
     """Completions are counted up to t. Their rate at t is known where service is exponential."""
     is_station = outline.node_of_account >= 0
@@ -97,26 +108,16 @@ def _at_an_instant(outline: Outline, sums: Columns, found: Columns) -> Columns:
     throughput = np.where(is_station & (not repeats), outline.total(np.where(serving == 0, 0, serving * rates)), np.nan)
     if outline.birth_death:
         rate = sums["joined"] / sums["time"]
-        return {
-            "W_little": _ratio(found["L"], rate),
-            "Wq_little": _ratio(found["Lq"], rate),
-            "W": rate * np.nan,
-            "Wq": rate * np.nan,
-        }
+        return _by_little(found, rate) | dict.fromkeys(("W", "Wq"), np.full_like(rate, np.nan))
     rate = outline.total(outline.flows)
     if outline.is_network:
         entering = outline.table([chain.rate[:, 0] for chain in outline.traffic.chains])
         rate[:, outline.chain_accounts], rate[:, -1] = entering, entering.sum()
     if outline.has_population:
         rate = rate * (outline.station.population - found["L"][..., -1:])
-    return {
-        "throughput": throughput,
-        "W_little": _ratio(found["L"], rate),
-        "Wq_little": _ratio(found["Lq"], rate),
-        "completed": np.where(
-            at_accounts(outline, outline.servers) == np.inf, sums["completed"] / sums["time"], np.nan
-        ),
-    }
+    is_delay = at_accounts(outline, outline.servers) == np.inf
+    completed = np.where(is_delay, sums["completed"] / sums["time"], np.nan)
+    return _by_little(found, rate) | {"throughput": throughput, "completed": completed}
 
 
 def _offered(outline: Outline, sums: Columns, found: Columns) -> Columns:

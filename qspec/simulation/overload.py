@@ -58,7 +58,7 @@ def _of_station(outline: Outline) -> tuple[Mask, Mask]:
         # A long orbit keeps the station full, and has no priorities.
         load = np.full_like(load, _loads(outline).sum() * station.retrial.join)
         if station.patience:
-            return np.zeros(len(load), bool), ~overloaded(load, min(servers, station.capacity))
+            return np.zeros(len(load), bool), ~overloaded(load, min(servers, station.capacity)) & (not station.lines)
         servers, is_simple = min(servers, station.capacity), not station.lines and station.retrial.rate > 0
     elif station.balking:
         load = load * station.balking.final_chance

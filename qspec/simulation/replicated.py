@@ -5,7 +5,7 @@ from qspec.simulation.estimates import Estimates, add_percentiles, estimate
 from qspec.simulation.layout import codes
 from qspec.simulation.machine import NO_LIMIT, Machine
 from qspec.simulation.outline import Outline
-from qspec.simulation.stopping import PRECISION_MARGIN, Budget, is_finished, too_wide
+from qspec.simulation.stopping import Budget, is_finished, is_precise_enough
 from qspec.solvers.each_point import LimitError
 
 _FEWEST_BATCHES, _MOST_BATCHES, _BATCHES_BETWEEN_LOOKS = 32, 64, 8
@@ -40,7 +40,7 @@ def replicate(outline: Outline) -> tuple[Machine, Estimates]:
             continue
         groups = batches.groups(0, batches.count)
         found = estimate(machine, groups)
-        if is_last or not too_wide(found, budget.precision / PRECISION_MARGIN).any():
+        if is_last or is_precise_enough(machine, found, budget):
             add_percentiles(machine, groups, found)
             if is_last or is_finished(machine, found, budget):
                 return machine, found

@@ -4,6 +4,7 @@ import numpy as np
 
 from qspec.model.batch import Mask
 from qspec.model.distributions import Pareto, distributions_in
+from qspec.model.problem import ALL
 from qspec.model.solution import Solution, Status
 from qspec.model.text import Text
 from qspec.simulation.deadlock import can_deadlock
@@ -58,6 +59,7 @@ class Rows:
             self._name_bottleneck(found)
         self._note_assumptions(machine)
         self._judge(machine, found)
+        self._note_noise(found)
 
     def _add_given(self) -> None:
         """What follows from the spec, and so has no interval."""
@@ -96,14 +98,21 @@ class Rows:
         problem = self._outline.problem
         budget = Budget.of(problem)
         limit = "its limit of events" if machine.steps > 0.9 * budget.steps else "'simulation.max_customers'"
-        sentence = f"The run reached {limit} before L and W were within {budget.precision * 100:g}%."
+        precision = f"within {budget.precision * 100:g}%"
+        sentence = f"The run reached {limit} before L and W were {precision}."
+        if not budget.is_spent(machine, 1 / 0.9):
+            sentence = f"It would take far more than 'simulation.max_customers' to bring L and W here {precision}."
         self._mark(Status.IMPRECISE, sentence, too_wide(found, budget.precision))
         for target, where in undecided(problem, found):
             self._mark(Status.IMPRECISE, f"The target '{target.text or target.metric}' is too close to call.", where)
         if machine.sources.is_random:
             self._mark(Status.IMPRECISE, "No customer came here in the run.", found.unreached)
-        self._mark(Status.OK, "Some customers were still not served when the run gave up on them.", found.stranded)
-        names = [name for name in found.values if name not in ("L", "W")]
+        sentence = "Some customers were still not served when the run gave up on them"
+        cause = "; the last interval goes on for ever" if problem.timeline else ""
+        self._mark(Status.OK, f"{sentence}{cause}.", found.stranded)
+
+    def _note_noise(self, found: Estimates) -> None:
+        names = list(found.values)
         noisy = np.array([found.halves[name] > _NOISE * found.values[name] for name in names])
         patterns, codes = np.unique(noisy.reshape(len(names), -1), axis=1, return_inverse=True)
         labels = [
@@ -113,6 +122,7 @@ class Rows:
 
     def report_troubles(self, troubles: Troubles) -> None:
         outline = self._outline
+        loads = outline.total(outline.flows * outline.service)[0]
         for node in np.unique(outline.node_of[troubles.endless]).tolist():
             stops = troubles.endless & (outline.node_of == node)
             place = f" at {outline.nodes[node].name}" if outline.is_network else ""
@@ -120,12 +130,9 @@ class Rows:
             if troubles.proven[stops].any():
                 sentence = f"The line{place} grows without end."
                 if not (outline.station.balking or outline.station.retrial or outline.birth_death):
-                    count = servers_needed(
-                        outline.total(outline.flows * outline.service)[0, outline.node_accounts[node]]
-                    )
-                    sentence = (
-                        f"{sentence[:-1]}: it takes {count:.0f} server{'s' * int(count != 1)} to carry this load."
-                    )
+                    count = servers_needed(loads[outline.node_accounts[node]])
+                    needed = f"{count:.0f} server{'s' * int(count != 1)}"
+                    sentence = f"The line{place} grows without end: it takes {needed} to carry this load."
             self._mark(Status.UNSTABLE, sentence, troubles.rows(stops))
         only_starved = troubles.rows(troubles.starved) & ~troubles.rows(~troubles.starved)
         self._mark(Status.UNSTABLE, "This class has to get through a line that grows without end.", only_starved)
@@ -140,5 +147,11 @@ class Rows:
         """The `all` row of a network has the worst status of its stations."""
         if self._outline.is_network:
             status = self.solution.status.reshape(-1, self._outline.accounts)
-            status[:, -1] = status.max(axis=1)
+            for row in np.flatnonzero(status[:, -1] < status.max(axis=1)):
+                worst = status[row].argmax()
+                part, whole = self._outline.problem.parts[worst], np.zeros(status.shape, bool)
+                whole[row, -1] = True
+                place = f"class {part.customer_class}" if part.station == ALL else f"station {part.station}"
+                sentence = f"The status is that of {place}; see its note."
+                self.solution.mark(Status(status[row, worst]), sentence, whole.reshape(self.solution.shape))
         return self.solution

@@ -11,7 +11,7 @@ from qspec.simulation.estimates import Estimates, add_percentiles, estimate
 from qspec.simulation.machine import Machine
 from qspec.simulation.outline import Outline
 from qspec.simulation.overload import infinite_means, prospects
-from qspec.simulation.stopping import PRECISION_MARGIN, Budget, is_finished, too_wide
+from qspec.simulation.stopping import Budget, is_finished, is_precise_enough
 from qspec.simulation.troubles import Troubles
 
 _FEWEST_BATCHES, _MOST_BATCHES, _BATCHES_BETWEEN_LOOKS, _GROUPS = 64, 128, 16, 32
@@ -22,6 +22,7 @@ _WANDERING = 0.8
 _SPILL_AT = 5_000
 _STEPS_TO_BE_STUCK, _STEPS_TO_BE_STUCK_PER_JOB = 2_000_000, 100
 _STEPS_WITHOUT_A_MEAN = 8_000_000
+_STAYS_PER_BATCH, _MOST_SCV = 4, 20
 
 
 class SteadyRun:
@@ -90,13 +91,23 @@ class SteadyRun:
         has_none = outline.servers[0, outline.node_of] == 0
         return np.asarray(is_still & is_patient & (has_none | is_long) & ~self.troubles.endless)
 
+    def _is_brief(self) -> Mask:
+        """Where a batch lasts only a few stays. A large station can look calm for that long before it has filled."""
+        outline = self.outline
+        if outline.birth_death:
+            return np.zeros(1, bool)
+        batches = (self._batches.count + 1) // 2
+        number, joined = self._second_half("present") / self._second_half("time"), self._second_half("joined")
+        scv = np.clip([stop.service.scv for stop in outline.stops], 1, _MOST_SCV)
+        return np.asarray(joined / batches < _STAYS_PER_BATCH * (1 + scv) / 2 * number)
+
     def _estimate(self, counts: Floats, is_last: bool) -> Estimates | None:
         """The estimates, if the run can end with them."""
         troubles, machine = self.troubles, self.machine
         watched = ~troubles.without_mean
         first = settling.warm_up(counts[:, watched]) if watched.any() else len(counts) // 4
         correlations = settling.correlation(counts[first:]) * watched
-        troubles.unsettled = settling.is_unsettled(correlations, len(counts) - first)
+        troubles.unsettled = settling.is_unsettled(correlations, len(counts) - first) | watched & self._is_brief()
         is_short = troubles.infinite_mean.any() and machine.steps < _STEPS_WITHOUT_A_MEAN
         if not is_last and (troubles.unsettled.any() or is_short or (troubles.unserved & watched).any()):
             return None
@@ -104,7 +115,7 @@ class SteadyRun:
         with_controls = bool(self._has_controls and watched.all() and not troubles.unsettled.any())
         found = estimate(machine, groups, with_controls)
         troubles.overrule(found)
-        if not is_last and too_wide(found, self.budget.precision / PRECISION_MARGIN).any():
+        if not is_last and not is_precise_enough(machine, found, self.budget):
             return None
         add_percentiles(machine, groups, found)
         troubles.overrule(found)

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from qspec.model.batch import Mask
+from qspec.model.batch import Floats, Mask
 from qspec.model.problem import Problem
 from qspec.model.targets import Target
 from qspec.simulation.estimates import Estimates
 from qspec.simulation.machine import Machine
 
 # A run stops at the first look that passes, which favours looks that are lucky. These margins make up for it.
-PRECISION_MARGIN, TARGET_MARGIN = 1.1, 1.3
+_PRECISION_MARGIN, _TARGET_MARGIN = 1.1, 1.3
+_FAR_BEYOND_BUDGET, _STEPS_BEFORE_GIVING_UP = 2, 20_000_000
 # Other metrics are brought within this multiple of the precision, where that takes no more than a moment.
 _LOOSER, _CHEAP_STEPS = 5, 3_000_000
 _STEPS_PER_CUSTOMER, _FEWEST_STEPS = 12, 100_000_000
@@ -38,10 +39,26 @@ class Budget:
         return machine.customers * share >= self.customers or machine.steps * share >= self.steps
 
 
-def too_wide(found: Estimates, precision: float) -> Mask:
-    """Where L or W is not yet within the precision."""
+def _relative_widths(found: Estimates) -> Floats:
+    """Of L or W, whichever is wider. It is 0 where they are certain, unknown, or were never seen."""
     means = [name for name in ("L", "W") if name in found.values]
-    return np.asarray(np.any([found.halves[name] > precision * found.values[name] for name in means], axis=0))
+    widths = [np.where(found.values[name] > 0, found.halves[name] / found.values[name], 0) for name in means]
+    return np.asarray(np.nan_to_num(widths, posinf=np.inf).max(axis=0))
+
+
+def too_wide(found: Estimates, precision: float) -> Mask:
+    return _relative_widths(found) > precision
+
+
+def is_precise_enough(machine: Machine, found: Estimates, budget: Budget) -> bool:
+    """Rows with so few customers that the budget could never do don't hold up the others for long."""
+    widths = _relative_widths(found) / budget.precision
+    is_wide = widths * _PRECISION_MARGIN > 1
+    if not is_wide.any():
+        return True
+    has_others = np.any(~is_wide & (widths > 0))
+    is_hopeless = budget.is_spent(machine, widths[is_wide].min() ** 2 / _FAR_BEYOND_BUDGET)
+    return bool(has_others and is_hopeless and machine.steps > _STEPS_BEFORE_GIVING_UP)
 
 
 def undecided(problem: Problem[Any], found: Estimates, margin: float = 1.0) -> Iterator[tuple[Target, Mask]]:
@@ -49,15 +66,11 @@ def undecided(problem: Problem[Any], found: Estimates, margin: float = 1.0) -> I
         if target.metric in found.values:
             value, half = found.values[target.metric], np.nan_to_num(found.halves[target.metric], posinf=np.inf)
             judged = np.isin(np.arange(value.shape[1]), problem.parts_judged_by(target))
-            if (where := judged & np.isfinite(value) & _straddles(target, value, margin * half)).any():
+            if (where := judged & np.isfinite(value) & target.is_undecided(value, margin * half)).any():
                 yield target, where
 
 
-def _straddles(target: Target, value: np.ndarray, half: np.ndarray) -> Mask:
-    return np.asarray(target.is_undecided(value, half))
-
-
-def is_worth_more(found: Estimates, precision: float, steps: int) -> bool:
+def _is_worth_more(found: Estimates, precision: float, steps: int) -> bool:
     for name, value in found.values.items():
         excess = found.halves[name] / (_LOOSER * precision * value)
         if name != "busy_period" and np.any((excess > 1) & (excess**2 * steps < _CHEAP_STEPS)):
@@ -67,5 +80,7 @@ def is_worth_more(found: Estimates, precision: float, steps: int) -> bool:
 
 def is_finished(machine: Machine, found: Estimates, budget: Budget) -> bool:
     """For estimates whose L and W are precise enough."""
-    is_open = any(undecided(machine.outline.problem, found, TARGET_MARGIN))
-    return not is_open and not is_worth_more(found, budget.precision, machine.steps)
+    problem = machine.outline.problem
+    if any(undecided(problem, found, _TARGET_MARGIN)):
+        return False
+    return problem.is_trial or not _is_worth_more(found, budget.precision, machine.steps)

@@ -185,6 +185,7 @@ class Tables:
             sim["balking"], sim["balking_source"] = 1, sources.add("balking", is_random=is_random)
         if retrial := station.retrial:
             sim["retrial"], sim["retrial_source"] = 1, sources.add("orbit")
+            sim["orbit"]["root"] = NOBODY
             sim["join_orbit"], sim["rejoin_orbit"] = retrial.join, retrial.rejoin
             self._set_law(sim["retry"], "retry", exponential(np.divide(1.0, retrial.rate)))
         if station.lines:

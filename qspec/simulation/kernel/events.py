@@ -4,6 +4,7 @@ from qspec.simulation.kernel.agenda import cancel
 from qspec.simulation.kernel.compiled import compiled
 from qspec.simulation.kernel.inlets import rest, send_in
 from qspec.simulation.kernel.journeys import call_held, is_blocked, lose, plan_move, sets_off
+from qspec.simulation.kernel.orbit import leaving_orbit, retime_orbit
 from qspec.simulation.kernel.periods import LAST_TICK, catch_up_all, rewind_clock
 from qspec.simulation.kernel.replications import end_draining, end_period, observe, start_draining, start_replication
 from qspec.simulation.kernel.vacations import end_vacation
@@ -66,8 +67,9 @@ def _handle_rare(sim: Simulation, who: int, event: int) -> None:
     if event == ABANDON:
         _finish(sim, who, ABANDONED)
     elif event == RETRY:
-        if retry(sim, who):
-            lose(sim, who, ABANDONED, True)
+        leaver = leaving_orbit(sim, who)
+        if leaver != NOBODY and retry(sim, leaver):
+            lose(sim, leaver, ABANDONED, True)
     elif event == REST:
         rest(sim, who)
     elif event == RETURN:
@@ -107,6 +109,8 @@ def _step(sim: Simulation) -> None:
         if sim.now > LAST_TICK and not sim.draining:
             rewind_clock(sim)
     _handle(sim, top.job)
+    if sim.retrial and not sim.frame:
+        retime_orbit(sim)
 
 
 @compiled

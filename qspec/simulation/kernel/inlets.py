@@ -6,11 +6,9 @@ from qspec.simulation.kernel.compiled import compiled
 from qspec.simulation.kernel.draws import choose, draw, draw_gap, draw_time
 from qspec.simulation.kernel.journeys import plan_move
 from qspec.simulation.kernel.tallies import catch_up, start_journey
-from qspec.simulation.layout.codes import ARRIVE, IDLE, NEVER, NOBODY, OUTSIDE, REPLAY, REST, WAKE
+from qspec.simulation.layout.codes import ARRIVE, IDLE, NEVER, NOBODY, OUTSIDE, REPLAY, REST, TIMERS_AFTER_INLETS, WAKE
 from qspec.simulation.layout.records import Inlet
 from qspec.simulation.layout.state import Simulation
-
-TIMERS_AFTER_INLETS = 2  # The vacation's and the clock's.
 
 
 @compiled

@@ -2,7 +2,6 @@
 
 from qspec.simulation.kernel.agenda import cancel, schedule, time_left
 from qspec.simulation.kernel.compiled import compiled
-from qspec.simulation.kernel.inlets import TIMERS_AFTER_INLETS
 from qspec.simulation.kernel.journeys import call_held, retires
 from qspec.simulation.kernel.lanes import change_line, jockey, shortest_pool
 from qspec.simulation.kernel.servers import displace, fill_servers, interrupt, start_service
@@ -20,6 +19,7 @@ from qspec.simulation.layout.codes import (
     PS,
     REST,
     SHARING,
+    TIMERS_AFTER_INLETS,
     WAITING,
 )
 from qspec.simulation.layout.records import Law, Node

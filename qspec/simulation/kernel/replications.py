@@ -3,19 +3,20 @@
 from qspec.simulation.kernel.agenda import cancel, schedule
 from qspec.simulation.kernel.compiled import compiled
 from qspec.simulation.kernel.draws import draw_time
-from qspec.simulation.kernel.inlets import TIMERS_AFTER_INLETS
 from qspec.simulation.kernel.periods import catch_up_all, change_period
 from qspec.simulation.kernel.tallies import add_states, end_journey, end_visit
 from qspec.simulation.kernel.vacations import go_away
 from qspec.simulation.layout.codes import (
     ARRIVE,
     CHANGE_PERIOD,
+    CLOCK_TIMER,
     END_FRAME,
     NOBODY,
     OBSERVE,
     OUTSIDE,
     STRANDED,
     TIMELINE,
+    TIMERS_AFTER_INLETS,
     TRANSIENT,
     WAITING,
 )
@@ -38,7 +39,7 @@ def _copy(source: Table[int], target: Table[int], first: int, end: int) -> None:
 def _set_clock(sim: Simulation) -> None:
     """Times the end of the period, or the next observation. What happens in a frame lands at its end."""
     event = OBSERVE if sim.mode == TRANSIENT else (END_FRAME if sim.frame else CHANGE_PERIOD)
-    schedule(sim, sim.inlet_count + 1, event, sim.times[sim.period])
+    schedule(sim, sim.inlet_count + CLOCK_TIMER, event, sim.times[sim.period])
 
 
 @compiled
@@ -83,7 +84,7 @@ def end_period(sim: Simulation) -> None:
         _set_clock(sim)
     else:
         sim.slot = sim.state_slot = NOBODY
-        cancel(sim, sim.inlet_count + 1)
+        cancel(sim, sim.inlet_count + CLOCK_TIMER)
         start_draining(sim, not sim.overtaking)
 
 
@@ -92,7 +93,7 @@ def _next_probe(sim: Simulation) -> None:
     """Follows one who arrives now, in a future of its own, which is undone afterwards."""
     sim.draining = 0
     if sim.probe < sim.inlet_count:
-        cancel(sim, sim.inlet_count + 1)
+        cancel(sim, sim.inlet_count + CLOCK_TIMER)
         schedule(sim, sim.probe, ARRIVE, sim.frame)
         sim.tracked += 1
         sim.probe += 1

@@ -106,11 +106,11 @@ def _add_visit(sim: Simulation, row: int, job: Job, outcome: int) -> None:
         tally.sojourn += sojourn
         tally.wait += wait
         tally.delayed += job.first_wait != 0
+        tally.in_time += 0 <= job.first_wait <= sim.within  # It had started, and was displaced.
         if outcome == ABANDONED:
             tally.abandoned += 1
         else:
             tally.stranded += 1
-            tally.in_time += 0 <= job.first_wait <= sim.within
             wait = sojourn = 1e300
     if sim.bins:
         add_to_histogram(sim, row, WAITS, wait)

@@ -5,13 +5,13 @@ from qspec.simulation.kernel.compiled import compiled
 from qspec.simulation.kernel.draws import draw_time
 from qspec.simulation.kernel.servers import fill_servers
 from qspec.simulation.kernel.tallies import catch_up
-from qspec.simulation.layout.codes import RETURN
+from qspec.simulation.layout.codes import RETURN, VACATION_TIMER
 from qspec.simulation.layout.state import Simulation
 
 
 @compiled
 def vacation_timer(sim: Simulation) -> int:
-    return sim.inlet_count
+    return sim.inlet_count + VACATION_TIMER
 
 
 @compiled

@@ -1,13 +1,13 @@
 """A visit to a station: getting in, or not, and leaving."""
 
-from qspec.simulation.kernel.agenda import cancel, schedule
 from qspec.simulation.kernel.compiled import compiled
 from qspec.simulation.kernel.draws import draw, draw_time, draw_work
 from qspec.simulation.kernel.lanes import choose_pool, jockey
+from qspec.simulation.kernel.orbit import enter_orbit
 from qspec.simulation.kernel.servers import join_pool, quit_pool
 from qspec.simulation.kernel.tallies import catch_up, count_in, end_visit
 from qspec.simulation.kernel.vacations import call_back, go_away
-from qspec.simulation.layout.codes import ABANDONED, BALKED, BLOCKED, NOBODY, ORBITING, RETRY
+from qspec.simulation.layout.codes import ABANDONED, BALKED, BLOCKED, NOBODY
 from qspec.simulation.layout.records import Job, Node, Stop
 from qspec.simulation.layout.state import Simulation
 
@@ -53,12 +53,6 @@ def _refusal(sim: Simulation, node: Node, stop: Stop) -> int:
 
 
 @compiled
-def _orbit(sim: Simulation, who: int) -> None:
-    sim.jobs[who].status = ORBITING
-    schedule(sim, who, RETRY, draw_time(sim, sim.retry))
-
-
-@compiled
 def arrive(sim: Simulation, who: int, slot: int) -> int:
     """The job reaches its destination. Even one who is turned away draws work, which keeps runs and traces in step."""
     job = sim.jobs[who]
@@ -82,7 +76,7 @@ def arrive(sim: Simulation, who: int, slot: int) -> int:
     else:
         node.orbit += 1
         stop.orbit += 1
-        _orbit(sim, who)
+        enter_orbit(sim, who)
     return outcome
 
 
@@ -102,19 +96,15 @@ def leave(sim: Simulation, node: Node, who: int, outcome: int) -> None:
     _count_out(sim, node, sim.jobs[who], outcome)
     if sim.jockeying:
         jockey(sim, node)
-    if sim.vacations and not node.count and not sim.away:
+    if sim.vacations and not node.count + node.orbit and not sim.away:
         go_away(sim)
 
 
 @compiled
 def retry(sim: Simulation, who: int) -> bool:
-    """One in orbit tries again. Returns whether it gives up."""
+    """One who has left the orbit gets in, or else gives up. Returns whether it gave up."""
     job, node = sim.jobs[who], sim.nodes[0]
     is_full = node.count >= node.capacity
-    if is_full and draw(sim, sim.retrial_source) < sim.rejoin_orbit:
-        _orbit(sim, who)
-        return False
-    cancel(sim, who)
     catch_up(sim, node)
     node.orbit -= 1
     sim.stops[job.stop].orbit -= 1

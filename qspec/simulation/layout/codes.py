@@ -6,6 +6,8 @@ NEVER = 1e150  # Later than any run. A rate of 0 is a mean far beyond this, so t
 
 # What a job's timer does. Events at the same instant happen in this order.
 COMPLETE, CHANGE_PERIOD, RETURN, MOVE, ABANDON, REST, RETRY, WAKE, ARRIVE, END_FRAME, OBSERVE = range(11)
+# The timers that belong to no customer, in the rows of jobs after those of the inlets.
+VACATION_TIMER, CLOCK_TIMER, ORBIT_TIMER, TIMERS_AFTER_INLETS = range(4)
 # Where a job is.
 UNUSED, OUTSIDE, IDLE, WAITING, SERVING, SHARING, HELD, ORBITING = range(8)
 # How a visit ends.

@@ -24,7 +24,7 @@ class Law:
 
 
 class Job:
-    """A customer, or just the owner of a timer: the first rows stand for the inlets, the vacation and the clock."""
+    """A customer, or just the owner of a timer: the first rows stand for the inlets and the other timers."""
 
     event: int
     place: int  # In the agenda.

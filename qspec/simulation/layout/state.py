@@ -106,6 +106,7 @@ class Simulation(Run):
     balking_source: int
     retrial: int
     retry: Law
+    orbit: Line
     retrial_source: int
     join_orbit: float
     rejoin_orbit: float
