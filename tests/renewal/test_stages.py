@@ -116,7 +116,19 @@ def test_a_large_state_space_is_turned_down_beforehand_with_a_note():
 
 
 def test_levels_that_would_fill_the_memory_are_turned_down():
-    assert routed_to(staged(1 / 9000, 0.01), gamma(1), 10_000, 20_000) != "stages"
+    assert routed_to(staged(1 / 11_000, 0.01), gamma(1), 12_000, 20_000) != "stages"
+
+
+def test_a_wait_with_too_many_stages_is_turned_down_but_its_mean_is_not():
+    model = staged(2, 3), staged(1, 0.001)
+    assert routed_to(*model) == "stages"
+    assert routed_to(*model, percentiles=(95.0,)) == "simulation"
+
+
+@pytest.mark.parametrize("service_scv", [0.02, 0.5, 1e6])
+def test_very_bursty_arrivals_reach_the_heavy_traffic_limit(service_scv):
+    found = row(staged(1 / (1 - 1e-9), 1e6), staged(1, service_scv), by=stages)
+    assert_agree(found, {"Wq": (1e6 + service_scv) / 2e-9}, rel=1e-6)
 
 
 def test_overload_is_unstable_whatever_the_size():

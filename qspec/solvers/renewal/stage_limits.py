@@ -5,7 +5,7 @@ from math import lgamma
 
 import numpy as np
 
-from qspec.model.batch import Number
+from qspec.model.batch import Flag, Number
 from qspec.model.distributions import BalancedHyperexponential, Distribution, PhaseType
 from qspec.model.problem import Problem
 from qspec.model.station import Station
@@ -19,7 +19,7 @@ _WORK_PER_LEVEL = 1e7
 _WORK_PER_EVENT = 6e5
 _WORK_PER_SPARSE_ENTRY = 60
 _MOST_CELLS = 2e7
-_MOST_KEPT_CELLS = 6e7
+_MOST_KEPT_CELLS = 1e8
 # Next to full load, rounding in the rates shows in proportion to the number of places.
 _MOST_PLACES_NEAR_FULL_LOAD = 1e8
 
@@ -34,8 +34,8 @@ def size_objections(problem: Problem[Station]) -> Iterator[Objection]:
     limited, states = places < np.inf, _server_states(station)
     # How long a line matters: its chances fall off at about the rate that they do in heavy traffic.
     reach = 20 * (1 + station.arrival.scv + station.service.scv) / np.maximum(imbalance, 1e-10)
-    fits = _chain_work(station, states, np.log2(np.where(limited, places + 2, reach))) <= _MOST_WORK
-    fits = fits & (_kept_cells(station, states) <= _MOST_KEPT_CELLS)
+    # A limited line takes up to two stackings for each binary digit of its length.
+    fits = _chain_fits(station, states, np.where(limited, 2 * np.log2(places + 2), np.log2(reach)))
 
     # One server and no capacity go on to the G/PH/1 solver, which is exact too.
     expected = (station.servers > 1) | limited
@@ -49,9 +49,12 @@ def size_objections(problem: Problem[Station]) -> Iterator[Objection]:
     )
     if problem.required & WAIT_DISTRIBUTION:
         depth = np.where(station.offered_load < station.servers, np.minimum(places, reach), places)
-        slow = (depth * states > MOST_DENSE_STATES) & (_wait_work(station, states, depth) > _MOST_WORK)
+        chain = np.where(limited, depth * states, states)
+        sparse = limited & (chain > MOST_DENSE_STATES)
+        work = np.where(sparse, _sparse_wait_work(station, states, depth), _dense_wait_work(station, chain, depth))
+        large = (work > _MOST_WORK) | limited & (places * states * station.arrival.phases > _MOST_CELLS)
         yield Objection(
-            staged & fits & limited & (slow | (places * states * station.arrival.phases > _MOST_CELLS)),
+            staged & fits & large,
             "the distribution of waits with this many places and stages: it is too large for a quick answer",
             noted=True,
         )
@@ -64,22 +67,27 @@ def _server_states(station: Station) -> Number:
     return np.exp(log_gamma(servers + phases) - log_gamma(servers + 1) - log_gamma(phases))
 
 
-def _chain_work(station: Station, states: Number, doublings: Number) -> Number:
+def _chain_fits(station: Station, states: Number, stackings: Number) -> Flag:
     servers, phases = station.servers, station.service.phases
     level = station.arrival.phases * states
     falling = level * servers / (servers + phases - 1)
-    doubling = 2 * falling**3 + 8 * falling * states * (falling + states) + 3 * states**3
+    stacking = 2 * falling**3 + 8 * falling * states * (falling + states) + 3 * states**3
     # Levels shrink as servers fall idle, so together they cost as much as this many of the largest.
     levels = 2 + servers / (3 * phases - 2)
-    return levels * (4 * level**3 + doubling / 2) + doublings * doubling + servers * _WORK_PER_LEVEL
+    work = levels * (4 * level**3 + stacking / 2) + stackings * stacking + servers * _WORK_PER_LEVEL
+    # Each level below the line, and each stacking of a limited line, keeps its matrices to the end.
+    kept = falling**2 * servers / (2 * phases - 1)
+    kept = kept + (station.capacity < np.inf) * stackings * (falling + states) * (falling + 2 * states)
+    return (work <= _MOST_WORK) & (kept <= _MOST_KEPT_CELLS)
 
 
-def _kept_cells(station: Station, states: Number) -> Number:
-    """Each level below the line keeps a square matrix until the steady state is known."""
-    return (station.arrival.phases * states) ** 2 * station.servers / (2 * station.service.phases - 1)
+def _dense_wait_work(station: Station, chain: Number, depth: Number) -> Number:
+    """The wait and the time in system each take a series for one step, and a product for each doubling of it."""
+    products = 20 + np.log2(40 * (1 + depth) * station.service.phases)
+    return 2 * products * (chain**3 + (chain + station.service.phases) ** 3)
 
 
-def _wait_work(station: Station, states: Number, depth: Number) -> Number:
+def _sparse_wait_work(station: Station, states: Number, depth: Number) -> Number:
     """Uniformization runs until the last in line has started and the slowest service has ended."""
     fastest, longest = _extremes(station.service)
     events = fastest * (depth + 40 * longest * station.servers)

@@ -24,9 +24,8 @@ from qspec.solvers.solver import EXTRAS, Objection, Solver
 from qspec.solvers.stability import spare_servers
 
 # Within this share of full load, rounding in the rates would show in the waits. They are then inversely
-# proportional to the spare capacity, so the chain is solved no closer than _CLOSEST and scaled to the true load.
-_NEARLY_FULL = 1e-3
-_CLOSEST = 1e-10
+# proportional to the spare capacity, so they are scaled from the chain's own spare capacity to the true one.
+_NEARLY_FULL = 1e-2
 
 
 def solve_stages(station: Station, states: int) -> Outcome:
@@ -37,7 +36,7 @@ def solve_stages(station: Station, states: int) -> Outcome:
 
 def _unlimited(station: Station, servers: Servers, states: int) -> Outcome:
     count, spare = servers.count, spare_servers(station.offered_load, station.servers)
-    slowed = replace(station.arrival, mean=station.arrival.mean * (1 + max(_CLOSEST - spare / count, 0)))
+    slowed = replace(station.arrival, mean=station.arrival.mean * (1 + max(_closest(station) - spare / count, 0)))
     arrival = Phases.of(slowed)
     queued = level(arrival, servers, count + 1)
     line = slabs.endless(queued)
@@ -49,24 +48,35 @@ def _unlimited(station: Station, servers: Servers, states: int) -> Outcome:
     _check_work(count - idle, slowed.rate * station.service.mean, count)
     rate = slowed.rate
     p_wait, first = (solved.collected[-1, ARRIVALS] + in_line[ARRIVALS]) / rate, solved.rising / rate
+    mean_wait, occupied = in_line[HEIGHT] / rate, solved.collected[1:, TIME].sum() + in_line[TIME]
     stretch = 1.0
     if spare < _NEARLY_FULL * count:
         stretch = idle / spare
-        stretched = 1 - (1 - p_wait) / stretch
-        p_wait, first = stretched, first * stretched / p_wait
+        more_waiting = (1 - (1 - p_wait) / stretch) / p_wait
+        p_wait, first, mean_wait = p_wait * more_waiting, first * more_waiting, mean_wait * more_waiting * stretch
+        occupied = 1 - (1 - occupied) / stretch
 
     rising, per_entry = solved.rising, queued.collected(np.eye(len(growth)), growth @ line.below.back)[:, TIME]
     times = list(solved.collected[:, TIME])
     while len(times) < states:
         times.append(rising @ per_entry)
         rising = rising @ growth
-    occupied = solved.collected[1:, TIME].sum() + in_line[TIME]
     return Outcome(
-        mean_wait=stretch * in_line[HEIGHT] / rate,
+        mean_wait=mean_wait,
         p_wait=p_wait,
         occupancy=Occupancy(np.array(times) / stretch, occupied, solved.collected[0, ARRIVALS] / rate / stretch),
         waits=partial(stage_waits.unlimited, servers, first, growth, 1 + line.below.rewards[:, ARRIVALS], stretch),
     )
+
+
+def _closest(station: Station) -> float:
+    """The least share of spare capacity at which the chain is solved.
+
+    One very variable time hides the chain's drift in rounding sooner. Two of them put off the heavy-traffic limit,
+    which the scaling relies on.
+    """
+    steadier, wilder = sorted((station.arrival.scv, station.service.scv))
+    return float(max(min(1e-13 * wilder, 1e-7, 5e-5 / steadier), 1e-10))
 
 
 def _limited(station: Station, servers: Servers, states: int) -> Outcome:
