@@ -132,7 +132,22 @@ def _population_sweeps() -> None:
     print_table("Sweeps over a population", ["model", "one solve, ms", "points", "sweep, ms", "× one solve"], rows)
 
 
+def _sizing() -> None:
+    rates = {"stations.s0.arrival.rate": {"from": 1, "to": 100, "count": 10_000}}
+    specs = {
+        "open, 5 stations, 10,000 rows": _ring(5) | {"sweep": rates, "targets": ["W <= 2.2"]},
+        "closed, 800 customers, 3 stations": shared_network(*CLOSED["800 customers, 64 and 24 servers"])
+        | {"targets": ["response_time <= 1.5"]},
+    }
+    rows = [
+        [name, best_seconds(lambda spec=spec: qspec.run(spec | {"solve": "stations.*.servers"}), 2)]
+        for name, spec in specs.items()
+    ]
+    print_table("The fewest servers over all stations", ["model", "qspec.run, s"], rows)
+
+
 def main() -> None:
     _closed_networks()
     _population_sweeps()
     _open_networks()
+    _sizing()

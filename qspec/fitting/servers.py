@@ -1,6 +1,7 @@
 """How many servers there were, or should be tried."""
 
 import math
+import statistics
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,7 +61,7 @@ def _busy_when_waiting(busy: Ints, periods: Ints) -> Servers:
     """Periods may be staffed differently. The middle one of those that show it then stands for all."""
     by_period = [one for one in np.split(busy, np.flatnonzero(np.diff(periods)) + 1) if len(one) >= _FEWEST_WAITS]
     counts = sorted(max(int(np.quantile(one, 0.9, method="higher")), 1) for one in by_period or [busy])
-    count = counts[len(counts) // 2]
+    count = statistics.median_low(counts)
     spread = f", which goes from {counts[0]} to {counts[-1]} between periods" if counts[0] < counts[-1] else ""
     reason = f"The number of services under way at once in the log{spread}. Give --servers if it is wrong."
     return Servers(range(count, count + 1), reason, is_known=True)
@@ -75,4 +76,4 @@ def _in_service_at_starts(arrivals: Arrivals, waits: Floats, services: Floats) -
     starts = np.cumsum(steps)[known] + waits
     now = starts + 1e-6 * services.mean()  # Past any float error between one service's end and the next one's start.
     busy = np.searchsorted(np.sort(starts), now) - np.searchsorted(np.sort(starts + services), now)
-    return busy, waits > 0, np.cumsum(arrivals.opens)[known]
+    return busy, waits > 0, np.cumsum(arrivals.opens, dtype=np.intp)[known]

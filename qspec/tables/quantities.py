@@ -14,8 +14,9 @@ from qspec.tables.decimals import Decimal
 from qspec.tables.errors import TableError, advice, quoted
 from qspec.tables.workbook import HOURS_AND_MINUTES
 
-# Shapes that are read a whole array at a time: a number with any unit after it, and a clock.
+# Shapes that are read a whole array at a time: a number with any unit after it, one in thousands, and a clock.
 _SCALED = re.compile(r"(\s*[+-]?(?:0{1,30}(?:[.,]0{0,30})?|[.,]0{1,30})(?:[eE][+-]?0{1,2})?)\s*(%|/?[^\W\d_]*)\s*")
+_GROUPED = re.compile(r"0{1,3}(?:[., \u00a0\u202f'’]000){1,4}(?:[.,]0{1,15})?")
 _CLOCK = re.compile(r"(?:0{1,9}:00|0{1,9}):00(?:\.0{1,30})?")
 _FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}  # As East Asian keyboards type them.
 _EXAMPLES = {
@@ -76,10 +77,10 @@ def _read_alike(shape: str, texts: list[str], dimension: Dimension, decimal: Dec
         return np.where((parts[:, 1:] < 60).all(axis=1), seconds, np.nan), True
     match = _SCALED.fullmatch(shape)
     if not match:
-        return np.nan, False
+        return _read_grouped(shape, texts, decimal), False
     number = match[1].strip()
     if (decimal.is_stated or re.fullmatch(r"[+-]?0{1,3}[.,]000", number)) and set(number) & set(".,") - {decimal.mark}:
-        return np.nan, False
+        return _read_grouped(shape, texts, decimal), False
     try:
         one = _read_cell(f"1 {match[2]}", dimension, decimal)
     except QuantityError:
@@ -87,6 +88,18 @@ def _read_alike(shape: str, texts: list[str], dimension: Dimension, decimal: Dec
     if match[2] or "," in number:
         texts = [text[: match.end(1)].replace(",", ".") for text in texts]
     return _scaled(np.fromiter(map(float, map(str.strip, texts)), float, len(texts)), one.amount), bool(match[2])
+
+
+def _read_grouped(shape: str, texts: list[str], decimal: Decimal) -> Floats | float:
+    """Numbers with thousands separators. One stands for all of its shape, but for those that start with 0."""
+    if not _GROUPED.fullmatch(shape):
+        return np.nan
+    try:
+        decimals = len(decimal.plain(shape.replace("0", "1")).partition(".")[2])
+    except QuantityError:
+        return np.nan
+    digits = re.sub("[^0-9;]", "", ";".join(texts)).split(";")
+    return np.array([np.nan if one[0] == "0" else float(f"{one}e-{decimals}") for one in digits])
 
 
 def _read_singly(cells: Cells, rows: list[int], texts: list[str], dimension: Dimension, decimal: Decimal) -> None:
