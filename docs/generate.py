@@ -1,0 +1,84 @@
+"""Rewrites the reference tables in these pages from the code. Run it with `make docs`."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import click
+
+from qspec.cli import qspec
+from qspec.model import metrics
+from qspec.results import columns
+from qspec.solvers.table import solvers
+from qspec.spec.schema import Schema, schema_text
+
+PAGES = ("spec.md", "columns.md", "commands.md", "models.md")
+_GENERATED = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+_DEFINITIONS = json.loads(schema_text())["$defs"]
+_TABLE_KEYS = ("sheet", "separator", "decimal", "encoding")
+
+
+def _table(header: Sequence[str], rows: Iterator[Sequence[str]]) -> str:
+    lines = (header, ["---"] * len(header), *rows)
+    return "".join("| " + " | ".join(cell.replace("|", r"\|") for cell in line) + " |\n" for line in lines)
+
+
+def _keys(schema: Schema, prefix: str = "") -> Iterator[tuple[str, str, str]]:
+    for key, own in schema.get("properties", {}).items():
+        reference = own.get("$ref", "").rpartition("/")[2]
+        whole = _DEFINITIONS.get(reference, {}) | own
+        is_distribution = reference in ("distribution", "patience")
+        kind = "distribution" if is_distribution else whole.get("x-quantity", "")
+        values = ", ".join(f"`{choice}`" for choice in whole.get("enum", ())) or kind
+        default = f" Default: `{json.dumps(whole['default']).strip(chr(34))}`." if "default" in whole else ""
+        if key not in _TABLE_KEYS:
+            yield f"`{prefix}{key}`", values, whole["description"] + default
+        if not is_distribution and key not in ("times", "sweep"):
+            yield from _keys(whole, f"{prefix}{key}.")
+    if isinstance(named := schema.get("additionalProperties"), dict):
+        yield from _keys(named, f"{prefix}NAME.")
+
+
+def spec_keys() -> str:
+    return _table(("key", "value", "meaning"), _keys(json.loads(schema_text())))
+
+
+def distribution_keys() -> str:
+    return _table(("key", "value", "meaning"), _keys(_DEFINITIONS["distribution"]))
+
+
+def remarks() -> str:
+    meanings = columns.PARTS | columns.LEADING_REMARKS | columns.TRAILING_REMARKS
+    return _table(("column", "meaning"), ((f"`{name}`", meaning) for name, meaning in meanings.items()))
+
+
+def catalogue() -> str:
+    rows = ((f"`{one.name}`", one.dimension, one.meaning.replace("<N>", "N")) for one in metrics.CATALOGUE.values())
+    return _table(("column", "kind", "meaning"), rows)
+
+
+def commands() -> str:
+    pieces = []
+    for name, command in qspec.commands.items():
+        context = click.Context(command, info_name=f"qspec {name}", terminal_width=110, help_option_names=[])
+        pieces.append(f"### {name}\n\n```text\n{command.get_help(context)}\n```\n")
+    return "\n".join(pieces)
+
+
+def models() -> str:
+    ordered = sorted(solvers(), key=lambda solver: solver.method)
+    rows = ((f"`{one.name}`", one.method.name.lower(), one.covers, one.how, one.source) for one in ordered)
+    return _table(("solver", "method", "covers", "how", "source"), rows)
+
+
+_MAKERS = {maker.__name__: maker for maker in (spec_keys, distribution_keys, remarks, catalogue, commands, models)}
+
+
+def regenerated(text: str) -> str:
+    return _GENERATED.sub(lambda match: f"{match[1]}\n{_MAKERS[match[2]]()}\n{match[3]}", text)
+
+
+if __name__ == "__main__":
+    for page in map(Path(__file__).with_name, PAGES):
+        page.write_text(regenerated(page.read_text(encoding="utf-8")), encoding="utf-8")
