@@ -13,7 +13,7 @@ import numpy as np
 from qspec.model.batch import Floats, Ints, Mask
 
 _MOST_APPROACHES = 10
-_MOST_TRIMS = 200
+_TRIMMED_INTERVALS = 4000  # Solved in trimming, beyond two rounds. A long timeline stops short of the last few cuts.
 _FARTHEST = 5.0  # A metric further off than e^5 says no more about the distance.
 
 
@@ -74,7 +74,7 @@ def trimmed(judge: Judge, servers: Floats, least: Floats, cuts: Floats, apart: i
     """
     servers, cuts = servers.copy(), cuts.copy()
     growth, last_tried, is_close = np.ones(len(cuts)), np.zeros(len(cuts)), np.zeros(len(cuts), bool)
-    for run in range(1, _MOST_TRIMS):
+    for run in range(1, 2 * min(apart, len(cuts)) + _TRIMMED_INTERVALS // len(cuts) + 1):
         cuts = np.minimum(cuts, servers - least)
         tried = _spaced(np.flatnonzero(cuts > 0), last_tried, apart)
         if not len(tried):

@@ -167,7 +167,7 @@ def timeline(intervals, length, within):
 
 
 def _in_time(intervals, chances, joining, length, within):
-    nodes, weights = np.polynomial.legendre.leggauss(16)
+    nodes, weights = np.polynomial.legendre.leggauss(20)
     total, size, generator = 0, len(chances), intervals[0].generator()
     stages = []
     for one in intervals:

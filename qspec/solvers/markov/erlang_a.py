@@ -33,20 +33,25 @@ class _Waits:
     service_rate: Floats
     log_scale: Floats  # Makes f the density of the wait over all arrivals.
 
-    def served_after(self, time: Number) -> Floats:
-        """The share of arrivals that start service after a wait longer than `time`."""
-        return np.exp(self.log_scale + _log_after(self.x + 1, self.y, time))
+    def served_after_wait(self, time: Floats) -> Floats:
+        """The share of arrivals that wait, and start service by `time`: the integral of f e^-u up to it."""
+        return self._integral(self.x + 1, self.log_scale, time)
 
     def wait_tail(self, time: Floats) -> Floats:
         return np.exp(self.log_scale + _log_after(self.x, self.y, time) - time)
 
     def serving_after_wait(self, time: Floats) -> Floats:
         """The share in service at `time` after a wait: the integral of f e^-u e^-μ(t − u) up to it."""
-        x, y, log_scale = self.x + 1 - self.service_rate, self.y, self.log_scale - self.service_rate * time
-        x = np.maximum(x, 1)
-        after = np.exp(log_scale + _log_after(x, y, 0.0)) - np.exp(log_scale + _log_after(x, y, time))
-        before = np.exp(log_scale + _log_before(x, y, time)) - np.exp(log_scale + _log_before(x, y, 0.0))
-        return np.where(self.x == 0, 0.0, np.where(y * np.exp(-time) > x, before, after))
+        shape = np.maximum(self.x + 1 - self.service_rate, 1)
+        return self._integral(shape, self.log_scale - self.service_rate * time, time)
+
+    def _integral(self, x: Floats, log_scale: Floats, time: Floats) -> Floats:
+        """Of f(x, u) from 0 to `time`, as a difference of two tails on the side away from its peak."""
+        result, is_rising = np.zeros(len(x)), self.y * np.exp(-time) > x
+        for rows, log_tail, sign in ((is_rising, _log_before, 1), (~is_rising, _log_after, -1)):
+            end, start = (np.exp(log_scale[rows] + log_tail(x[rows], self.y[rows], at)) for at in (time[rows], 0.0))
+            result[rows] = np.maximum(sign * (end - start), 0)
+        return np.where(self.x == 0, 0.0, result)
 
 
 def _log_density(x: Floats, y: Floats, time: Number) -> Floats:
@@ -113,8 +118,7 @@ def solve(problem: Problem[Station]) -> Solution:
 
     law = _Waits(x, y, patience / service, log_full + np.log(np.maximum(x, np.finfo(float).tiny)))
     if measure.within is not None:
-        in_time = at_once + np.maximum(law.served_after(0.0) - law.served_after(measure.within / patience), 0)
-        in_time = np.minimum(in_time, served)
+        in_time = np.minimum(at_once + law.served_after_wait(measure.within / patience), served)
         values |= {"service_level": np.minimum(in_time, 1), "service_level_served": in_time / served}
 
     def wait_tail(rows: Ints, time: Floats) -> Floats:

@@ -19,6 +19,7 @@ from qspec.solvers.each_point import LimitError
 from qspec.solvers.markov.rates import Rates
 
 _FEW_EVENTS = 500
+_SOON_REACHED = 8  # States above the present distribution.
 MOST_EVENTS = 2_000_000
 _NODES_AT_ONCE, _EVENTS_AT_ONCE = 32, 20_000
 _NEGLIGIBLE = 1e-14
@@ -43,7 +44,7 @@ def run_interval(evolution: Evolution, ahead: Sequence[Rates], length: float) ->
     if evolution.first > _furthest(ahead, evolution.first, closing + rates.within):
         return merged([opening, *evolution.advance(rates.moves, closing)]), opening, 0.0
     now, in_time, spent = length - closing, 0.0, opening
-    for times, weights in _arrival_times(evolution, rates, length, closing):
+    for times, weights in _arrival_times(evolution, ahead, length, closing):
         found, pieces = evolution.advance_through(rates.moves, times - now)
         states, arrived = found.states[:1], times[:, None]
         joiners = found.weights * weights[:, None] * rates.sources(states) * rates.joining(states)
@@ -58,7 +59,7 @@ def _closing_stretch(evolution: Evolution, ahead: Sequence[Rates], length: float
     if rates.within is None or not rates.arrival.item() or all(_staffing(one) == _staffing(rates) for one in ahead):
         return 0.0
     closing = min(rates.within.item(), length)
-    if closing * _event_rate(evolution, rates) > _FEW_EVENTS:
+    if closing * _event_rate(evolution, ahead) > _FEW_EVENTS:
         # Each event calls for more nodes, so it pays to find out first how long the line gets.
         line = rates.waiting(merged(replace(evolution).advance(rates.moves, length)).states[:, -1:] + 1)
         closing = min(closing, np.nan_to_num((line + reach(line)) / (rates.servers * rates.service)).item())
@@ -75,21 +76,22 @@ def _staffing(rates: Rates) -> tuple[float, ...]:
     return rates.servers.item(), rates.service.item(), rates.abandonment.item()
 
 
-def _event_rate(evolution: Evolution, rates: Rates) -> float:
-    states = evolution.first + np.array([0, len(evolution.chances)])
-    return float(2 * rates.births(states).max() + rates.deaths(states).max())
+def _event_rate(evolution: Evolution, ahead: Sequence[Rates]) -> float:
+    """How fast an arrival's prospects can change with its time: by what it finds, and by where its deadline falls."""
+    states = evolution.first + np.array([0, len(evolution.chances) + _SOON_REACHED])
+    return float(2 * ahead[0].births(states).max() + max(rates.deaths(states).max() for rates in ahead))
 
 
 def _arrival_times(
-    evolution: Evolution, rates: Rates, length: float, closing: float
+    evolution: Evolution, ahead: Sequence[Rates], length: float, closing: float
 ) -> Iterator[tuple[Floats, Floats]]:
     """Nodes and weights over the closing stretch, split where the deadline passes from one interval to the next.
 
     They come in groups that share a table of states. The last node is the interval's end, and has no weight.
     """
-    assert rates.within is not None
-    edges = sorted({length - closing, length - min(rates.within.item() % length, closing), length})
-    rate = _event_rate(evolution, rates)
+    assert ahead[0].within is not None
+    edges = sorted({length - closing, length - min(ahead[0].within.item() % length, closing), length})
+    rate = _event_rate(evolution, ahead)
     if rate * closing > MOST_EVENTS:
         raise LimitError(_TOO_MANY_EVENTS)
     # Over a stretch with e events, n nodes leave an error of the order of exp(−4n²/e).
