@@ -52,7 +52,7 @@ def size_objections(problem: Problem[Station]) -> Iterator[Objection]:
         chain = np.where(limited, depth * states, states)
         sparse = limited & (chain > MOST_DENSE_STATES)
         work = np.where(sparse, _sparse_wait_work(station, states, depth), _dense_wait_work(station, chain, depth))
-        large = (work > _MOST_WORK) | limited & (places * states * station.arrival.phases > _MOST_CELLS)
+        large = np.greater(work, _MOST_WORK) | limited & (places * states * station.arrival.phases > _MOST_CELLS)
         yield Objection(
             staged & fits & large,
             "the distribution of waits with this many places and stages: it is too large for a quick answer",

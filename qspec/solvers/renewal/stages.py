@@ -138,7 +138,7 @@ SOLVER = Solver(
     systems=(Station,),
     method=Method.EXACT,
     covers="PH/PH/c and PH/PH/c/K: Erlang, hyperexponential, Coxian and phase-type times, and gamma of whole shape; "
-    "up to about 1,500 states for each number in the system, and fewer with hundreds of servers",
+    "up to about 1,000 states for each number in the system, which is 355 servers for E2/H2/c and 12 for E4/E4/c",
     how="The matrix-geometric solution of the chain of stages, by logarithmic reduction without subtraction. "
     "The wait is itself phase-type, which gives its distribution under FCFS.",
     source="Neuts, Matrix-Geometric Solutions in Stochastic Models (1981); Latouche and Ramaswami (1993); "
