@@ -10,6 +10,7 @@ import pandas as pd
 from qspec.errors import InputError
 from qspec.model import metrics
 from qspec.model.metrics import Dimension
+from qspec.results.columns import PARTS, is_ours
 from qspec.spec.paths import dimension_at
 from qspec.spec.quantities import SECONDS
 from qspec.tables import TableOptions, decode, read_table
@@ -28,7 +29,10 @@ class Stored:
     @property
     def inputs(self) -> list[str]:
         names = list(self.cells.columns)
-        return names[: names.index("status")]
+        leading = names[: names.index("status")]
+        if "method" in leading or any(map(metrics.metric, leading)):  # Someone has moved the columns.
+            return [name for name in names if name in PARTS or name == "scenario" or not is_ours(name)]
+        return leading
 
     @property
     def time_unit(self) -> str:

@@ -21,6 +21,7 @@ from qspec.version import __version__
 
 # Two more than are promised. The rest is rounding noise, which would differ from machine to machine.
 _DIGITS = 12
+_SAMPLE = 1000
 _LARGEST_SHIFT = 290
 # Indexed by exponent, so the negative ones come last.
 _POWERS_OF_TEN = np.array([f"1e{n}" for n in (*range(_LARGEST_SHIFT + 1), *range(-_LARGEST_SHIFT, 0))], np.longdouble)
@@ -56,7 +57,12 @@ def _csv_text(text: str) -> str:
 def _strings(column: Column, values: Values, spell: Callable[[str], str]) -> Any:
     if isinstance(values, Text):
         return arrow.from_text(Text(values.codes, [spell(label) for label in values.labels]))
-    return arrow.from_floats(rounded(column, values)).cast(pa.large_string())
+    numbers, sample = arrow.from_floats(rounded(column, values)), values[:_SAMPLE]
+    if len(values) < _SAMPLE or len(np.unique(sample)) > _SAMPLE / 4:
+        return numbers.cast(pa.large_string())
+    # Spelling a float is the slow part, so a column that repeats itself has each value spelled once.
+    encoded = numbers.dictionary_encode()
+    return encoded.dictionary.cast(pa.large_string()).take(encoded.indices)
 
 
 def _joined(pieces: list[Any], separator: str) -> Any:

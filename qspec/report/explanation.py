@@ -51,7 +51,7 @@ def _grounds(study: Study, choice: Choice, passed_over: dict[Solver, list[str]])
     if assumes_gamma:
         yield f"Assumed: {router.GAMMA_NOTE}"
     yield f"Source: {solver.source}"
-    for other, why_not in sorted(passed_over.items(), key=lambda item: len(item[1]))[:_MOST_PASSED_OVER]:
+    for other, why_not in list(passed_over.items())[:_MOST_PASSED_OVER]:
         yield f"Not {other.name}, which doesn't cover {series(why_not)}."
 
 
@@ -69,5 +69,5 @@ def _choices(study: Study) -> tuple[Counter[Choice], dict[Choice, dict[Solver, l
                 choice = (assignment.solver, assignment.method, assignment.assumes_gamma)
                 counts[choice] += int(assignment.points.sum())
                 passed_over = routing.reasons_at(int(assignment.points.argmax())).items()
-                reasons[choice] = {one: why for one, why in passed_over if not one.any_method and one is not choice[0]}
+                reasons[choice] = {one: why for one, why in passed_over if one is not choice[0]}
     return counts, reasons

@@ -16,6 +16,7 @@ from qspec.solvers.solver import EXTRAS, Objection, Solver
 from qspec.solvers.table import solvers
 
 GAMMA_NOTE = "Only two moments were given, so a gamma shape is assumed."
+_METRIC = "the metric"
 
 # Each stage is a kind of solver, and whether it runs with a gamma shape in place of two moments.
 _EXACT = (Method.EXACT, False)
@@ -47,12 +48,19 @@ class Routing:
     objections: list[tuple[Solver, Objection]] = field(default_factory=list)
 
     def reasons_at(self, point: int) -> dict[Solver, list[str]]:
-        """Why each solver that was tried turned the point down."""
+        """Why each solver that was tried turned the point down, those that came nearest first."""
         reasons: dict[Solver, list[str]] = {}
+        expected = set()
         for solver, objection in self.objections:
-            if objection.where[point] and objection.reason not in reasons.setdefault(solver, []):
-                reasons[solver].append(objection.reason)
-        return reasons
+            if objection.where[point] and not solver.any_method:
+                reasons[solver] = list(dict.fromkeys((*reasons.get(solver, ()), objection.reason)))
+                expected |= {solver} if objection.noted else set()
+
+        def distance(solver: Solver) -> tuple[bool, int, int]:
+            of_model = [reason for reason in reasons[solver] if not reason.startswith(_METRIC)]
+            return solver not in expected, len(of_model), len(reasons[solver])
+
+        return {solver: reasons[solver] for solver in sorted(reasons, key=distance)}
 
 
 def route(problem: Problem[Any]) -> Routing:
@@ -96,7 +104,7 @@ def _fitting(problem: Problem[Any]) -> Iterator[Solver]:
 def _objections(solver: Solver, problem: Problem[Any], features: dict[Feature, Flag], points: Mask) -> list[Objection]:
     """What stands between the solver and any of `points`, each with a mask over all points."""
     declared = [(where, feature.value) for feature, where in features.items() if feature not in solver.supports]
-    declared += [(np.True_, f"the metric {name}") for name in sorted(problem.required & EXTRAS - solver.gives)]
+    declared += [(np.True_, f"{_METRIC} {name}") for name in sorted(problem.required & EXTRAS - solver.gives)]
     found = [Objection(points & _whole_timeline(problem, where), reason) for where, reason in declared]
     left = points & ~np.any([objection.where for objection in found], axis=0)
     if left.any():
@@ -125,12 +133,10 @@ def refusals(problem: Problem[Any], routing: Routing) -> Iterator[tuple[Mask, st
         for _, objection in routing.objections:
             same &= objection.where == objection.where[point]
         left = left & ~same
-        yield same, _refusal(problem, routing, point)
+        yield same, _refusal(problem, routing.reasons_at(point))
 
 
-def _refusal(problem: Problem[Any], routing: Routing, point: int) -> str:
-    near = {solver: why for solver, why in routing.reasons_at(point).items() if not solver.any_method}
-    expected = {solver for solver, objection in routing.objections if objection.noted and objection.where[point]}
+def _refusal(problem: Problem[Any], near: dict[Solver, list[str]]) -> str:
     if problem.method in ("auto", "simulate"):
         near = {solver: why for solver, why in near.items() if solver.method is Method.SIMULATED} or near
     if any(Feature.FRACTIONAL_SERVERS.value in why for why in near.values()):
@@ -138,7 +144,7 @@ def _refusal(problem: Problem[Any], routing: Routing, point: int) -> str:
     kind = {"auto": "solver", "exact": "exact solver", "approximate": "approximation", "simulate": "simulator"}
     message = f"no {kind[problem.method]} covers this model"
     if near:
-        nearest = min(near, key=lambda solver: (solver not in expected, len(near[solver])))
+        nearest = next(iter(near))
         message += f": the nearest, {nearest.name}, doesn't cover {' or '.join(near[nearest])}"
     return message if problem.method == "auto" else f"{message}; remove 'method: {problem.method}' to let qspec choose"
 

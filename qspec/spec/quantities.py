@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 from qspec.errors import closest
 from qspec.model.metrics import Dimension
@@ -110,6 +111,7 @@ def _how_to_write(text: str) -> str:
     return "write a number (0.5), a time (3 min, 1h30m, 3:15), a rate (20/h) or a share (80%)"
 
 
+@lru_cache(maxsize=4096)  # A large network or table repeats a few values many times.
 def _unsigned(text: str) -> Quantity | None:
     if match := _PLAIN.fullmatch(text):
         top, _, bottom = match[1].partition("/")

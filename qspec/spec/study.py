@@ -52,7 +52,7 @@ class Study:
     @cached_property
     def first(self) -> "Built":
         """The first point, which stands for all in descriptions. A searched value is NaN in it."""
-        return next(self.points(np.zeros(1, np.intp)))[1].build()
+        return next(self.points(np.zeros(1, np.intp)))[1].build_anew()
 
     def batches(self) -> Iterator[Ints]:
         """Runs of point numbers, each small enough to solve at once."""
@@ -129,6 +129,10 @@ class Points:
         return zip(self.study.axes, self.positions, strict=True)
 
     def build(self) -> Built:
+        is_only_point = self.size == self.study.size == 1 and not self.trial
+        return self.study.first if is_only_point else self.build_anew()
+
+    def build_anew(self) -> Built:
         context = Context(self.study.time_unit, self.study.files)
         built = build(self.tree(), self.size, self.study.search, context)
         if built is None or context.faults:

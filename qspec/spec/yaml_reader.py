@@ -37,11 +37,13 @@ def read_yaml(text: str, file: str) -> tuple[Node, list[Fault]]:
 def _syntax_fault(error: yaml.MarkedYAMLError, text: str, file: str) -> Fault:
     mark = error.problem_mark or error.context_mark
     line, column = (mark.line, mark.column) if mark else (0, 0)
-    lines = text.splitlines()
+    text_of_line = "".join(text.splitlines()[line : line + 1])
     fix = "check the indentation, put a space after each colon, and quote text that holds ': '"
     if "nesting" in (error.problem or ""):  # The parser looks ahead, and may meet its own limit before ours.
         fix = f"the limit is {limits.NESTING} levels"
-    elif line < len(lines) and "\t" in lines[line]:
+    elif text_of_line.startswith("```"):
+        fix = "delete the ``` lines, which are Markdown"
+    elif "\t" in text_of_line:
         fix = "indent with spaces, not tabs"
     elif error.context_mark and re.search("flow|quoted", error.context or ""):
         fix = f"close the bracket or quote opened on line {error.context_mark.line + 1}, or quote text that holds [ ] ,"

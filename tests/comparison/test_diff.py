@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 
 from tests.support import SUPPORT_LINE, cli, erlang_c, write
@@ -51,6 +52,13 @@ def test_simulation_noise_is_no_change_but_a_real_move_is(diff):
 def test_one_more_server_among_hundreds_is_a_change(diff):
     spec = "queue: M/M/c\narrival: 500/s\nservice: 1 s\ntargets: [utilization < 1]\nsolve: servers\n"
     assert "| `servers` | 501 | 502 |" in diff(spec, spec.replace("500/s", "501/s")).stdout
+
+
+def test_a_file_that_a_spreadsheet_saved_again_is_no_change(diff, tmp_path):
+    diff(SUPPORT_LINE, SUPPORT_LINE)
+    path = tmp_path / "old/a.csv"
+    pd.read_csv(path).iloc[::-1, ::-1].to_csv(path, sep=";", decimal=",", encoding="utf-16", index=False)
+    assert cli("diff", tmp_path / "old", tmp_path / "new").exit_code == 0
 
 
 def test_reports_that_appear_or_vanish(diff):

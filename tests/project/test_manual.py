@@ -17,7 +17,6 @@ from qspec import limits
 from tests.support import MM1, ROOT, cli, routing_to, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
 
 def blocks(page, *languages):
@@ -27,9 +26,8 @@ def blocks(page, *languages):
 
 def run_spec(text):
     named = re.match(r"# (\S+\.yaml)\n", text)
-    assert set(qspec.run(write(Path(named[1] if named else "specs/example.yaml"), text)).status).isdisjoint(
-        {"invalid", "failed"}
-    )
+    table = qspec.run(write(Path(named[1] if named else "specs/example.yaml"), text))
+    assert not table.status.isin(["invalid", "failed"]).any()
 
 
 def run_session(text):
@@ -42,16 +40,18 @@ def run_session(text):
             assert line in result.output
 
 
-@each_page
+RUNNERS = {"yaml": run_spec, "console": run_session, "python": lambda text: exec(text, {})}
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, *RUNNERS)], ids=lambda page: page.stem)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "specs", tmp_path / "specs")
     monkeypatch.chdir(tmp_path)
-    runners = {"yaml": run_spec, "console": run_session, "python": lambda text: exec(text, {})}
-    for language, text in blocks(page, *runners):
-        runners[language](text)
+    for language, text in blocks(page, *RUNNERS):
+        RUNNERS[language](text)
 
 
-@each_page
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         headings = re.findall(r"^#+ (.*)", (page.parent / target if target else page).read_text("utf-8"), re.MULTILINE)

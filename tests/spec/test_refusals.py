@@ -7,6 +7,7 @@ from tests.support import MM1, cli, refusal, write
 
 MMC = MM1 | {"queue": "M/M/c", "servers": 2}
 MG1 = MM1 | {"queue": "M/G/1"}
+CLOSED = {"population": 3, "stations": {"a": {"service": "1 s", "next": "b"}, "b": {"service": "2 s", "next": "a"}}}
 
 
 def service(**shape):
@@ -46,6 +47,7 @@ def service(**shape):
         (MMC | {"sweep": {"service.rate": ["1/min"], "service.mean": ["1 min"]}}, "also set"),
         (MMC | {"sweep": {"servers": [1]}, "solve": "servers", "targets": ["L < 1"]}, "also set"),
         (MMC | {"method": "exact", "lines": {"join": "shortest"}}, "separate lines"),
+        (CLOSED | {"method": "exact", "measure": {"percentiles": [90]}}, "convolution, doesn't cover the metric"),
         (service(dist="hyperexponential", mean=1, scv=0.5), "1"),
         (service(dist="hyperexponential", probabilities=[0.5, 0.4], means=[1, 2]), "add up"),
         (service(dist="phase_type", start=[1, 0], generator=[[-1, 2], [0, -1]]), "generator"),
@@ -73,6 +75,7 @@ def test_all_errors_come_at_once_with_line_and_column(tmp_path):
     ("text", "words"),
     [
         ("", "is empty"),
+        ("```yaml\nqueue: M/M/1\n```\n", "Markdown"),
         ("- 1\n- 2\n", "must be a mapping"),
         ("queue: M/M/1\n\tarrival: 1/s\n", "tab"),
         ("queue: M/M/1\nmeasure: {within: 1 s\n", "opened on line 2"),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from qspec import limits
 from qspec.errors import SpecError, suggest
 from qspec.model import network as model
 from qspec.model.batch import Flag, Number
@@ -18,14 +19,13 @@ from qspec.spec.nodes import Node
 
 NETWORK_KEYS = ("arrival", "population", "reference", "blocking", "classes")
 # Each class inherits every station, so a short spec can stand for a very large network.
-MOST_STATIONS_BY_CLASSES = 50_000
 
 
 def build_network(root: Node, context: Context) -> Network:
     stations, classes = named_entries(root, "stations"), named_entries(root, "classes")
-    if len(stations) * len(classes) > MOST_STATIONS_BY_CLASSES:
+    if len(stations) * len(classes) > limits.STATIONS_BY_CLASSES:
         size = f"{len(stations):,} stations × {len(classes)} classes"
-        raise give_up(root["classes"], f"{size} are past the limit of {MOST_STATIONS_BY_CLASSES:,}; merge some")
+        raise give_up(root["classes"], f"{size} are past the limit of {limits.STATIONS_BY_CLASSES:,}; merge some")
     nodes = tuple(_node(name, node, context) for name, node in stations.items())
     if classes:
         for key in ("arrival", "population"):
