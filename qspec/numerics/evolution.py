@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from qspec.model.batch import Floats
 from qspec.numerics.pade import Banded, propagate
@@ -168,13 +169,14 @@ def _leaks(held_back: tuple[float, float], spent: Floats) -> list[bool]:
 def _uniformised(matrix: Banded, before: Floats, rate: float, times: Floats) -> tuple[Floats, Floats]:
     """Jensen's method: the chances at each time, and the time spent in each state by the last, from one series."""
     counts = np.arange(np.floor(rate * times[-1]) + reach(rate * times[-1]))
-    jump = Banded(matrix.above / rate, 1 + matrix.diagonal / rate, matrix.below / rate)
-    terms = [before]
-    for _ in counts[1:]:
-        terms.append(jump.times(terms[-1]))
+    from_neighbours = np.array([np.roll(matrix.below, 1), rate + matrix.diagonal, np.roll(matrix.above[0], -1)]) / rate
+    terms = np.zeros((len(counts), len(before) + 2))
+    terms[0, 1:-1] = before
+    for neighbours, term in zip(sliding_window_view(terms, len(before), axis=1), terms[1:, 1:-1], strict=False):
+        np.einsum("ij,ij->j", from_neighbours, neighbours, out=term)
     weights = np.exp(log_poisson(counts, rate * times[:, None]))
     waits = np.append(np.cumsum(weights[-1, :0:-1])[::-1], 0) / rate
-    result = np.vstack([weights, waits]) @ np.array(terms)
+    result = np.vstack([weights, waits]) @ terms[:, 1:-1]
     return result[:-1], result[-1]
 
 

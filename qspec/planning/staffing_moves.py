@@ -13,7 +13,8 @@ import numpy as np
 from qspec.model.batch import Floats, Ints, Mask
 
 _MOST_APPROACHES = 10
-_TRIMMED_INTERVALS = 4000  # Solved in trimming, beyond two rounds. A long timeline stops short of the last few cuts.
+_STRAGGLERS = 0.02  # A share of intervals that are still far from their answers is left to the later moves.
+_TRIMMED_INTERVALS = 1500  # Solved in trimming, beyond two rounds. A long timeline stops short of the last few cuts.
 _FARTHEST = 5.0  # A metric further off than e^5 says no more about the distance.
 
 
@@ -43,7 +44,7 @@ def approached(judge: Judge, load: Floats, least: Floats, most: Floats) -> Float
         slope = np.clip((last_distance - distance) / np.where(move == 0, 1, move), slope / trust, slope * trust)
         change = np.maximum(np.ceil(distance / slope), np.where(standing.misses, 1, -np.ceil(servers / 2)))
         last_servers, last_distance, servers = servers, distance, np.clip(servers + change, least, most)
-        if np.abs(servers - last_servers).max() <= 1:
+        if np.mean(np.abs(servers - last_servers) > 1) < _STRAGGLERS:
             break
     return servers
 

@@ -82,6 +82,7 @@ DAY = {"arrival": [2, 5, 1.5, 3, 1], "servers": [3, 4, 0, 6, 2], "service": [1, 
         ({"abandonment": [0.5, 0.2, 1, 2, 0.5]}, 0.4),
         ({"abandonment": [0.3] * 5, "servers": [2, 1, 5, 1, 0]}, 1.5),
         ({"capacity": [6, 9, 5, 12, 4], "join": [1, 1, 0.9, 0.7]}, 0.9),
+        ({"arrival": [0.3] * 5, "service": [0.2, 3, 0.2, 3, 3], "abandonment": [5] * 5, "servers": [1, 2, 1, 2, 2]}, 3),
         ({"population": [6, 9, 9, 4, 7], "servers": [1, INF, 2, 2, 1]}, 0),
     ],
 )
