@@ -24,7 +24,10 @@ def variable(dist: str, scv: float) -> dict[str, Any]:
 PRIORITIES = {
     "queue": "M/M/1",
     "service": {"mean": 1},
-    "classes": {"first": {"arrival": {"rate": 0.4}, "priority": 1}, "second": {"arrival": {"rate": 0.4}, "priority": 2}},
+    "classes": {
+        "first": {"arrival": {"rate": 0.4}, "priority": 1},
+        "second": {"arrival": {"rate": 0.4}, "priority": 2},
+    },
 }
 FEEDBACK = {
     "stations": {

@@ -7,12 +7,18 @@ import random
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
+from unittest import mock
 
 import qspec
 from benchmarks.harness import print_table
+from qspec.simulation.steady import SteadyRun
+
+SEEDS = 3
 
 
 @dataclass(frozen=True)
@@ -122,23 +128,28 @@ def with_ldes(line: Line, customers: int) -> None:
 def customers_per_second(simulate: Callable[[int], None], customers: int) -> float:
     """A short run is taken off a long one, which leaves out imports and start-up for all alike."""
     simulate(customers // 20)
-    short, long = (min(cpu_seconds(lambda n=n: simulate(n)) for _ in range(2)) for n in (customers // 20, customers))
+    short, long = (min(cpu_seconds(partial(simulate, n)) for _ in range(2)) for n in (customers // 20, customers))
     return (customers - customers // 20) / (long - short)
 
 
 def speed() -> None:
+    # Asking for states takes a model off the recursion.
+    by_events = {"measure": FULL_STATISTICS["measure"] | {"states": 3}}
     rows = []
     for line, scale in ((MMC, 4), (NETWORK, 1)):
-        peers = [
-            customers_per_second(lambda n, line=line, peer=peer: peer(line, n), scale * customers)
-            for peer, customers in ((with_ciw, 15_000), (with_simpy, 30_000), (with_ldes, 1_000_000))
-        ]
-        # Asking for states takes a single station off the recursion.
-        variants = {line.name: {}} | ({"the same, by events": {"measure": FULL_STATISTICS["measure"] | {"states": 3}}} if line is MMC else {})
-        for name, extra in variants.items():
-            ours = customers_per_second(lambda n, line=line, extra=extra: with_qspec(line, n, **extra), scale * 5_000_000)
-            rows.append([name, ours, *peers, ours / peers[0], ours / peers[2]])
+        sizes = ((with_ciw, 8_000), (with_simpy, 15_000), (with_ldes, 700_000))
+        ciw, simpy, ldes = (customers_per_second(partial(peer, line), scale * size) for peer, size in sizes)
+        for name, extra, size in ((line.name, {}, 5_000_000), ("the same, by events", by_events, 1_500_000)):
+            ours = customers_per_second(partial(with_qspec, line, **extra), scale * size)
+            rows.append([name, ours, ciw, simpy, ldes, ours / ciw, ours / ldes])
     print_table("Customers per second", ["model", "qspec", "Ciw", "SimPy", "LDES", "× Ciw", "× LDES"], rows)
+
+
+def _runs_to_precision(spec: dict[str, Any]) -> list[float]:
+    """Mean seconds and customers."""
+    started = time.process_time()
+    tables = [qspec.run(spec | {"method": "simulate", "simulation": {"seed": seed}}) for seed in range(SEEDS)]
+    return [(time.process_time() - started) / SEEDS, sum(table["customers"].iloc[0] for table in tables) / SEEDS]
 
 
 def time_to_precision() -> None:
@@ -151,11 +162,11 @@ def time_to_precision() -> None:
     }
     rows = []
     for name, spec in specs.items():
-        tables = []
-        seeded = [spec | {"method": "simulate", "simulation": {"seed": seed}} for seed in range(5)]
-        seconds = cpu_seconds(lambda seeded=seeded, tables=tables: tables.extend(map(qspec.run, seeded)))
-        rows.append([name, seconds / len(seeded), sum(table["customers"].iloc[0] for table in tables) / len(seeded)])
-    print_table("Time to 1% on L and W, mean of 5 seeds", ["model", "seconds", "customers"], rows)
+        with mock.patch.object(SteadyRun, "uses_controls", False):
+            without_controls = _runs_to_precision(spec)
+        rows.append([name, *_runs_to_precision(spec), *without_controls])
+    header = ["model", "seconds", "customers", "seconds without control variates", "customers without"]
+    print_table(f"Time to 1% on L and W, mean of {SEEDS} seeds", header, rows)
 
 
 def compile_time() -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qspec.model.batch import Floats
+from qspec.model.batch import Floats, Ints
 from qspec.simulation.layout.sums import CONTROLS, TALLY_FIELDS
 from qspec.simulation.machine import Machine
 from qspec.simulation.outline import Outline
@@ -12,10 +12,8 @@ from qspec.simulation.outline import Outline
 
 def split_fields(sums: Floats, outline: Outline) -> dict[str, Floats]:
     """Rows of `Machine.sums` by the name of each tally and each state's column, over (row, slot, account)."""
-    shape, end = (
-        (len(sums), outline.slots, outline.accounts),
-        CONTROLS + outline.slots * outline.accounts * len(TALLY_FIELDS),
-    )
+    shape = (len(sums), outline.slots, outline.accounts)
+    end = CONTROLS + outline.slots * outline.accounts * len(TALLY_FIELDS)
     states = outline.problem.measure.state_columns
     tallies = np.moveaxis(sums[:, CONTROLS:end].reshape(*shape, len(TALLY_FIELDS)), -1, 0)
     times = np.moveaxis(sums[:, end:].reshape(*shape, len(states)), -1, 0)
@@ -57,14 +55,11 @@ class Groups:
     """Stretches of a run that are long enough to count as independent."""
 
     sums: Floats
-    _histograms: Floats
-    _starts: np.ndarray
+    histograms: Floats  # Still by batch, since few of their counts are ever read.
+    starts: Ints  # Each group's first batch.
 
     def __len__(self) -> int:
         return len(self.sums)
-
-    def histogram(self, slot: int, account: int, which: int) -> Floats:
-        return np.add.reduceat(self._histograms[:, slot, account, which], self._starts)
 
     def resampled(self, with_controls: bool) -> Floats:
         """The run's sums, and then those estimated with each group left out in turn: the jackknife.

@@ -29,6 +29,7 @@ class Estimates:
     halves: Columns
     stranded: Mask  # Where the run gave up on some customers.
     unreached: Mask  # Where customers are due, but none came.
+    idle: Mask  # Where none are due.
 
     def include(self, name: str) -> None:
         """Makes sure that a metric has a column."""
@@ -90,7 +91,7 @@ def estimate(machine: Machine, groups: Groups, with_controls: bool = False) -> E
         halves[name] = np.where(np.isnan(value), np.nan, half)
     is_empty = (arrivals_in(totals) == 0) & (values["L"] == 0)
     unreached = is_empty & ~nobody_comes(outline) & (outline.mode != codes.TRANSIENT)
-    found = Estimates(values, halves, totals["stranded"] > 0, unreached)
+    found = Estimates(values, halves, totals["stranded"] > 0, unreached, nobody_comes(outline))
     for name in {"W", "Wq", "Wq_served", "response_time"} & values.keys():
         found.overrule(found.stranded & ~np.isnan(values[name]), {name: np.inf})
     return found
@@ -106,9 +107,8 @@ def add_percentiles(machine: Machine, groups: Groups, found: Estimates) -> None:
         columns = measure.percentile_columns(family)
         table: Floats = np.full((len(columns), 2, outline.slots, outline.accounts), np.nan)
         for slot, account in zip(*np.nonzero(~np.isnan(found.values[mean])), strict=True):
-            histogram = Histogram(
-                machine.bins, groups.histogram(slot, account, which), machine.atoms[slot, account, which]
-            )
+            counts, atoms = groups.histograms[:, slot, account, which], machine.atoms[slot, account, which]
+            histogram = Histogram(machine.bins, counts, groups.starts, atoms)
             if histogram.size:
                 table[:, :, slot, account] = [histogram.percentile(share, width) for share in columns.values()]
             elif found.values[mean][slot, account] == 0:

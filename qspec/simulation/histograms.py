@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qspec.model.batch import Floats
+from qspec.model.batch import Floats, Ints
 from qspec.simulation.intervals import allow_for_skew
 from qspec.simulation.ticks import Ticks
 
@@ -39,10 +39,10 @@ class Bins:
 
 
 class Histogram:
-    """`counts` has a row per batch. `atoms` is empty where every time is continuous."""
+    """`counts` has a row per batch, in groups from `starts`. `atoms` is empty where every time is continuous."""
 
-    def __init__(self, bins: Bins, counts: Floats, atoms: np.ndarray) -> None:
-        self._bins, self._counts, self._atoms = bins, counts, atoms
+    def __init__(self, bins: Bins, counts: Floats, starts: Ints, atoms: np.ndarray) -> None:
+        self._bins, self._counts, self._starts, self._atoms = bins, counts, starts, atoms
         self._totals = counts.sum(axis=0)
         self._cumulative = np.cumsum(self._totals)
         self.size = float(self._cumulative[-1])
@@ -73,10 +73,11 @@ class Histogram:
         return time, roughness * max(time - low, high - time)
 
     def share_error(self, share: float) -> float:
-        """The standard error, over the batches, of the share of values up to a quantile."""
+        """The standard error, over the groups, of the share of values up to a quantile."""
         index, part = self._locate(share)
-        sizes = self._counts.sum(axis=1)
-        surplus = self._counts[:, :index].sum(axis=1) + part * self._counts[:, index] - share * sizes
+        below = self._counts[:, :index].sum(axis=1) + part * self._counts[:, index]
+        sizes = np.add.reduceat(self._counts.sum(axis=1), self._starts)
+        surplus = np.add.reduceat(below, self._starts) - share * sizes
         return float(surplus.std(ddof=1) / np.sqrt(len(sizes)) / sizes.mean())
 
     def percentile(self, share: float, standard_errors: float) -> tuple[float, float]:
@@ -84,7 +85,8 @@ class Histogram:
         time, resolution = self.quantile(share)
         if not standard_errors or time == np.inf:
             return time, 0.0
-        margin = float(allow_for_skew(standard_errors * self.share_error(share), min(share, 1 - share))) + 1 / self.size
+        half = standard_errors * self.share_error(share)
+        margin = float(allow_for_skew(half, min(share, 1 - share))) + 1 / self.size
         if not share + margin < 1 and self._totals.max() < self.size:
             return time, np.inf
         (low, _), (high, _) = self.quantile(share - margin), self.quantile(share + margin)

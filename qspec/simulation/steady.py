@@ -36,10 +36,13 @@ class SteadyRun:
         self._batches = Batches(
             self.machine, max(min(length, self.budget.customers // _FEWEST_BATCHES), 1), _MOST_BATCHES
         )
-        # The regression on the controls needs independent draws whose squares have a variance.
-        is_heavy = any(isinstance(law, Pareto) for law in distributions_in(outline.problem.system))
-        self._has_controls = not (is_heavy or self.machine.sources.has_traces)
         self._spill()
+
+    @property
+    def uses_controls(self) -> bool:
+        """The regression on them needs independent draws whose squares have a variance."""
+        is_heavy = any(isinstance(law, Pareto) for law in distributions_in(self.outline.problem.system))
+        return not (is_heavy or self.machine.sources.has_traces)
 
     def _spill(self) -> None:
         """Cuts off the endless lines, before the start or on the way, so that the rest can be run for long."""
@@ -59,7 +62,7 @@ class SteadyRun:
         """The mean number at each stop in each batch."""
         sums = split_fields(self._batches.sums, self.outline)
         counts = (sums["present"] / sums["time"])[:, 0, self.outline.stop_accounts]
-        return np.nan_to_num(counts)
+        return np.asarray(np.nan_to_num(counts))
 
     def _is_growing(self, counts: Floats, is_last: bool) -> Mask:
         servers = self.outline.servers[0, self.outline.node_of]
@@ -75,7 +78,7 @@ class SteadyRun:
     def _second_half(self, tally: str) -> Floats:
         """A tally at each stop, over the later half of the run."""
         sums = self._batches.sums[self._batches.count // 2 :].sum(axis=0, keepdims=True)
-        return split_fields(sums, self.outline)[tally][0, 0, self.outline.stop_accounts]
+        return np.asarray(split_fields(sums, self.outline)[tally][0, 0, self.outline.stop_accounts])
 
     def _is_unserved(self) -> Mask:
         """Where there were customers in the later half of the run, but none left."""
@@ -112,7 +115,7 @@ class SteadyRun:
         if not is_last and (troubles.unsettled.any() or is_short or (troubles.unserved & watched).any()):
             return None
         groups = self._batches.groups(first, _GROUPS)
-        with_controls = bool(self._has_controls and watched.all() and not troubles.unsettled.any())
+        with_controls = bool(self.uses_controls and watched.all() and not troubles.unsettled.any())
         found = estimate(machine, groups, with_controls)
         troubles.overrule(found)
         if not is_last and not is_precise_enough(machine, found, self.budget):

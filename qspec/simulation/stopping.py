@@ -41,8 +41,11 @@ class Budget:
 
 def _relative_widths(found: Estimates) -> Floats:
     """Of L or W, whichever is wider. It is 0 where they are certain, unknown, or were never seen."""
-    means = [name for name in ("L", "W") if name in found.values]
-    widths = [np.where(found.values[name] > 0, found.halves[name] / found.values[name], 0) for name in means]
+    # What is left of a backlog, where nobody arrives, counts as one customer at least.
+    sizes = {"L": np.maximum(found.values["L"], found.idle)}
+    if "W" in found.values:
+        sizes["W"] = found.values["W"]
+    widths = [np.where(size > 0, found.halves[name] / size, 0) for name, size in sizes.items()]
     return np.asarray(np.nan_to_num(widths, posinf=np.inf).max(axis=0))
 
 

@@ -51,10 +51,9 @@ class Troubles:
     def overrule(self, found: Estimates) -> None:
         outline, measure = self._outline, self._outline.problem.measure
         applies = {name: ~np.isnan(value) for name, value in found.values.items()}
-        is_station, tails = (
-            outline.node_of_account >= 0,
-            [*measure.percentile_columns(metrics.WQ_PERCENTILES), *measure.percentile_columns(metrics.W_PERCENTILES)],
-        )
+        is_station = outline.node_of_account >= 0
+        families = (metrics.WQ_PERCENTILES, metrics.W_PERCENTILES)
+        tails = [name for family in families for name in measure.percentile_columns(family)]
 
         def set_all(where: Mask, values: dict[str, float]) -> None:
             """Waits apply to every station, even one that no customer has left."""

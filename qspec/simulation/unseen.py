@@ -52,7 +52,7 @@ def _shares(outline: Outline, totals: Columns, number: Floats, trials: int) -> t
     if outline.mode == codes.TRANSIENT:
         has_run = (outline.times[0] > 0)[:, None]
         of_customers = np.minimum(_UNSEEN / np.maximum(arrived, 1), 1)
-        return _UNSEEN / trials * has_run, of_customers * (has_run | (outline.birth_death is None))
+        return np.where(has_run, _UNSEEN / trials, 0), of_customers * (has_run | (outline.birth_death is None))
     share = np.minimum(_UNSEEN * (1 + np.sqrt(number)) / arrived, 1)
     of_time = np.minimum(share, _UNSEEN / trials) if outline.mode == codes.TIMELINE else share
     return of_time, np.where(nobody_comes(outline) & (arrived == 0), 0, share)

@@ -84,6 +84,12 @@ def test_an_interval_without_arrivals_meets_its_targets_despite_a_backlog():
     assert last["meets_targets"]
 
 
+def test_the_last_of_a_backlog_does_not_hold_up_the_run():
+    last = simulate(timeline("M/E2/c", 6, ("arrival.rate",), (3,), (0,), (0,), servers=9), max_customers=10**6).iloc[-1]
+    assert last["status"] == "ok"
+    assert 0 < last["L_ci"] < 0.02
+
+
 def test_closing_for_good_leaves_waits_without_end():
     table = simulate(timeline("M/D/c", 3, ("arrival.rate", "servers"), (2, 2), (1, 0)))
     assert (table["W"] == np.inf).all()
