@@ -1,4 +1,4 @@
-# Doctors for each hour of a walk-in clinic's day, with the waiting room carried over. The data is made up.
+# How many doctors does each hour of a walk-in clinic need, with the waiting room carried over? The data is made up.
 description: A walk-in clinic with a morning and an evening rush.
 time_unit: min
 queue: M/M/c

@@ -18,6 +18,7 @@ from qspec.planning.evaluation import Evaluation, evaluate
 from qspec.planning.scales import lay_out
 from qspec.planning.staffing_moves import Standing, approached, raised, trimmed
 from qspec.planning.trials import Trials
+from qspec.planning.verdicts import Verdicts
 from qspec.progress import watcher
 from qspec.spec.study import Built, Points
 
@@ -144,14 +145,15 @@ class _Staffing:
         servers = raised(in_full, servers, most)
         (final,) = evaluations
         solution = outcomes.answered(final, {self.column: np.where(self.is_valid, servers, np.nan)})
-        self._mark_infeasible(solution, ~final.verdicts.is_met[:, 0])
+        self._mark_infeasible(solution, final.verdicts)
         return solution
 
-    def _mark_infeasible(self, solution: Solution, missed: Mask) -> None:
+    def _mark_infeasible(self, solution: Solution, verdicts: Verdicts) -> None:
         is_solved = solution.status.max(axis=1) < Status.INVALID
         # Nobody to serve takes no servers, even against a target such as `utilization >= 60%`.
-        missed = missed & is_solved[:, None] & (self.pursued | ~self.is_quiet[:, None])
+        missed = ~verdicts.is_met[:, 0] & is_solved[:, None] & (self.pursued | ~self.is_quiet[:, None])
         solution.text("meets_targets")[is_solved & ~missed.any(axis=1)] = "true"
+        missed &= ~verdicts.is_undecided[:, 0]  # The simulator has said that these are too close to call.
         if len(rows := np.flatnonzero(missed.any(axis=1))):
             solution.mark(Status.INFEASIBLE, Text.of(self._why_infeasible(missed[row]) for row in rows), rows)
 
