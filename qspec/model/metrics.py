@@ -95,6 +95,13 @@ def metric(column: str) -> Metric | None:
     return replace(found, name=column, label=label, meaning=meaning)
 
 
+def unit_suffix(dimension: Dimension | None, time_unit: str | None) -> str:
+    """What follows a number as it is stored: ' min' or '/min'."""
+    if not time_unit or dimension not in (_TIME, _RATE):
+        return ""
+    return f" {time_unit}" if dimension is _TIME else f"/{time_unit}"
+
+
 def column_order(column: str) -> tuple[int, float, bool]:
     """A sort key that puts metrics in the catalogue's order, each followed by its `_ci`."""
     family, number = family_of(column.removesuffix("_ci"))

@@ -9,6 +9,7 @@ from qspec.model.plan import Search
 from qspec.model.solution import Method, Solution, Status
 from qspec.model.targets import Target
 from qspec.model.text import Text
+from qspec.planning.asymptotes import met_by_rounding
 from qspec.planning.evaluation import Evaluation
 from qspec.planning.verdicts import record
 
@@ -45,6 +46,18 @@ def add_binding(solution: Solution, rows: Ints, beyond: Evaluation, search: Sear
         solution.note(
             f"Too close to call: with {step}, the simulation can't tell met from missed.", rows[misses[too_close]]
         )
+    _drop_limits_never_reached(solution, rows, beyond, search)
+
+
+def _drop_limits_never_reached(solution: Solution, rows: Ints, beyond: Evaluation, search: Search) -> None:
+    by_rounding = met_by_rounding(solution.take(rows), beyond, search)
+    if len(lost := rows[by_rounding.any(axis=1)]):
+        reasons = [
+            f"No value of {search.path} meets '{target.text}': {target.metric} comes ever closer, but never gets there."
+            for target in beyond.built.plan.targets
+        ]
+        which = by_rounding[by_rounding.any(axis=1)].argmax(axis=1).astype(np.int32)
+        solution.put(lost, [infeasible(solution.take(lost), Text(which, reasons))])
 
 
 def infeasible(tried: Solution, sentences: Text | str) -> Solution:

@@ -47,7 +47,8 @@ def lay_out(points: Points, search: Search) -> Scale:
     if search.variable == "servers":
         step = np.ceil(np.sqrt(load) / 2 + 1e-9)
         guess = np.where(load > 0, np.floor(load) + step, 0)
-        return Scale(search, Line(np.zeros(points.size), _MOST_SERVERS_PER_ERLANG * (guess + 1), guess, step))
+        # No servers at all would meet some targets, by having everyone give up.
+        return Scale(search, Line(np.minimum(guess, 1), _MOST_SERVERS_PER_ERLANG * (guess + 1), guess, step))
     guess = np.clip(np.ceil(count), 1, _MOST[search.variable])
     least = guess if search.variable == "capacity" else np.ones(points.size)  # Each server needs a place.
     lowest, highest = np.sort(sign * np.array([least, np.full(points.size, _MOST[search.variable])]), axis=0)

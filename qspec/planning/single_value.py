@@ -8,22 +8,23 @@ import itertools
 
 import numpy as np
 
+from qspec.model import metrics
 from qspec.model.batch import Floats, Ints, Mask
 from qspec.model.plan import Search
 from qspec.model.solution import Method, Solution, Status
 from qspec.model.station import Station
-from qspec.model.targets import Target
 from qspec.model.text import Text
 from qspec.planning import outcomes
 from qspec.planning.bisection import Survey, climb, descend, find_least, find_passing
 from qspec.planning.evaluation import Evaluation, evaluate
 from qspec.planning.scales import TICK, lay_out
 from qspec.planning.trials import Trials
-from qspec.spec.study import Built, Points
+from qspec.spec.study import Built, Points, Study
 
 _STRIDES = 6  # After so many, a survey of the whole line is the better bet.
 _CORRECTIONS = 12
 _SIMULATED_RESOLUTION = 0.002  # Of a continuous value.
+_STEP_BEYOND = 0.001
 _SHOWN_DIGITS = 10
 
 
@@ -52,11 +53,11 @@ class _SingleValue:
             survey = find_passing(self.line, lost, self._scores, len(self.targets) + 1)
             failed[lost], passed[lost] = np.nan, survey.found
             self._give_up(lost, survey, unsolved_nearby)
-        failed, passed = descend(self.line, self._passes, failed, passed, self.resolution)
+        _, passed = descend(self.line, self._passes, failed, passed, self.resolution)
         rows = np.flatnonzero(~np.isnan(passed))
         if self.search.minimize_cost and len(busy := rows[~self.is_idle[rows]]):
             passed[busy] = find_least(self.line, busy, self._cost, passed[busy])
-        self._settle(rows, passed, failed)
+        self._settle(rows, passed)
         return self.solution
 
     def _values(self, rows: Ints, positions: Floats) -> dict[str, Floats]:
@@ -87,7 +88,7 @@ class _SingleValue:
         if not len(hopeless := np.flatnonzero(np.isnan(survey.found))):
             return
         rows = lost[hopeless]
-        sentences = Text.of(_why_infeasible(self.search, self.targets, survey, index) for index in hopeless.tolist())
+        sentences = Text.of(_why_infeasible(self.points.study, self.search, survey, row) for row in hopeless.tolist())
         self.solution.put(rows, [outcomes.infeasible(self._try(rows, self.line.guess[rows]).solution, sentences)])
         doubtful = np.intersect1d(rows, list(self.trials.unsolved)).astype(np.intp)
         self.solution.note("Some extreme values could not be solved.", doubtful)
@@ -95,7 +96,7 @@ class _SingleValue:
         if unsolved := [row for row in rows.tolist() if row in unsolved_nearby]:
             self.solution.put(np.array(unsolved), [unsolved_nearby[row] for row in unsolved])
 
-    def _settle(self, rows: Ints, positions: Floats, failed: Floats) -> None:
+    def _settle(self, rows: Ints, positions: Floats) -> None:
         """Solves each answer in full, and the step beyond it. A longer simulation may move the answer."""
         for correction in range(_CORRECTIONS):
             if not len(rows):
@@ -110,7 +111,7 @@ class _SingleValue:
                 is_simulated = (final.solution.method == Method.SIMULATED).any(axis=1)
                 moves = np.where(is_simulated & (moves > 0), _SIMULATED_RESOLUTION / TICK, moves) * 2**correction
             can_improve = is_met & (positions[rows] > self.line.lowest[rows])
-            moves[can_improve] = self._look_beyond(rows[can_improve], positions, failed)
+            moves[can_improve] = self._look_beyond(rows[can_improve], positions)
             self._note_ends(rows[is_met & ~can_improve])
             positions[rows] += moves
             rows = rows[moves != 0]
@@ -124,14 +125,15 @@ class _SingleValue:
         short = np.array([float(f"{value:.{_SHOWN_DIGITS}g}") for value in values.tolist()])
         return {column: np.where(self.trials.run(rows, {column: short}).verdicts.all_met, short, values)}
 
-    def _look_beyond(self, rows: Ints, positions: Floats, failed: Floats) -> Floats:
+    def _look_beyond(self, rows: Ints, positions: Floats) -> Floats:
         """Notes the binding target. Gives -1 for the rows whose next value meets the targets after all."""
         if not len(rows):
             return np.zeros(0)
         if self.search.is_whole:
             beyond = evaluate(self.points.take(rows).trying(self._values(rows, positions[rows] - 1)))
         else:
-            beyond = self._try(rows, np.where(self.search.minimize_cost, positions[rows] - 1, failed[rows]))
+            step = np.maximum(np.round(_STEP_BEYOND / TICK), self.resolution[rows])
+            beyond = self._try(rows, np.maximum(positions[rows] - step, self.line.lowest[rows]))
         outcomes.add_binding(self.solution, rows, beyond, self.search)
         return np.where(beyond.verdicts.all_met & self.search.is_whole & (not self.search.minimize_cost), -1.0, 0.0)
 
@@ -143,7 +145,8 @@ class _SingleValue:
             self.solution.note(f"No target limits {self.search.path}: this is where the search stops.", rows)
 
 
-def _why_infeasible(search: Search, targets: tuple[Target, ...], survey: Survey, index: int) -> str:
+def _why_infeasible(study: Study, search: Search, survey: Survey, index: int) -> str:
+    targets = study.first.plan.targets
     if not survey.ever_met[index, -1]:
         return f"No value of {search.path} gives a stable system."
     tight = list(itertools.compress(targets, survey.is_tight[index]))
@@ -153,5 +156,7 @@ def _why_infeasible(search: Search, targets: tuple[Target, ...], survey: Survey,
         return f"No value of {search.path} meets {outcomes.listing(tight if len(tight) > 1 else targets)} together."
     target, gap = targets[never[0]], survey.least_gap[index, never[0]]
     best = target.bound + (1 if target.is_ceiling else -1) * gap * (target.bound or 1)
-    nearest = f"; the nearest {target.metric} is {best:.4g}" if np.isfinite(best) else ""
+    metric = metrics.metric(target.metric)
+    unit = metrics.unit_suffix(metric.dimension if metric else None, study.time_unit)
+    nearest = f"; the nearest {target.metric} is {best:.4g}{unit}" if np.isfinite(best) else ""
     return f"No value of {search.path} meets {outcomes.listing([targets[one] for one in never])}{nearest}."

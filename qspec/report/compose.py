@@ -37,7 +37,10 @@ def compose(view: View, pictures: Sequence[Picture], full_table: str | None) -> 
     blocks += [Heading("Model"), *describe(study)]
     if isinstance(system, Network) and len(system.nodes) <= MOST_STATIONS_SHOWN:
         blocks.append(diagram(system, view.words("bottleneck").distinct()))
-    blocks += [Heading("Results"), *pictures, *_results(view, full_table), Heading("Method"), _method(view)]
+    blocks += [Heading("Results"), *pictures]
+    if study.report.charts and view.results.size == 1:
+        blocks.append(Paragraph("The charts that 'report' asks for need something that varies, such as a sweep."))
+    blocks += [*_results(view, full_table), Heading("Method"), _method(view)]
     if view.results.size > 1:
         names = [*view.named(Role.ANSWER)[:1], *tables.shown_metrics(view)]
         legend: list[Line] = [(Span(view.label(name), strong=True), ", ", *tables.legend_entry(name)) for name in names]

@@ -120,6 +120,5 @@ def _spelled(name: str, value: float | str, time_unit: str, digits: int = 10) ->
     kind = dimension(name)
     if kind is Dimension.SHARE:
         return f"{100 * value:.{digits}g}%"
-    suffixes = {Dimension.TIME: f" {time_unit}", Dimension.RATE: f"/{time_unit}"}
     number = f"{value:,.0f}" if 10**digits <= abs(value) < 1e15 else f"{value:,.{digits}g}"
-    return number + (suffixes.get(kind, "") if kind and time_unit else "")
+    return number + metrics.unit_suffix(kind, time_unit)

@@ -1,6 +1,7 @@
 """What a report reads from a result table: its shape, its key metrics, and as many rows as it can use."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -8,10 +9,10 @@ import numpy as np
 from qspec.model import metrics
 from qspec.model.batch import Floats, Ints, Mask
 from qspec.model.network import Network
-from qspec.model.station import Station
+from qspec.model.station import Little, Station
 from qspec.model.targets import Target
 from qspec.model.text import Text
-from qspec.report.wording import Unit, Wording, label
+from qspec.report.wording import Wording, label
 from qspec.results import rows as table
 from qspec.results.columns import Column, Role
 from qspec.results.results import Results
@@ -36,7 +37,7 @@ class View:
         self.is_network = isinstance(self.problem.system, Network)
         self.axes = [index for index, axis in enumerate(self.study.axes) if axis.size > 1]
         self.is_thinned = results.size > _MOST_ROWS and bool(self.axes)
-        self._units: dict[str, Unit] = {}
+        self._spellers: dict[str, Callable[[float], str]] = {}
 
     @cached_property
     def rows(self) -> Rows:
@@ -116,9 +117,9 @@ class View:
             return self.wording.measured(name, value, half_width)
         if column.role is Role.ANSWER and self.plan.search and not self.plan.search.is_whole:
             return self.wording.limit(value, column.dimension, name, is_ceiling=self.plan.search.wants_largest)
-        if name not in self._units:
-            self._units[name] = self.wording.unit_of_inputs(self.numbers(name), column.dimension, name)
-        return self._units[name].spell(value)
+        if name not in self._spellers:
+            self._spellers[name] = self.wording.speller(self.numbers(name), column.dimension, name)
+        return self._spellers[name](value)
 
     def is_servers(self, name: str) -> bool:
         return name.rpartition(".")[2] == "servers" and self.columns[name].dimension is not None
@@ -146,7 +147,7 @@ class View:
     def setting(self, name: str, row: int) -> str:
         value = self.cell(name, row)
         if self.columns[name].dimension is None:
-            return value
+            return f"{self.label(name)} {value}" if value.isdigit() else value
         words = self.label(name)
         if self.is_servers(name):
             return f"{value} {words.removesuffix('s') if value == '1' else words}"
@@ -173,6 +174,8 @@ class View:
         if self.is_network:
             wanted += ["response_time", "throughput"] if "response_time" in self.columns else []
             wanted += ["W", *reversed(measure.percentile_columns(metrics.W_PERCENTILES))]
+        elif isinstance(system, Little):
+            wanted += [name for name, value in vars(system).items() if value is None]
         elif self.problem.transient or not isinstance(system, Station):
             wanted += ["L", "Wq", "W"]
         else:

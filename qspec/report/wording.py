@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
@@ -19,6 +19,7 @@ from qspec.spec.study import Study
 # Each unit serves times up to so many seconds.
 _TIME_UNITS = (("us", 1e-3), ("ms", 1), ("s", 120), ("min", 7200), ("h", 172_800), ("day", math.inf))
 _UNIT_WORDS = {"us": "µs", "day": "days"}
+_WIDEST_IN_ONE_UNIT = 1000
 _NEARLY_ALL = 0.9999
 _COMPARISONS = {"<=": "at most", ">=": "at least", "<": "under", ">": "over"}
 _INPUT_LABELS = {
@@ -94,15 +95,17 @@ class Wording:
         return Unit(seconds / float(SECONDS[unit]), f" {_UNIT_WORDS.get(unit, unit)}")
 
     def given(self, value: float, dimension: Dimension | None, name: str = "") -> str:
-        return self.unit_of_inputs(np.array([value]), dimension, name).spell(value)
+        return self.speller(np.array([value]), dimension, name)(value)
 
-    def unit_of_inputs(self, values: Floats, dimension: Dimension | None, name: str = "") -> Unit:
-        """One unit for a column, and if possible one that it was typed in: 220 s, not 3.66667 min."""
-        usable = values[np.isfinite(values) & (values > 0)][:1000]
+    def speller(self, values: Floats, dimension: Dimension | None, name: str = "") -> Callable[[float], str]:
+        """For a column of inputs: in one unit, if possible one that it was typed in (220 s, not 3.66667 min)."""
+        usable = values[np.isfinite(values) & (values > 0)]
+        if len(usable) and usable.max() > _WIDEST_IN_ONE_UNIT * usable.min():
+            return lambda value: self.given(value, dimension, name)
         typical = float(np.median(usable)) if len(usable) else 0.0
         units = [self.unit(dimension, typical / smaller, name) for smaller in (1, 60)]
         is_short = (np.allclose(usable * one.factor, np.round(usable * one.factor, 3), rtol=1e-9) for one in units)
-        return next(itertools.compress(units, is_short), units[0])
+        return next(itertools.compress(units, is_short), units[0]).spell
 
     def limit(self, value: float, dimension: Dimension | None, name: str, *, is_ceiling: bool) -> str:
         """A continuous answer to four digits, rounded to the side on which it still meets the targets."""

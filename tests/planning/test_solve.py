@@ -26,6 +26,10 @@ def best_by_sweep(spec, path, pick):
         ({"targets": LEVEL}, "servers", min),
         ({"targets": [*LEVEL, "utilization <= 50%"]}, "servers", min),
         ({"targets": ["utilization >= 60%", "Wq_p95 < 30 s"]}, "servers", min),
+        ({"targets": ["Wq_p50 <= 0 s"]}, "servers", min),
+        ({"targets": ["service_level >= 99.99999999%"]}, "servers", min),
+        ({"targets": ["Wq <= 0 s"], "population": 5}, "servers", min),
+        ({"targets": ["Wq <= 70 s"], "patience": "1 min"}, "servers", min),
         ({"targets": ["p_abandon <= 30%"], "patience": "1 min"}, "servers", min),
         ({"targets": ["p_block <= 1%"], "queue": "M/M/c/c"}, "servers", min),
         ({"targets": ["p_block <= 3%"], "capacity": 16}, "servers", min),
@@ -76,6 +80,11 @@ def test_fractional_servers_invert_erlangs_integral():
     ("changes", "words"),
     [
         ({"targets": ["W <= 2 min"], "solve": "servers"}, "'W <= 2 min'"),
+        ({"targets": ["W <= 3 min"], "solve": "servers"}, "never gets there"),
+        ({"targets": ["Wq <= 0 s"], "solve": "servers"}, "never gets there"),
+        ({"targets": ["Wq <= 1 h", "service_level >= 100%"], "solve": "servers"}, "'service_level >= 100%'"),
+        ({"targets": ["p_block <= 0"], "servers": 11, "solve": "capacity"}, "never gets there"),
+        ({"targets": ["W <= 3 min"], "servers": 11, "solve": "arrival.rate"}, "never gets there"),
         ({"targets": ["utilization >= 90%", "Wq <= 1 s"], "solve": "servers"}, "together"),
         ({"targets": ["p_block <= 0.1%", "Wq <= 10 s"], "servers": 11, "solve": "capacity"}, "together"),
         ({"targets": ["p_block <= 1%"], "servers": 5, "solve": "capacity"}, "'p_block <= 1%'"),
@@ -85,6 +94,22 @@ def test_infeasible_names_the_target(changes, words):
     row = qspec.run(DESK | changes).iloc[0]
     assert (row.status, row.meets_targets) == ("infeasible", False)
     assert words in row.note
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        {"stations": {"a": {"arrival": "5/s", "service": "1 s"}}, "solve": "stations.*.servers"},
+        DESK | {"timeline": "1 h", "scenarios": [{"arrival.rate": "9/h"}], "solve": "servers"},
+    ],
+)
+def test_no_search_meets_a_target_by_rounding(spec):
+    assert set(qspec.run(spec | {"targets": ["Wq <= 0 s"]}).status) == {"infeasible"}
+
+
+def test_a_bound_that_a_metric_rests_on_is_met():
+    spec = MM1 | {"queue": "M/D/1", "targets": ["W_p50 <= 1 min"], "solve": "arrival.rate"}
+    assert qspec.run(spec)["arrival.rate"][0] == pytest.approx(0.5, rel=1e-5)
 
 
 def test_no_arrivals_need_no_servers():

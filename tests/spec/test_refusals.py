@@ -38,6 +38,8 @@ def service(**shape):
         (MM1 | {"targets": ["p_abandon <= 5%"]}, "patience"),
         (MM1 | {"targets": ["Wq <= 5%"]}, "is a share"),
         (MM1 | {"targets": ["wq = 5 s"]}, "can't read"),
+        (MM1 | {"report": {"columns": ["Wq_p90"]}}, "not measured"),
+        (MM1 | {"report": {"charts": ["orbit"]}}, "needs 'retrial'"),
         (MM1 | {"timeline": "30 min"}, "scenarios"),
         (MMC | {"capacity": 1}, "capacity"),
         (MMC | {"servers": 2.5, "patience": "1 min"}, "whole number"),

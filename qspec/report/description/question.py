@@ -52,6 +52,6 @@ def _axis(axis: Axis, say: Amounts) -> str:
 def _values(varied: Input, say: Amounts) -> str:
     if isinstance(varied.values, Text):
         return series(list(filter(None, varied.values.labels)))
-    unit = say.unit_of_inputs(varied.values, varied.dimension, varied.name)
+    spell = say.speller(varied.values, varied.dimension, varied.name)
     ends = (np.fmin.reduce(varied.values), np.fmax.reduce(varied.values))
-    return " to ".join(dict.fromkeys(map(unit.spell, ends)))
+    return " to ".join(dict.fromkeys(map(spell, ends)))

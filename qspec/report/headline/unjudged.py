@@ -77,6 +77,6 @@ def _of_range(view: View) -> str:
     values = view.numbers(name)[rows]
     ends = [f"{view.cell(name, row)} ({view.where(row)})" for row in rows[[values.argmin(), values.argmax()]]]
     verb = "ranges"
-    if len(view.axes) + ("t" in view.columns) == 1:
+    if len(view.axes) + ("t" in view.columns) == 1 and "scenarios" not in view.study.root:
         verb = "rises" if np.all(values[1:] >= values[:-1]) else "falls" if np.all(values[1:] <= values[:-1]) else verb
     return f"the {view.label(name)} {verb} from {' to '.join(reversed(ends) if verb == 'falls' else ends)}"

@@ -9,7 +9,7 @@ from qspec.model.station import BirthDeath, Little, Station
 from qspec.spec.nodes import Node
 
 _OF_LITTLE = {"L", "W", "throughput"}
-_FOR_INFORMATION = {"customers", "servers_steady", "Wq_steady", "service_level_steady"}
+FOR_INFORMATION = {"customers", "servers_steady", "Wq_steady", "service_level_steady"}
 _OF_TRANSIENT = {"W_little", "Wq_little", "completed"}
 
 
@@ -36,7 +36,7 @@ def lacking(name: str, system: AnySystem, root: Node) -> str | None:
             "visits": (network, "a network"),
             "response_time": (network and any(chain.is_closed for chain in network.chains), "a closed network"),
         }
-        | dict.fromkeys(_FOR_INFORMATION, (False, "to be a property of the model"))
+        | dict.fromkeys(FOR_INFORMATION, (False, "to be a property of the model"))
         | dict.fromkeys(_OF_TRANSIENT, (root.states("transient"), "'transient'"))
     )
     has, need = needs.get(name, (name in metrics.CATALOGUE, "to be a metric"))

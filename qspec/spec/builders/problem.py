@@ -18,7 +18,7 @@ from qspec.spec.builders.chains import build_birth_death, build_little
 from qspec.spec.builders.context import Context, give_up
 from qspec.spec.builders.network import NETWORK_KEYS, build_network
 from qspec.spec.builders.station import STATION_KEYS, build_station
-from qspec.spec.builders.targets import build_target
+from qspec.spec.builders.targets import build_target, check_reported
 from qspec.spec.nodes import Node
 from qspec.spec.ranges import expand_range
 from qspec.spec.schema import root_schema
@@ -55,7 +55,12 @@ def build(root: Node, size: int, search: Search | None, context: Context) -> tup
         _check_over_time(root, system, context)
         plan = Plan(targets, search, context.number(root.get("shrinkage")), _costs(root, system, context))
     solved = tuple(target for target in targets if target.metric not in _PLANNED)
-    return replace(problem, measure=measuring(problem.measure, solved), targets=solved), plan
+    problem = replace(problem, measure=measuring(problem.measure, solved), targets=solved)
+    for key in ("columns", "charts"):
+        listed = root.get("report", key)
+        for item in listed.value if listed and isinstance(listed.value, list) else ():
+            context.attempt(check_reported, item, problem, root, context)
+    return problem, plan
 
 
 def _system(root: Node, context: Context) -> AnySystem:

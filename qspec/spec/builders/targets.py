@@ -9,7 +9,7 @@ from qspec.model import metrics
 from qspec.model.metrics import Dimension
 from qspec.model.problem import ALL, Problem
 from qspec.model.targets import Comparison, Target
-from qspec.spec.builders.applicable import lacking
+from qspec.spec.builders.applicable import FOR_INFORMATION, lacking
 from qspec.spec.builders.context import Context, give_up
 from qspec.spec.kinds import read_quantity
 from qspec.spec.nodes import Node
@@ -74,6 +74,17 @@ def build_target(node: Node, problem: Problem[Any], root: Node, context: Context
     if math.isnan(limit) or not problem.parts_judged_by(target):
         raise give_up(node, f"class '{customer_class}' never visits '{station}'; name a station that it does")
     return target
+
+
+def check_reported(node: Node, problem: Problem[Any], root: Node, context: Context) -> None:
+    """A metric that `report` names must be one that the results can have."""
+    name, measure = named_metric(node.text, node).name.removesuffix("_ci"), problem.measure
+    family, number = metrics.family_of(name)
+    is_measured = not number or name in (*measure.state_columns, *measure.percentile_columns(family))
+    if not is_measured or (family.startswith("service_level") and measure.within is None):
+        context.unused.append(node.fault(f"{name} is not measured; ask for it under 'measure'"))
+    elif family not in FOR_INFORMATION and (need := lacking(family, problem.system, root)):
+        context.unused.append(node.fault(f"this model has no {name}, which needs {need}; delete it"))
 
 
 def _faulty(root: Node, key: str) -> bool:
