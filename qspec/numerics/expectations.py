@@ -142,8 +142,18 @@ def _legendre() -> tuple[Floats, Floats]:
 
 def split_mean(distribution: Distribution, x: Number) -> tuple[Number, Number]:
     """E min(X, x) and E max(X − x, 0), for x ≥ 0. They add to the mean, and each keeps its digits when it is small."""
-    times, weights = quadrature(distribution, x)
+    times, *sums = _of_sample(distribution) if isinstance(distribution, Sample) else _sums(*quadrature(distribution, x))
     beyond = np.searchsorted(times, x, "right")
-    chance_beyond, mean_beyond = sums_from(weights)[beyond], sums_from(weights * times)[beyond]
-    mean_before = np.append(0, np.cumsum(weights * times))[beyond]
+    chance_beyond, mean_beyond, mean_before = (column[beyond] for column in sums)
     return mean_before + x * chance_beyond, np.maximum(mean_beyond - x * chance_beyond, 0)
+
+
+def _sums(times: Floats, weights: Floats) -> tuple[Floats, ...]:
+    """The times, and at each cut between them the chance beyond it, and the parts of the mean beyond and before."""
+    return times, sums_from(weights), sums_from(weights * times), np.append(0, np.cumsum(weights * times))
+
+
+@lru_cache(maxsize=2)
+def _of_sample(sample: Sample) -> tuple[Floats, ...]:
+    """A search for a percentile asks for these a hundred times."""
+    return _sums(*atoms(sample))

@@ -95,7 +95,12 @@ def _condensed(values: Floats, chances: Floats, s: Number) -> tuple[Number, Numb
     low, width = values[firsts], values[firsts + sizes - 1] - values[firsts]
     within = 2 * (values - np.repeat(low, sizes)) / np.repeat(np.where(width > 0, width, 1), sizes) - 1
     chebyshev = np.polynomial.chebyshev
-    moments = np.add.reduceat(chebyshev.chebvander(within, _NODES_PER_BIN - 1).T * chances, firsts, axis=1)
+    # Chebyshev's recurrence, a degree at a time, since a table of all degrees would be 32 times the sample's size.
+    moments, twice = np.empty((_NODES_PER_BIN, len(firsts))), 2 * within
+    term, following = chances, chances * within
+    for degree in range(_NODES_PER_BIN):
+        moments[degree] = np.add.reduceat(term, firsts)
+        term, following = following, twice * following - term
     nodes = chebyshev.chebpts1(_NODES_PER_BIN)
     weights = np.linalg.solve(chebyshev.chebvander(nodes, _NODES_PER_BIN - 1).T, moments)
     return (low + width * (1 + nodes[:, None]) / 2).ravel(), weights.ravel()
