@@ -25,6 +25,8 @@ from qspec.spec.study import Built, Points
 # Solved intervals that one round of trimming may take. Up to its square root, each interval is trimmed in its own run.
 _EXACT_ROUND, _SIMULATED_ROUND = 576, 36
 _USUAL_RUNS = 16
+_ON_THE_BOUND = 1e-9
+_OF_THE_LINE = ("Lq", "Wq", "W", "p_wait", "p_abandon")
 _CLOSE_NOTE = "Too close to call: with one fewer, the simulation can't tell met from missed."
 _BACKLOG_NOTE = "Nobody arrives in this interval; its servers finish those who came earlier."
 
@@ -61,8 +63,9 @@ class _Staffing:
     def solve(self) -> Solution:
         most, ample = self._ample()
         load, stay = self._lagging_load(ample)
-        unreachable = (self.pursued & ~ample.verdicts.is_met[:, 0]).any(axis=1) & ~self.is_quiet
-        self.pursued &= ample.verdicts.is_met[:, 0]
+        reachable = ample.verdicts.is_met[:, 0] & ~self._only_approached(ample, most)
+        unreachable = (self.pursued & ~reachable).any(axis=1) & ~self.is_quiet
+        self.pursued &= reachable
         # An interval that can't meet its targets must still not leave its work to the next.
         least = np.where(unreachable, np.minimum(np.ceil(load + 2 * np.sqrt(load)), most), 0)
         finishers = self._finishers(most, load)
@@ -72,9 +75,11 @@ class _Staffing:
         servers = approached(self._trial, load, np.maximum(least, finishers), most)
         servers = raised(self._trial, servers, most)
         cuts = np.maximum(np.ceil(finishers / 4), 1)
-        servers, is_close = trimmed(self._trial, servers, least, cuts, self._apart(stay))
-        solution = self._settled(servers, most)
-        solution.note(_CLOSE_NOTE, is_close & self.is_valid)
+        plan = trimmed(self._trial, servers, least, cuts, self._apart(stay))
+        solution = self._settled(plan.servers, most)
+        names = Text(plan.binding_target.astype(np.int32) + 1, ["", *(target.text for target in self.targets)])
+        solution.text(outcomes.BINDING_TARGET)[self.is_valid] = names[self.is_valid][:, None]
+        solution.note(_CLOSE_NOTE, plan.is_close & self.is_valid)
         return solution.note(_BACKLOG_NOTE, self.is_quiet & (solution[self.column][:, -1] > 0))
 
     def _ample(self) -> tuple[Floats, Evaluation]:
@@ -92,6 +97,16 @@ class _Staffing:
         if isinstance(system, Network):
             system = next(node for node in system.nodes if node.name == self.station)
         return np.nan_to_num(self.problem.spread(system.capacity), nan=np.inf, posinf=np.inf)
+
+    def _only_approached(self, ample: Evaluation, most: Floats) -> Mask:
+        """Over (interval, target): bounds such as no wait at all, which ample servers meet by rounding alone."""
+        station = ample.built.problem.system
+        if self.trials.simulated.any() or isinstance(station, Network):
+            return np.zeros(self.pursued.shape, bool)
+        has_no_line = (station.capacity <= most) | bool(station.balking and 0 in (station.balking.join or ()))
+        is_reached = np.outer(has_no_line, [target.metric in _OF_THE_LINE for target in self.targets])
+        is_endless = ~self.is_quiet & (station.population == np.inf)
+        return np.asarray((np.abs(ample.verdicts.gap[:, 0]) < _ON_THE_BOUND) & is_endless[:, None] & ~is_reached)
 
     def _lagging_load(self, ample: Evaluation) -> tuple[Floats, float]:
         """The mean number in service where nobody waits, and the mean service time, at the station staffed."""
@@ -131,8 +146,8 @@ class _Staffing:
         with np.errstate(all="ignore"):
             distances = np.log1p(np.maximum(verdicts.gap[:, 0] * [_leverage(target) for target in self.targets], -1))
         distances = np.where(self.pursued, np.nan_to_num(distances), -np.inf)
-        is_close = ~(missed & ~verdicts.is_undecided[:, 0]).any(axis=1)
-        return Standing(np.asarray(missed.any(axis=1)), distances.max(axis=1, initial=-np.inf), np.asarray(is_close))
+        is_close = np.asarray(~(missed & ~verdicts.is_undecided[:, 0]).any(axis=1))
+        return Standing(np.asarray(missed.any(axis=1)), distances.max(axis=1), is_close, distances.argmax(axis=1))
 
     def _settled(self, servers: Floats, most: Floats) -> Solution:
         """Solves the plan in full. A longer simulation, or cuts that shared a run, may yet show a miss."""

@@ -25,6 +25,16 @@ class Standing:
     misses: Mask
     distance: Floats  # The log of the worst target's shortfall over the shortfall allowed.
     is_close: Mask  # It misses only because a confidence interval straddles the bound.
+    worst_target: Ints
+
+
+@dataclass(frozen=True)
+class Trimmed:
+    """A plan, and for each interval what went wrong, in it or nearby, with one server fewer."""
+
+    servers: Floats
+    binding_target: Ints  # -1 where that wasn't tried.
+    is_close: Mask
 
 
 Judge: TypeAlias = Callable[[Floats], Standing]
@@ -67,14 +77,15 @@ def raised(judge: Judge, servers: Floats, most: Floats) -> Floats:
     return servers
 
 
-def trimmed(judge: Judge, servers: Floats, least: Floats, cuts: Floats, apart: int) -> tuple[Floats, Mask]:
-    """Takes servers away for as long as no interval misses, and says where the last one was too close to call.
+def trimmed(judge: Judge, servers: Floats, least: Floats, cuts: Floats, apart: int) -> Trimmed:
+    """Takes servers away for as long as no interval misses.
 
     Cuts at least `apart` intervals from each other share a run. One that holds is made again, and doubled while it
     keeps holding; one that doesn't is halved. Where they shared a run, the result may still need raising.
     """
     servers, cuts = servers.copy(), cuts.copy()
-    growth, last_tried, is_close = np.ones(len(cuts)), np.zeros(len(cuts)), np.zeros(len(cuts), bool)
+    growth, last_tried = np.ones(len(cuts)), np.zeros(len(cuts))
+    binding, is_close = np.full(len(cuts), -1), np.zeros(len(cuts), bool)
     for run in range(1, 2 * min(apart, len(cuts)) + _TRIMMED_INTERVALS // len(cuts) + 1):
         cuts = np.minimum(cuts, servers - least)
         tried = _spaced(np.flatnonzero(cuts > 0), last_tried, apart)
@@ -85,6 +96,7 @@ def trimmed(judge: Judge, servers: Floats, least: Floats, cuts: Floats, apart: i
         standing = judge(plan)
         missed = np.flatnonzero(standing.misses)
         blamed = _nearest(tried, missed)
+        binding[blamed] = standing.worst_target[np.where(standing.misses[blamed], blamed, missed)]
         is_close[blamed] = True
         is_close[blamed[~standing.is_close[missed]]] = False
         cuts[blamed], growth[blamed] = np.floor(cuts[blamed] / 2), 0.5
@@ -92,9 +104,10 @@ def trimmed(judge: Judge, servers: Floats, least: Floats, cuts: Floats, apart: i
         if len(missed):
             # A cut near a miss may share the blame, so it waits for another run.
             held = held[np.abs(_nearest(missed, held) - held) >= apart]
-        servers[held], cuts[held], is_close[held] = plan[held], np.ceil(cuts[held] * growth[held]), False
+        servers[held], cuts[held] = plan[held], np.ceil(cuts[held] * growth[held])
         growth[held[growth[held] == 1]] = 2
-    return servers, is_close
+    is_done = (cuts == 0) & (servers > least)
+    return Trimmed(servers, np.where(is_done, binding, -1), is_done & is_close)
 
 
 def _spaced(candidates: Ints, last_tried: Floats, apart: int) -> Ints:

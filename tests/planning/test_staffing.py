@@ -84,6 +84,17 @@ def test_only_the_intervals_that_no_staffing_helps_are_infeasible():
     assert plan.servers[1] == 15
 
 
+def test_a_bound_that_is_only_approached_is_infeasible_unless_the_line_can_vanish():
+    for target in ("Wq <= 0 s", "W <= 3 min", "service_level >= 100%"):
+        assert day([2, 0, 1], **LEVEL | {"targets": [target]}).status.tolist() == ["infeasible", "ok", "infeasible"]
+    assert day([2, 1], targets=["Wq <= 0 s"], capacity=7).servers.tolist() == [7, 7]
+
+
+def test_each_interval_names_the_target_that_binds_it():
+    plan = day([0, 0.3, 20], targets=["p_wait <= 30%", "utilization <= 70%"])
+    assert plan.binding_target[1:].tolist() == ["p_wait <= 30%", "utilization <= 70%"]
+
+
 def test_a_target_that_more_servers_harm_is_judged_on_the_result():
     plan = day([1, 9], targets=["Wq <= 10 s", "utilization >= 75%"])
     assert plan.status.tolist() == ["infeasible", "ok"]
