@@ -57,6 +57,7 @@ MODELS: tuple[tuple[str, dict[str, Any], float, int], ...] = (
     ("M/M/1, ρ = 0.9", station("M/M/1", 0.9), 0.1, 0),
     ("M/M/1, ρ = 0.98", station("M/M/1", 0.98), 0.05, 0),
     ("M/M/10, ρ = 0.9", station("M/M/10", 9), 0.01, 0),
+    ("M/M/500, ρ = 0.96", station("M/M/500", 480, measure={"within": 0.02, "percentiles": [95]}), 0.01, 0),
     ("M/H2/1, ρ = 0.9, SCV 10", station("M/G/1", 0.9, service=variable("hyperexponential", 10)), 0.01, 0),
     ("M/G/1, ρ = 0.9, lognormal, SCV 4", station("M/G/1", 0.9, service=variable("lognormal", 4)), 0.01, 0),
     ("M/G/1, ρ = 0.7, lognormal, SCV 10", station("M/G/1", 0.7, service=variable("lognormal", 10)), 0.05, 0),
@@ -64,6 +65,7 @@ MODELS: tuple[tuple[str, dict[str, Any], float, int], ...] = (
     ("M/M/1, lower of two priorities, ρ = 0.8", PRIORITIES, 0.05, 1),
     ("two stations with feedback, ρ = 0.8", FEEDBACK, 0.05, 1),
     ("closed network of 14", CLOSED, 0.01, 1),
+    ("birth-death chain", {"birth_death": {"births": [1, 2, 0.5], "deaths": [1, 1, 2]}}, 0.01, 0),
     ("M/M/1 at t = 5, from 6", station("M/M/1", 0.7, transient={"start": 6, "times": [5]}, measure={}), 0.02, 0),
     ("timeline, overloaded interval", RUSH, 0.02, 1),
 )

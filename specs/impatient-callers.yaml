@@ -1,13 +1,13 @@
-# How many callers hang up at each staffing level? With patience (Erlang A), even too few agents give a steady state.
-description: A 50 Erlang order line whose callers wait two minutes on average before they hang up.
+# How many agents keep abandonment under 3%, when callers hold for about a minute and then hang up?
+# Erlang A assumes that many hang up at once. Set patience to a plain `1 min` to see what that would claim.
+description: A claims line whose callers have a steady patience.
 time_unit: s
-queue: M/M/c
-arrival: 750/h
-service: 4 min
-patience: 2 min
+queue: M/G/c
+arrival: 240/h
+service: {dist: lognormal, mean: 4 min, cv: 1}
+patience: {dist: weibull, mean: 1 min, cv: 0.4}
 measure: {within: 20 s}
 sweep:
-  servers: {from: 44, to: 60, step: 2}
+  servers: {from: 18, to: 21}
 targets:
-  - p_abandon <= 3%
-  - service_level >= 80%
+  - p_abandon <= 3%     # a simulated row meets a target only if its whole interval does

@@ -35,10 +35,10 @@ def correlation(series: Floats) -> Floats:
     return np.where(is_level, 0.0, (centred[1:] * centred[:-1]).sum(axis=0) / squares)
 
 
-def is_unsettled(correlations: Floats, batches: int) -> Mask:
+def is_unsettled(series: Floats) -> Mask:
     """Batches that still resemble their neighbours are too short. Among many columns, some will seem to by chance."""
-    by_chance = scipy.special.ndtri(1 - _FALSE_ALARMS / max(len(correlations), 1)) / np.sqrt(batches)
-    return np.asarray(correlations > max(_MOST_CORRELATION, by_chance))
+    by_chance = scipy.special.ndtri(1 - _FALSE_ALARMS / series.shape[1]) / np.sqrt(len(series))
+    return np.asarray(correlation(series) > max(_MOST_CORRELATION, by_chance))
 
 
 def keeps_rising(series: Floats) -> Mask:

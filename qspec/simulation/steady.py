@@ -22,7 +22,7 @@ _WANDERING = 0.8
 _SPILL_AT = 5_000
 _STEPS_TO_BE_STUCK, _STEPS_TO_BE_STUCK_PER_JOB = 2_000_000, 100
 _STEPS_WITHOUT_A_MEAN = 8_000_000
-_STAYS_PER_BATCH, _MOST_SCV = 4, 20
+_SERVICES_PER_BATCH, _MOST_SCV = 4, 20
 
 
 class SteadyRun:
@@ -95,22 +95,24 @@ class SteadyRun:
         return np.asarray(is_still & is_patient & (has_none | is_long) & ~self.troubles.endless)
 
     def _is_brief(self) -> Mask:
-        """Where a batch lasts only a few stays. A large station can look calm for that long before it has filled."""
+        """Where a batch lasts only a few services. A large station can look calm for that long before it has filled."""
         outline = self.outline
         if outline.birth_death:
             return np.zeros(1, bool)
         batches = (self._batches.count + 1) // 2
-        number, joined = self._second_half("present") / self._second_half("time"), self._second_half("joined")
+        serving, joined = self._second_half("serving") / self._second_half("time"), self._second_half("joined")
         scv = np.clip([stop.service.scv for stop in outline.stops], 1, _MOST_SCV)
-        return np.asarray(joined / batches < _STAYS_PER_BATCH * (1 + scv) / 2 * number)
+        return np.asarray(joined / batches < _SERVICES_PER_BATCH * (1 + scv) / 2 * serving)
 
     def _estimate(self, counts: Floats, is_last: bool) -> Estimates | None:
         """The estimates, if the run can end with them."""
         troubles, machine = self.troubles, self.machine
         watched = ~troubles.without_mean
-        first = settling.warm_up(counts[:, watched]) if watched.any() else len(counts) // 4
-        correlations = settling.correlation(counts[first:]) * watched
-        troubles.unsettled = settling.is_unsettled(correlations, len(counts) - first) | watched & self._is_brief()
+        # A long network fills so gradually that it may show only in the total.
+        total = counts[:, watched].sum(axis=1, keepdims=True)
+        first = max(map(settling.warm_up, (counts[:, watched], total))) if watched.any() else len(counts) // 4
+        unsettled = settling.is_unsettled(counts[first:] * watched) | settling.is_unsettled(total[first:])
+        troubles.unsettled = (unsettled | self._is_brief()) & watched
         is_short = troubles.infinite_mean.any() and machine.steps < _STEPS_WITHOUT_A_MEAN
         if not is_last and (troubles.unsettled.any() or is_short or (troubles.unserved & watched).any()):
             return None
