@@ -1,6 +1,5 @@
 """The `qspec` command. Each subcommand imports what it needs when it runs, so that `--help` is instant."""
 
-import gc
 import io
 import os
 import signal
@@ -59,8 +58,6 @@ for _command in (run.run, validate.validate, explain.explain, verify.verify, dif
 def main() -> None:
     # The matrices are small and the cores go to --jobs. One thread also gives the same last digits on any machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports and large specs make many objects and little garbage.
-    gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # A file or pipe gets UTF-8 in any locale; a terminal gets what it can show.

@@ -4,6 +4,7 @@ SPEC_BYTES = 5_000_000
 NESTING = 30
 VALUES = 300_000  # In one spec, with aliases expanded.
 ROWS = 50_000_000
+MEASURED_CELLS = 500_000_000  # Rows × columns of states and percentiles.
 AXIS_VALUES = 20_000_000
 STRUCTURES = 10_000  # Combinations of swept values that are not plain numbers.
 TIMES = 100_000

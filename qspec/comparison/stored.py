@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from qspec.errors import InputError
@@ -90,16 +91,25 @@ def _json(path: Path) -> pd.DataFrame:
 
 def _text(path: Path) -> pd.DataFrame:
     table = read_table(path, TableOptions(), _ALWAYS_THERE)
-    return pd.DataFrame({name.removeprefix("'"): _typed(pd.Series(table.text(name))) for name in table.headers})
+    return pd.DataFrame({name.removeprefix("'"): _quickly_typed(table.text(name)) for name in table.headers})
+
+
+def _quickly_typed(cells: list[str]) -> "pd.Series[float] | pd.Series[str]":
+    try:
+        return pd.Series(np.fromiter((float(cell or "nan") for cell in cells), float, len(cells)))
+    except ValueError:
+        return _typed(pd.Series(cells))
 
 
 def _typed(column: "pd.Series[str]") -> "pd.Series[float] | pd.Series[str]":
     """The same column comes out the same from each format, and from a CSV that a spreadsheet saved again."""
     if column.dtype == float:
         return column
-    text = column.astype(object).where(column.notna(), "").astype(str).str.strip()
+    codes, distinct = pd.factorize(column.astype(object).where(column.notna(), "").astype(str))
+    texts = [text.strip() for text in distinct]
     try:
-        return text.str.replace(",", ".").where(text != "", "nan").astype(float)
+        return pd.Series(np.array([float(text.replace(",", ".") or "nan") for text in texts])[codes])
     except ValueError:
-        is_flag = text.str.lower().isin(["true", "false"])
-        return text.where(~is_flag, text.str.lower()).str.lstrip("'")  # A CSV guards would-be formulas with one.
+        # A CSV guards would-be formulas with an apostrophe.
+        texts = [text.lower() if text.lower() in ("true", "false") else text.lstrip("'") for text in texts]
+        return pd.Series(np.array(texts, dtype=object)[codes], dtype=object)

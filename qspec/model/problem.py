@@ -30,6 +30,10 @@ class Measure:
         return {metrics.member(family, percent): percent / 100 for percent in self.percentiles}
 
     @property
+    def column_count(self) -> int:
+        return 2 * len(self.percentiles) + (0 if self.states is None else self.states + 1)
+
+    @property
     def state_columns(self) -> list[str]:
         return [] if self.states is None else [metrics.member(metrics.STATES, n) for n in range(self.states + 1)]
 

@@ -14,6 +14,7 @@ from qspec.spec.nodes import Node, child_path
 from qspec.spec.quantities import QuantityError
 from qspec.spec.schema import Schema, child_schema, types_of
 
+_MOST_UNKNOWN_KEYS = 100
 _TYPE_WORDS = {
     "object": "a mapping (key: value)",
     "array": "a list ([a, b])",
@@ -112,9 +113,11 @@ def unknown_key_message(key: str, schema: Schema) -> str:
 
 
 def _unknown_keys(node: Node, schema: Any) -> Iterator[Fault]:
-    for key, child in node.items():
-        if key not in schema["properties"]:
-            yield replace(node, place=child.key_place or child.place).fault(unknown_key_message(key, schema))
+    unknown = [(key, child) for key, child in node.items() if key not in schema["properties"]]
+    for key, child in unknown[:_MOST_UNKNOWN_KEYS]:
+        yield replace(node, place=child.key_place or child.place).fault(unknown_key_message(key, schema))
+    if len(unknown) > _MOST_UNKNOWN_KEYS:
+        yield node.fault(f"has {len(unknown):,} unknown keys, of which the first are listed; check that this is a spec")
 
 
 def _messages(error: ValidationError, node: Node) -> Iterator[str]:
@@ -159,11 +162,13 @@ def _read(node: Node, schema: Schema, faulty: set[int], faults: list[Fault]) -> 
 
 
 def _read_mapping(node: Node, schema: Schema, faulty: set[int], faults: list[Fault]) -> Node:
-    children, dropped = {}, set()
+    children = {}
+    dropped: set[str] = set()
     for key, child in node.items():
         inner = child_schema(schema, key)
         if inner is None:
-            dropped.add(meant_key(key, schema) or child_path("unknown", key))
+            meant = meant_key(key, schema) if len(dropped) < _MOST_UNKNOWN_KEYS else None
+            dropped.add(meant or child_path("unknown", key))
         elif read := _read(child, inner, faulty, faults):
             children[key] = read
         else:

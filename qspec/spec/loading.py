@@ -46,7 +46,7 @@ def load(source: Source, settings: Sequence[str] = ()) -> Study:
             survey.see(*split[-2:])
     drafts = list(_drafts(root, survey, context))
     context.time_unit = survey.time_unit(root, context.faults)
-    axes = [draft and context.attempt(draft, context.time_unit) for draft in drafts]
+    axes = _finished(drafts, root, context)
     search, searched = (context.attempt(read_search, root) if "solve" in root else None) or (None, [])
     if None in axes or root.dropped & {"sweep", "scenarios"} or (root.states("solve") and not search):
         root = _with_variables_dropped(root)
@@ -84,6 +84,16 @@ def _drafts(root: Node, survey: UnitSurvey, context: Context) -> Iterator[Draft 
     elif "scenarios" in root:
         scenarios.append(context.attempt(draft_scenario_table, root, survey))
     yield from [*swept, *scenarios] if "timeline" in root else [*scenarios, *swept]
+
+
+def _finished(drafts: list[Draft | None], root: Node, context: Context) -> list[Axis | None]:
+    """Gives up as soon as the points are too many, before further axes take their memory."""
+    axes: list[Axis | None] = []
+    for draft in drafts:
+        axes.append(context.attempt(draft, context.time_unit) if draft else None)
+        if math.prod(axis.size for axis in axes if axis) > limits.ROWS:
+            raise give_up(root["sweep"], f"its points are past the limit of {limits.ROWS:,} rows; sweep fewer values")
+    return axes
 
 
 def _with_variables_dropped(root: Node) -> Node:
@@ -137,18 +147,21 @@ def _check_structures(study: Study, context: Context) -> None:
         message = f"{count:,} combinations of values that aren't numbers are past the limit of {limits.STRUCTURES:,}"
         raise give_up(blamed, f"{message}; sweep fewer")
     unused: set[Fault] | None = None
-    rows = 1
+    rows = columns = 1
     samples = [[_sample(axis.positions_of(variant)) for variant in range(len(axis.variants))] for axis in study.axes]
     for chosen in itertools.product(*samples):
         size = max(map(len, chosen), default=1)
         points = Points(study, tuple(np.resize(sample, size) for sample in chosen), size)
         own = Context(context.time_unit, context.files, context.faults)
         if built := build(points.tree(), size, study.search, own):
-            rows = max(rows, built[0].rows_per_point)
+            rows, columns = max(rows, built[0].rows_per_point), max(columns, built[0].measure.column_count)
         unused = set(own.unused) if unused is None else unused & set(own.unused)
     context.faults += unused or ()
     if study.size * rows > limits.ROWS:
         raise give_up(blamed, f"{study.size * rows:,} rows are past the limit of {limits.ROWS:,}; sweep fewer values")
+    if study.size * rows * columns > limits.MEASURED_CELLS:
+        message = f"{study.size * rows:,} rows of {columns:,} states and percentiles are past the limit"
+        raise give_up(blamed, f"{message} of {limits.MEASURED_CELLS:,} cells; sweep or measure less")
     if "timeline" in study.root and study.axes and study.axes[-1].size > limits.INTERVALS:
         raise give_up(blamed, f"the timeline is past the limit of {limits.INTERVALS:,} intervals; split it")
 

@@ -110,23 +110,24 @@ def inherited(root: Node, keys: Keys) -> Node | None:
 
 def assign(root: Node, keys: Keys, value: Node) -> Node:
     """A copy of the tree with `value` at `keys`."""
+    return _assign_inside(root, root_schema(), 0, root, keys, value)
 
-    def inside(node: Node, schema: Schema, depth: int) -> Node:
-        if depth == len(keys):
-            return value
-        key, node = keys[depth], long_form(node, schema)
-        if isinstance(node.value, list):
-            items = list(node.value)
-            items[int(key)] = inside(items[int(key)], schema.get("items", {}), depth + 1)
-            return replace(node, value=items)
-        # Changing one number of an inherited distribution keeps the rest of it.
-        child = inherited(root, keys[: depth + 1]) if key in ("arrival", "service", "next") else None
-        child = node.get(key) or child or Node({}, value.place, child_path(node.path, key))
-        rivals = {rival for group in _ALTERNATIVES if key in group and "properties" in schema for rival in group}
-        changed = inside(child, child_schema(schema, key) or {}, depth + 1)
-        return node.without(*(rivals - {key})).with_child(key, changed)
 
-    return inside(root, root_schema(), 0)
+def _assign_inside(node: Node, schema: Schema, depth: int, root: Node, keys: Keys, value: Node) -> Node:
+    # As a closure this would be a reference cycle, which keeps a batch's arrays alive.
+    if depth == len(keys):
+        return value
+    key, node = keys[depth], long_form(node, schema)
+    if isinstance(node.value, list):
+        items = list(node.value)
+        items[int(key)] = _assign_inside(items[int(key)], schema.get("items", {}), depth + 1, root, keys, value)
+        return replace(node, value=items)
+    # Changing one number of an inherited distribution keeps the rest of it.
+    child = inherited(root, keys[: depth + 1]) if key in ("arrival", "service", "next") else None
+    child = node.get(key) or child or Node({}, value.place, child_path(node.path, key))
+    rivals = {rival for group in _ALTERNATIVES if key in group and "properties" in schema for rival in group}
+    changed = _assign_inside(child, child_schema(schema, key) or {}, depth + 1, root, keys, value)
+    return node.without(*(rivals - {key})).with_child(key, changed)
 
 
 def narrowed(address: Address, value: Node) -> tuple[Address, Node]:

@@ -57,7 +57,7 @@ class Study:
     def batches(self) -> Iterator[Ints]:
         """Runs of point numbers, each small enough to solve at once."""
         problem = self.first.problem
-        width = 1 + (len(problem.measure.state_columns) + 2 * len(problem.measure.percentiles)) // 20
+        width = 1 + problem.measure.column_count // 20
         step = self.axes[-1].size if problem.timeline else max(1, _ROWS_AT_ONCE // (problem.rows_per_point * width))
         for start in range(0, self.size, step):
             yield np.arange(start, min(start + step, self.size))

@@ -110,6 +110,7 @@ _BASE = "queue: M/M/c\nservice: 1 s\narrival: 1/s\n"
         pytest.param(
             _BASE + "sweep: {servers: {from: 1, to: 1e4}, capacity: {from: 1e4, to: 2e4}}", "50,000,000", id="rows"
         ),
+        pytest.param(_BASE + "measure: {states: 9999}\nsweep: {servers: {from: 1, to: 1e6}}", "cells", id="cells"),
         pytest.param(_BASE + "servers: 2\ntransient: {times: {from: 0 s, to: 1e9 s}}", "100,000", id="times"),
         pytest.param("stations: {" + ",".join(f"s{n}: {{}}" for n in range(5001)) + "}", "5,000", id="stations"),
     ],
