@@ -95,24 +95,26 @@ def prospects(outline: Outline) -> Prospects:
     return Prospects(endless & ~is_bounded, stable | is_bounded)
 
 
-def infinite_means(outline: Outline) -> Mask:
-    """Where the work left in a service or a vacation has an infinite mean, and a line can build up behind it.
+def feel_variance(outline: Outline, is_variable: Mask) -> Mask:
+    """Where the mean wait grows in step with the variance of some stops' service, as a line builds up behind it.
 
     With several servers that takes a load which the others can't carry (Scheller-Wolf and Vesilo, 2006).
     """
     station, nodes, levels = outline.station, outline.node_of, outline.levels[0]
-    is_heavy = np.array([stop.service.scv == np.inf for stop in outline.stops]) & (_loads(outline) > 0)
-    first_heavy = np.full(len(outline.nodes), np.inf)
-    np.minimum.at(first_heavy, nodes[is_heavy], levels[is_heavy] * station.preemptive)
+    causes = is_variable & (_loads(outline) > 0)
+    first_behind = np.full(len(outline.nodes), np.inf)
+    np.minimum.at(first_behind, nodes[causes], levels[causes] * station.preemptive)
     is_tied = station.lines is not None and station.lines.join == "random" and not station.lines.jockeying
     joining = station.balking.final_chance if station.balking else station.retrial.join if station.retrial else 1
     builds_up = is_tied | (_load_through(outline) * joining > outline.servers[0, nodes] - 1)
     shares = np.array([node.discipline is Discipline.PS for node in outline.nodes])[nodes] & (station.retrial is None)
-    away = (
-        station.vacation is not None
-        and station.vacation.duration is not None
-        and station.vacation.duration.scv == np.inf
-    )
-    return np.asarray(
-        ((levels >= first_heavy[nodes]) & builds_up & ~shares | away) & ~_is_bounded(outline) & (outline.flows[0] > 0)
-    )
+    return np.asarray((levels >= first_behind[nodes]) & builds_up & ~shares & ~_is_bounded(outline))
+
+
+def infinite_means(outline: Outline) -> Mask:
+    """Where customers wait behind a service or a vacation whose variance is infinite."""
+    behind = feel_variance(outline, np.array([stop.service.scv == np.inf for stop in outline.stops]))
+    vacation = outline.station.vacation
+    if vacation and vacation.duration and vacation.duration.scv == np.inf:
+        behind = ~_is_bounded(outline)
+    return np.asarray(behind & (outline.flows[0] > 0))

@@ -12,6 +12,7 @@ from qspec.simulation.machine import Machine
 from qspec.simulation.outline import Outline
 from qspec.simulation.overload import infinite_means, prospects
 from qspec.simulation.stopping import Budget, is_finished, is_precise_enough
+from qspec.simulation.tails import misses_a_tail
 from qspec.simulation.troubles import Troubles
 
 _FEWEST_BATCHES, _MOST_BATCHES, _BATCHES_BETWEEN_LOOKS, _GROUPS = 64, 128, 16, 32
@@ -112,6 +113,7 @@ class SteadyRun:
         total = counts[:, watched].sum(axis=1, keepdims=True)
         first = max(map(settling.warm_up, (counts[:, watched], total))) if watched.any() else len(counts) // 4
         unsettled = settling.is_unsettled(counts[first:] * watched) | settling.is_unsettled(total[first:])
+        unsettled |= misses_a_tail(machine, self._batches.sums[first:], self.budget.precision)
         troubles.unsettled = (unsettled | self._is_brief()) & watched
         is_short = troubles.infinite_mean.any() and machine.steps < _STEPS_WITHOUT_A_MEAN
         if not is_last and (troubles.unsettled.any() or is_short or (troubles.unserved & watched).any()):

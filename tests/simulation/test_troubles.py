@@ -136,6 +136,13 @@ def test_a_run_too_short_to_settle_is_imprecise_however_loose_the_precision():
     assert "too short to settle" in row["note"]
 
 
+def test_a_run_that_has_not_met_a_rare_long_service_is_imprecise():
+    # The mean wait is about 1,000, and would be 1 without the long services.
+    service = {"dist": "hyperexponential", "probabilities": [1 - 1e-8, 1e-8], "means": [1, 3e5]}
+    row = simulate_row(station("M/G/1", 0.5, service=service), max_customers=10**6)
+    assert (row["status"], row["customers"]) == ("imprecise", 10**6)
+
+
 def test_a_target_is_run_until_it_is_decided():
     def judged(bound):
         return simulate_row(station("M/M/1", 0.5, targets=[f"W <= {bound}"]), precision=0.1, max_customers=3_000_000)

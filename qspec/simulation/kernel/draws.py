@@ -3,6 +3,7 @@
 from qspec.simulation.kernel.compiled import compiled
 from qspec.simulation.layout.records import Law, Routes
 from qspec.simulation.layout.state import Simulation
+from qspec.simulation.layout.sums import GAP, GAP_BY_BACKLOG, WORK, WORK_BY_BACKLOG, WORK_SQUARED
 
 
 @compiled
@@ -27,9 +28,9 @@ def draw_work(sim: Simulation, law: Law, backlog: float) -> float:
     """A service time. Its surprise has mean 0, also times the backlog known before the draw: control variates."""
     unit = draw(sim, law.source)
     surprise = (unit - 1) * law.scale
-    sim.controls[0] += surprise
-    sim.controls[1] += surprise * backlog
-    sim.controls[2] += surprise * surprise - law.scv * law.scale * law.scale
+    sim.controls[WORK] += surprise
+    sim.controls[WORK_BY_BACKLOG] += surprise * backlog
+    sim.controls[WORK_SQUARED] += surprise * surprise - law.scv * law.scale * law.scale
     return unit * law.scale
 
 
@@ -37,8 +38,8 @@ def draw_work(sim: Simulation, law: Law, backlog: float) -> float:
 def draw_gap(sim: Simulation, law: Law, backlog: float) -> float:
     """A time to the next arrival, with control variates as for the work."""
     unit = draw(sim, law.source)
-    sim.controls[3] += unit - 1
-    sim.controls[4] += (unit - 1) * backlog
+    sim.controls[GAP] += unit - 1
+    sim.controls[GAP_BY_BACKLOG] += (unit - 1) * backlog
     return unit * law.scale
 
 

@@ -2,7 +2,8 @@
 
 from qspec.simulation.layout.words import fields_of
 
-CONTROLS = 5  # See `kernel.draws`.
+# The control variates: sums over the draws, less what each was expected to be.
+WORK, WORK_BY_BACKLOG, WORK_SQUARED, GAP, GAP_BY_BACKLOG, CONTROLS = range(6)
 
 
 class Tally:
