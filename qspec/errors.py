@@ -39,11 +39,16 @@ class SpecError(InputError):
     """A spec, or a file that it names, can't be used. The text has a line `file:line:column: message` per fault."""
 
     def __init__(self, faults: Iterable[Fault]) -> None:
-        self.faults = tuple(sorted(set(faults)))
+        self.faults = tuple(sorted(set(faults), key=_in_reading_order))
         super().__init__(self.faults)
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.faults))
+
+
+def _in_reading_order(fault: Fault) -> tuple[list[str], Fault]:
+    """A table's places hold their line in the text, where 10 must follow 9."""
+    return [piece.zfill(12) if piece.isdigit() else piece for piece in fault.place.file.split(":")], fault
 
 
 def closest(word: str, choices: Iterable[str]) -> str | None:

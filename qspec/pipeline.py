@@ -35,7 +35,8 @@ def solve_study(study: Study, *, spill: bool = False) -> Results:
             rows = table.take(rows, np.argsort(table.numbers(rows, table.POINT), kind="stable"))
         results.add(rows)
         watcher().count("sweep", int(numbers[-1]) + 1, study.size)
-    if results.statuses[Status.INVALID] == results.size:
+    # A table keeps its rows even if each has a bad cell.
+    if results.statuses[Status.INVALID] == results.size and not any(axis.faults for axis in study.axes):
         results.close()
         raise SpecError(point_faults(study)[:MOST_FAULTS] or results.faults)
     return results

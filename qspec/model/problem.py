@@ -98,6 +98,16 @@ class Problem(Generic[System]):
             return tuple(Part(None, name) for name in (*(stream.name for stream in system.streams), ALL))
         return (Part(),)
 
+    def servers_of(self, part: Part) -> Floats:
+        """At each point. NaN for a network's total, and for Little's law."""
+        return self.spread(self._servers.get(part.station, np.nan))
+
+    @cached_property
+    def _servers(self) -> dict[str | None, Number]:
+        if isinstance(self.system, Network):
+            return {node.name: node.servers for node in self.system.nodes}
+        return {} if isinstance(self.system, Little) else {None: self.system.servers}
+
     @property
     def rows_per_point(self) -> int:
         return len(self.parts) * (len(self.transient.times) if self.transient else 1)

@@ -5,6 +5,7 @@ import numpy as np
 from qspec.errors import Fault
 from qspec.model.plan import EVERY_STATION
 from qspec.model.solution import Solution, Status
+from qspec.model.text import Text
 from qspec.planning import outcomes
 from qspec.planning.allocation import search_allocation
 from qspec.planning.evaluation import evaluate, explain_invalid
@@ -26,9 +27,18 @@ def answer(points: Points) -> tuple[Built, Solution, dict[int, Fault]]:
         add_steady_state(solution, points)
     faults = points.faults(built)
     explain_invalid(solution, faults)
+    _locate_unsolved(solution, points, list(faults))
     for note in (*points.study.files.warnings, *built.notes):
         solution.note(note, solution.status < Status.INVALID)
     return built, solution, faults
+
+
+def _locate_unsolved(solution: Solution, points: Points, explained: list[int]) -> None:
+    """Where no solver took a table's row, or one failed on it, the note says which row it is."""
+    is_unsolved = np.asarray(solution.status.max(axis=1) >= Status.INVALID)
+    is_unsolved[explained] = False
+    if is_unsolved.any() and (cells := points.take(np.flatnonzero(is_unsolved)).first_cells()):
+        solution.note(Text.of(f"See the row of {cell}." for cell in cells), is_unsolved)
 
 
 def _search(points: Points, built: Built) -> Solution:

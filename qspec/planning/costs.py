@@ -23,7 +23,10 @@ def add_staff(solution: Solution, problem: Problem[Any], plan: Plan) -> None:
     for part, servers in _servers_by_part(problem).items():
         staff = servers / (1 - plan.shrinkage)
         is_fractional = (servers != np.floor(servers)) | bool(plan.search and plan.search.fractional)
-        _set(solution, problem, "staff", part, np.where(is_fractional, staff, np.ceil(staff * (1 - _ROUNDING))))
+        staff = np.where(is_fractional, staff, np.ceil(staff * (1 - _ROUNDING)))
+        if isinstance(problem.system, Network) and np.all(problem.servers_of(problem.parts[part]) == np.inf):
+            continue  # A pure delay is nobody's job.
+        _set(solution, problem, "staff", part, staff)
     _total(solution, problem, "staff")
 
 
@@ -59,14 +62,10 @@ def _arrival_rate(problem: Problem[Any], rows: dict[str, Floats], share_lost: Nu
 
 def _servers_by_part(problem: Problem[Any]) -> dict[int, Floats]:
     """Each station's servers, by the index of its total over classes. A pure delay has none to pay."""
-    system = problem.system
-    servers: dict[str | None, Number] = (
-        {node.name: node.servers for node in system.nodes} if isinstance(system, Network) else {None: system.servers}
-    )
     return {
-        index: np.nan_to_num(problem.spread(servers[part.station]), posinf=0)
+        index: np.nan_to_num(problem.servers_of(part), posinf=0)
         for index, part in enumerate(problem.parts)
-        if part.station in servers and part.customer_class in (None, ALL)
+        if part.station != ALL and part.customer_class in (None, ALL)
     }
 
 
@@ -79,4 +78,5 @@ def _set(solution: Solution, problem: Problem[Any], name: str, part: int, values
 def _total(solution: Solution, problem: Problem[Any], name: str) -> None:
     if isinstance(problem.system, Network) and name in solution.metrics:
         stations = solution[name].reshape(problem.size, -1, len(problem.parts))[:, :, list(_servers_by_part(problem))]
-        _set(solution, problem, name, len(problem.parts) - 1, stations.sum(axis=2))
+        total = np.nansum(stations, axis=2) if name == "staff" else stations.sum(axis=2)
+        _set(solution, problem, name, len(problem.parts) - 1, total)

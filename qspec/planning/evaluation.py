@@ -46,10 +46,19 @@ def evaluate(points: Points, adjust: Adjust = lambda problem: problem) -> Evalua
     else:
         solution = router.solve(problem)
     solution.status[invalid] = Status.INVALID
+    _without_share_of_infinity(solution, problem)
     with np.errstate(all="ignore"):
         add_staff(solution, problem, built.plan)
         add_cost(solution, problem, built.plan)
     return Evaluation(built, solution, invalid)
+
+
+def _without_share_of_infinity(solution: Solution, problem: Problem[Any]) -> None:
+    """Infinitely many servers have no utilization."""
+    for index, part in enumerate(problem.parts):
+        if (is_infinite := problem.servers_of(part) == np.inf).any():
+            for name in solution.metrics.keys() & {"utilization", "utilization_ci"}:
+                solution[name][is_infinite, index :: len(problem.parts)] = np.nan
 
 
 def explain_invalid(solution: Solution, faults: dict[int, Fault]) -> None:

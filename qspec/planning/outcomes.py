@@ -33,6 +33,8 @@ def add_binding(solution: Solution, rows: Ints, beyond: Evaluation, search: Sear
     solution.text(BINDING_TARGET)[rows[is_unstable]] = STABILITY
     unsolved = (worst_status >= Status.INVALID) & ~beyond.invalid
     solution.note("The next value could not be solved, so a better answer may exist.", rows[unsolved])
+    if search.wants_largest:
+        solution.note(f"The model itself allows no larger {search.path}.", rows[beyond.invalid])
     misses = np.flatnonzero(verdicts.has_numbers.all(axis=1) & ~verdicts.all_met)
     if not len(misses):
         return

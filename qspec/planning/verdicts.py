@@ -11,8 +11,8 @@ from qspec.model.solution import Solution, Status
 from qspec.model.targets import Target
 from qspec.model.text import Text
 
-# Shares that a solver leaves out where the loss can't happen.
-_LOSSES = ("p_block", "p_balk", "p_abandon")
+# Shares that are left out where the loss can't happen, or where the servers are infinitely many.
+_ZERO_IF_EMPTY = ("p_block", "p_balk", "p_abandon", "utilization")
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def judge(targets: tuple[Target, ...], problem: Problem[Any], solution: Solution
         parts = problem.parts_judged_by(target)
         values = solution[target.metric].reshape(by_time)[:, :, parts]
         widths = np.nan_to_num(solution[f"{target.metric}_ci"].reshape(by_time)[:, :, parts], posinf=np.inf)
-        if target.metric in _LOSSES:
+        if target.metric in _ZERO_IF_EMPTY:
             values = np.nan_to_num(values)
         sign = 1 if target.is_ceiling else -1
         with np.errstate(invalid="ignore"):

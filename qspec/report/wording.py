@@ -124,10 +124,11 @@ class Wording:
         if name in ("staff", "servers_steady", "customers", "visits") and value == round(value):
             return exactly(value)
         unit = self.unit(dimension, value or half_width, name)
-        least = 0.01 if dimension is Dimension.TIME else 1e-4
-        if 0 < value * unit.factor < least and unit.suffix and not half_width > 0:
-            return f"< {least}{unit.suffix}"
         bounds = [target.bound for target in self.study.first.plan.targets if target.metric == name]
+        least = 0.01 if dimension is Dimension.TIME else 1e-4
+        is_negligible = 0 < value * unit.factor < least <= min(bounds, default=math.inf) * unit.factor
+        if is_negligible and unit.suffix and not half_width > 0:
+            return f"< {least}{unit.suffix}"
         is_share = dimension is Dimension.SHARE
         if is_share and max(bounds, default=0) <= _NEARLY_ALL < value < 1 and not half_width > 0:
             return f"> {100 * _NEARLY_ALL:g}%"

@@ -17,6 +17,7 @@ from qspec.solvers.table import solvers
 
 GAMMA_NOTE = "Only two moments were given, so a gamma shape is assumed."
 _METRIC = "the metric"
+_FEATURES = {feature.value for feature in Feature}
 
 # Each stage is a kind of solver, and whether it runs with a gamma shape in place of two moments.
 _EXACT = (Method.EXACT, False)
@@ -56,9 +57,9 @@ class Routing:
                 reasons[solver] = list(dict.fromkeys((*reasons.get(solver, ()), objection.reason)))
                 expected |= {solver} if objection.noted else set()
 
-        def distance(solver: Solver) -> tuple[bool, int, int]:
-            of_model = [reason for reason in reasons[solver] if not reason.startswith(_METRIC)]
-            return solver not in expected, len(of_model), len(reasons[solver])
+        def distance(solver: Solver) -> tuple[bool, int, bool]:
+            lacks_metric = any(reason.startswith(_METRIC) for reason in reasons[solver])
+            return solver not in expected, len(_FEATURES.intersection(reasons[solver])), lacks_metric
 
         return {solver: reasons[solver] for solver in sorted(reasons, key=distance)}
 

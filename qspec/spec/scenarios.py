@@ -73,7 +73,7 @@ def _completed(rows: Sequence[list[Setting]], root: Node, swept: Collection[Keys
         filled = list(row)
         for base in bases:
             keys = base.address.keys
-            if not any(are_rivals(keys, other) or keys[: len(other)] == other for other in taken):
+            if not any(are_rivals(keys, other) or keys[: len(other)] == other[: len(keys)] for other in taken):
                 filled.append(base)
                 taken.append(keys)
         completed.append(sorted(filled, key=lambda setting: list(order).index(setting.name)))

@@ -125,6 +125,14 @@ class Points:
             faults |= {point: axis.faults[position[point]] for point in points}
         return dict(sorted(faults.items()))
 
+    def first_cells(self) -> list[str]:
+        """Where each point's row of a table starts to fill the model. Empty without a table."""
+        for axis, position in self._on_axes():
+            for varied in _variant(axis, position).numbers:
+                if varied.cell:
+                    return list(map(varied.cell, position.tolist()))
+        return []
+
     def _on_axes(self) -> Iterator[tuple[Axis, Ints]]:
         return zip(self.study.axes, self.positions, strict=True)
 

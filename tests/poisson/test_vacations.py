@@ -36,7 +36,7 @@ def vacation_chain(rate, size, threshold, at_most):
     return Chain((0, 0, 1), moves).settle()
 
 
-@pytest.mark.parametrize(("threshold", "at_most"), [(1, None), (1, 1), (1, 3), (4, None), (4, 1), (6, 5)])
+@pytest.mark.parametrize(("threshold", "at_most"), [(1, None), (1, 1), (1, 3), (4, None), (4, 2), (6, 5)])
 def test_every_policy_matches_the_chain(threshold, at_most):
     chain = vacation_chain(0.7, 1, threshold, at_most)
     vacation = {"duration": ERLANG, "threshold": threshold} | ({"at_most": at_most} if at_most else {})

@@ -67,6 +67,24 @@ def test_a_bad_cell_costs_only_its_row_and_other_columns_are_carried(tmp_path):
     assert table.note[1].startswith("f.csv:3:2")
 
 
+def test_a_row_that_no_solver_takes_is_located_and_bad_rows_are_never_dropped(tmp_path):
+    spec = MMC | {"queue": "M/D/c", "scenarios": {"file": tmp_path / "t.csv", "columns": {"servers": "n"}}}
+    write(tmp_path / "t.csv", "n\n2\n2.5\n")
+    assert "t.csv:3:1" in qspec.run(spec).note[1]
+    write(tmp_path / "t.csv", "n\nfew\n")
+    assert list(qspec.run(spec).status) == ["invalid"]
+
+
+def test_a_scenario_never_shows_a_value_that_it_overrides():
+    table = qspec.run(MM1 | {"scenarios": [{"arrival": {"mean": "3 min"}}, {"arrival.rate": "6/h"}]})
+    assert (table.arrival[1], table["arrival.rate"][1]) == ("", 0.1)
+
+
+def test_infinitely_many_servers_have_no_utilization_and_meet_any_ceiling_on_it():
+    table = qspec.run(MMC | {"sweep": {"servers": [1, "inf"]}, "targets": ["utilization <= 40%"]})
+    assert (list(table.utilization.isna()), list(table.meets_targets)) == ([False, True], [False, True])
+
+
 def test_a_sweep_in_batches_that_spill_to_disk_is_the_same_table(tmp_path, monkeypatch):
     text = "queue: M/M/c\nservice: 1 s\nsweep: {servers: [1, 2, 3], arrival.rate: {from: 0/s, to: 4/s, count: 50}}"
     path, formats = write(tmp_path / "a.yaml", text), ("--format", "csv,json,parquet")

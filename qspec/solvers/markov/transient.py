@@ -35,6 +35,9 @@ def solve_point(problem: Problem[Station]) -> Solution:
         unit = rates.frame.item()
         batches = snapshots(evolution, partial(frames.moves, rates), measures.whole_frames(times, rates.frame[0]))
     solution = Solution(problem)
+    if rates.frame is not None:
+        is_between = ~np.isclose(measures.whole_frames(times, rates.frame[0]) * unit, times, rtol=1e-9, atol=0)
+        solution.note("This time is inside a frame, so the row is for that frame's start.", (0, is_between))
     for rows, present, area in batches:
         values = _columns(problem, rates, present)
         if rates.servers.item() == np.inf:

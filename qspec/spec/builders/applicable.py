@@ -17,6 +17,8 @@ def lacking(name: str, system: AnySystem, root: Node) -> str | None:
     """What the model would need in order to have the catalogue's metric `name`. None if it has it."""
     if isinstance(system, Little):
         return None if name in _OF_LITTLE else "a queue, where Little's law gives only L, W and throughput"
+    if isinstance(system, BirthDeath) and name in (metrics.WQ_PERCENTILES, metrics.W_PERCENTILES):
+        return "a queue, since a chain's rates don't say who leaves"
     station = system if isinstance(system, Station) else None
     network = system if isinstance(system, Network) else None
     places = (station,) if station else network.nodes if network else ()

@@ -60,6 +60,8 @@ def build_vacation(node: Node, room: Number, context: Context) -> Vacation:
         at_most = ONE
     message = "the threshold is more than the station can hold, so the server would never return; lower it"
     context.forbid((threshold > room) & (at_most == np.inf), [node.get("threshold"), node], message)
+    if "duration" in node and np.all(at_most == 1) and np.any(threshold > 1):
+        context.pointless(node["threshold"], "where the server stays after one vacation, however few wait")
     if "duration" not in node:
         if not node.states("threshold"):
             context.missing(node, "duration", "add a vacation's length, or a 'threshold' of customers to wait for")

@@ -63,7 +63,9 @@ def build_distribution(node: Node, role: Role, context: Context) -> Distribution
         keys = ("dist", *_SPREAD, *(("stages",) if family == "erlang" else ()))
     for key, child in node.items():
         if key not in (*keys, "mean", "rate"):
-            context.pointless(child, f"for {role.key} times that are {family}")
+            is_listed = family == "empirical" and "values" in node
+            why = "beside 'values', which carry their own units" if is_listed else f"for {family} {role.key} times"
+            context.pointless(child, why)
     if role.process and role.process.letter != "G":
         shape = [node.get(key) for key in ("dist", *_SPREAD, "stages")]
         message = f"this {family} shape contradicts the notation {role.notation}; change the shape, or write G"
@@ -139,7 +141,7 @@ def _from_moments(node: Node, family: str, role: Role, context: Context) -> Dist
         return model.Gamma(mean, implied)
     if scv is None:
         wanted = {"erlang": "'stages'", "general": "a shape: 'scv' (or 'cv' or 'sd'), with 'dist' if you know it"}
-        raise give_up(node, f"a {family} distribution needs {wanted.get(family, 'one of scv, cv and sd')}; add it")
+        raise give_up(node, f"the {family} distribution needs {wanted.get(family, 'one of scv, cv and sd')}; add it")
     distribution = _BY_MOMENTS[family](mean, scv)
     impossible, rule = _impossible_scv(distribution, family)
     context.forbid(impossible, [*spreads, node.get("mean") if "sd" in node else None], rule)

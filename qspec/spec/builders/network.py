@@ -18,11 +18,11 @@ from qspec.spec.kendall import DISCIPLINES
 from qspec.spec.nodes import Node
 
 NETWORK_KEYS = ("arrival", "population", "reference", "blocking", "classes")
-# Each class inherits every station, so a short spec can stand for a very large network.
 
 
 def build_network(root: Node, context: Context) -> Network:
     stations, classes = named_entries(root, "stations"), named_entries(root, "classes")
+    # Each class inherits every station, so a short spec can stand for a very large network.
     if len(stations) * len(classes) > limits.STATIONS_BY_CLASSES:
         size = f"{len(stations):,} stations × {len(classes)} classes"
         raise give_up(root["classes"], f"{size} are past the limit of {limits.STATIONS_BY_CLASSES:,}; merge some")
@@ -43,7 +43,19 @@ def build_network(root: Node, context: Context) -> Network:
         context.pointless(root.get("reference"), "in an open network")
     if network.blocking is not Blocking.LOSS and not any(node.states("capacity") for node in stations.values()):
         context.pointless(root["blocking"], "where no station has a capacity")
+    _check_room(network, root, context)
     return network
+
+
+def _check_room(network: Network, root: Node, context: Context) -> None:
+    """Each closed class must fit into its stations, and all of them together into theirs."""
+    closed = [chain for chain in network.chains if chain.is_closed]
+    for chains in [*([chain] for chain in closed), closed] if closed else ():
+        visited = {stop.node for chain in chains for stop in chain.stops if np.any(stop.visits != 0)}
+        populations: list[Number] = [chain.population for chain in chains]
+        is_crowded = sum(populations) > sum(network.nodes[index].capacity for index in visited)
+        blamed = [(root.get("classes", chain.name) or root)["population"] for chain in chains]
+        context.forbid(is_crowded, blamed, "is more than the stations' capacities together; lower it, or raise them")
 
 
 def _node(name: str, node: Node, context: Context) -> model.Node:

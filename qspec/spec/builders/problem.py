@@ -53,6 +53,7 @@ def build(root: Node, size: int, search: Search | None, context: Context) -> tup
         written = root["targets"].value if "targets" in root else []
         targets = tuple(filter(None, (context.attempt(build_target, one, problem, root, context) for one in written)))
         _check_over_time(root, system, context)
+        _check_cheapest(root, search, context)
         plan = Plan(targets, search, context.number(root.get("shrinkage")), _costs(root, system, context))
     solved = tuple(target for target in targets if target.metric not in _PLANNED)
     problem = replace(problem, measure=measuring(problem.measure, solved), targets=solved)
@@ -124,6 +125,13 @@ def _check_over_time(root: Node, system: AnySystem, context: Context) -> None:
         context.fail(root["timeline"], "can't be combined with 'transient'; keep one")
     if any(isinstance(one, Trace) for one in distributions_in(system)):
         context.fail(root["timeline"], "can't be combined with a trace, which has its own clock; keep one")
+
+
+def _check_cheapest(root: Node, search: Search | None, context: Context) -> None:
+    if search and search.minimize_cost and search.variable == "servers" and "costs" in root:
+        is_free = not root["costs"].dropped and context.number(root.get("costs", "server"), 0) == 0
+        message = "servers that cost nothing have no cheapest number; give 'costs.server' a value above 0"
+        context.forbid(is_free, [root.get("costs", "server"), root["costs"]], message)
 
 
 def _simulation(node: Node, context: Context) -> SimulationSettings:

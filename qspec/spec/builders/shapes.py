@@ -12,7 +12,7 @@ from qspec.spec.nodes import Node
 def needed(node: Node, family: str, *keys: str) -> list[Node]:
     for key in keys:
         if key not in node:
-            raise give_up(node, f"'{key}' is missing; a {family} distribution needs {' and '.join(keys)}")
+            raise give_up(node, f"'{key}' is missing; the {family} distribution needs {' and '.join(keys)}")
     return [node[key] for key in keys]
 
 

@@ -29,9 +29,12 @@ def build_station(root: Node, context: Context) -> Station:
     counts, discipline = build_counts(root, kendall, context), build_discipline(root, kendall, context)
     servers, capacity, population = counts["servers"], counts["capacity"], counts["population"]
     check_capacity(servers, capacity, [root.get("capacity"), root.get("servers"), root["queue"]], context)
-    if "retrial" in root and "capacity" not in root and "capacity" not in kendall.counts:
-        capacity = servers
     can_wait = kendall.counts["servers"] != np.inf and kendall.counts.get("capacity") != "servers"
+    if "retrial" in root and "capacity" not in root and "capacity" not in kendall.counts:
+        capacity, can_wait = servers, False
+    if root.states("retrial") and not (can_wait or "vacation" in root):
+        context.pointless(root.get("patience"), "without a waiting room, where only 'retrial.rejoin' makes one give up")
+        root = root.without("patience")
     lines = root.get("lines")
     station = Station(
         _streams(root, kendall, context),
