@@ -2,6 +2,7 @@
 
 import random
 
+import numpy as np
 import pytest
 
 from tests.simulation.chains import Chain, metrics
@@ -69,3 +70,24 @@ def test_transient(seed):
     table = simulate(spec | {"transient": {"times": times}}, precision=0.05)
     for (_, row), truth in zip(table.iterrows(), expected, strict=True):
         assert_agrees(row, {name: truth[name] for name in of_the_state & truth.keys()})
+
+
+def rates_in(keys, prefix=""):
+    for key, value in keys.items():
+        if key == "rate":
+            yield prefix + key, value
+        elif isinstance(value, dict):
+            yield from rates_in(value, f"{prefix}{key}.")
+
+
+@pytest.mark.parametrize("seed", range(201, 209))
+def test_tripling_every_rate_in_a_timeline_triples_the_pace(seed):
+    spec = random_station(seed)
+    scenarios = [{"name": f"x{pace}"} | {path: pace * rate for path, rate in rates_in(spec)} for pace in (1, 3)]
+    table = simulate(spec | {"timeline": 1, "scenarios": scenarios}, precision=0.03)
+    # The second interval covers the times from 1 to 4 of a station that kept its pace.
+    chain, (points, weights) = Chain(StationModel(spec)), np.polynomial.legendre.leggauss(4)
+    moments = [truths(spec, chain.at(2.5 + 1.5 * point)) for point in points]
+    for index, (_, row) in enumerate(table.iloc[3:].iterrows()):
+        names = {"L", "Lq", "orbit", "utilization"} & moments[0][index].keys()
+        assert_agrees(row, {name: weights / 2 @ [moment[index][name] for moment in moments] for name in names})
