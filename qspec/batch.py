@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from qspec.errors import Fault, Place, SpecError
+from qspec.filenames import for_people, for_system
 from qspec.pipeline import solve_study
 from qspec.report import files
 from qspec.report.formats import charts_of, render
@@ -57,9 +58,8 @@ class Batch:
                 entries.append(outcome.entry)
                 yield outcome
         if self.has_index:
-            files.write_atomically(
-                self.folder / f"{INDEX}.md", to_markdown(compose_index(entries)).encode(errors="replace")
-            )
+            index = to_markdown(compose_index(entries)).encode(errors="replace")
+            files.write_atomically(self._path(f"{INDEX}.md"), index)
 
     def _outcome(self, path: Path, study: Study | SpecError) -> Iterator[Outcome]:
         """Yields once, while the results are still open."""
@@ -92,21 +92,24 @@ class Batch:
                 f"the name '{study.name}' is taken by {owner}, whose report it would overwrite; set another 'name'"
             )
             raise SpecError([Fault((study.root.get("name") or study.root).place, message)])
-        for file in (self.folder / f"{study.name}.{one}" for one in self.formats):
+        for file in (self._path(f"{study.name}.{one}") for one in self.formats):
             if os.path.realpath(file) in self._inputs:
                 message = f"the report would overwrite the input {file}; set another 'name', or another folder with -o"
                 raise SpecError([Fault((study.root.get("name") or study.root).place, message)])
 
+    def _path(self, name: str) -> Path:
+        return self.folder / for_system(name)
+
     def _write(self, view: View) -> list[str]:
         contents = render(view, self.formats)
-        earlier = charts_of(self.folder / f"{view.study.name}.md") if "md" in self.formats else set()
-        files.write_together({self.folder / name: pieces for name, pieces in contents.items()})
+        earlier = charts_of(self._path(f"{view.study.name}.md")) if "md" in self.formats else set()
+        files.write_together({self._path(name): pieces for name, pieces in contents.items()})
         for name in earlier - set(contents):
-            (self.folder / name).unlink(missing_ok=True)
+            self._path(name).unlink(missing_ok=True)
         return list(contents)
 
 
 def _failure(path: Path, faults: Sequence[Fault]) -> Outcome:
     first = replace(faults[0], place=faults[0].place.without_folder())
     more = f" (and {len(faults) - 1} more)" if len(faults) > 1 else ""
-    return Outcome(Entry(path.stem, FAILED, f"{first}{more}."), faults)
+    return Outcome(Entry(for_people(path.stem), FAILED, f"{first}{more}."), faults)

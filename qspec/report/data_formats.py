@@ -25,6 +25,7 @@ _SAMPLE = 1000
 _LARGEST_SHIFT = 290
 # Indexed by exponent, so the negative ones come last.
 _POWERS_OF_TEN = np.array([f"1e{n}" for n in (*range(_LARGEST_SHIFT + 1), *range(-_LARGEST_SHIFT, 0))], np.longdouble)
+_SHORT_POWERS = _POWERS_OF_TEN.astype(float)
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 _SIGNED_NUMBER = re.compile(r"[-+][0-9]+([.,][0-9]+)*%?")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^\s|\s$')
@@ -38,7 +39,7 @@ def rounded(column: Column, values: Floats) -> Floats:
         shift = _DIGITS - 1 - np.floor(np.log10(np.abs(values)))
         # Up to 1e22 a power of ten is exact, and so the quotient is the float nearest to the short decimal.
         is_plain = (shift >= 0) & (shift <= 22)
-        power = _POWERS_OF_TEN.astype(float)[np.where(is_plain, shift, 0).astype(np.intp)]
+        power = _SHORT_POWERS[np.where(is_plain, shift, 0).astype(np.intp)]
         short: Floats = np.where(is_plain, np.rint(values * power) / power, values) + 0.0
         # Past that, a long double's further bits nearly always find it.
         extreme = np.flatnonzero(~is_plain & (np.abs(shift) <= _LARGEST_SHIFT))

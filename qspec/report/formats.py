@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from urllib.parse import unquote
 
+from qspec.filenames import for_people
 from qspec.report import data_formats
 from qspec.report.charts import pictures
 from qspec.report.compose import compose
@@ -38,4 +39,8 @@ def charts_of(report: Path) -> set[str]:
         links = re.findall(r"^!\[.*\]\((\S+)\)$", report.read_text(encoding="utf-8", errors="replace"), re.MULTILINE)
     except OSError:
         return set()
-    return {file for file in map(unquote, links) if re.fullmatch(re.escape(report.stem) + r"\.[\w-]+\.svg", file)}
+    return {
+        file
+        for file in map(unquote, links)
+        if re.fullmatch(re.escape(for_people(report.stem)) + r"\.[\w-]+\.svg", file)
+    }

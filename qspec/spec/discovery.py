@@ -11,6 +11,8 @@ from qspec.spec.source import read_text
 
 # Top-level keys that other tools' YAML has no use for.
 _KEYS_OF_SPECS = {"qspec", "stations", "birth_death", "little", "arrival", "time_unit"}
+_PAIRS_OF_SPECS = ({"arrival", "service"}, {"population", "service"}, {"births", "deaths"}, {"arrival", "w"})
+_NOTATION = re.compile(r"""^\w+: *["']?(M|D|GI?|Geo|PH|[EH]\w)/(M|D|GI?|Geo|PH|[EH]\w)/""", re.MULTILINE)
 
 
 @dataclass
@@ -69,4 +71,8 @@ def looks_like_spec(path: Path) -> bool:
     top = min((len(indent) for indent, _, _ in entries), default=0)
     keys = {key.lower(): value for indent, key, value in entries if len(indent) == top}
     # Another tool's `queue` is a mapping or a name, never notation.
-    return "/" in keys.get("queue", "") or not _KEYS_OF_SPECS.isdisjoint(keys) or {"queue", "service"} <= keys.keys()
+    if "/" in keys.get("queue", "") or not _KEYS_OF_SPECS.isdisjoint(keys) or {"queue", "service"} <= keys.keys():
+        return True
+    # A misspelt top-level key must not hide a spec from a nightly check.
+    anywhere = set(re.findall(r"(\w+)[\"']?[ \t]*:", text.lower()))
+    return any(pair <= anywhere for pair in _PAIRS_OF_SPECS) or bool(_NOTATION.search(text))

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from qspec.errors import SpecError
+from qspec.filenames import for_system
 from qspec.spec.nodes import Node
 from qspec.tables import Table, TableError, TableOptions, read_table
 
@@ -35,7 +36,7 @@ class Files:
 
     def table(self, node: Node, columns: Sequence[str]) -> Table:
         """The table under the node's `file` key, read with the options beside it."""
-        path = self.folder / node["file"].value
+        path = self.folder / for_system(node["file"].value)
         options = TableOptions(**{key: node.setting(key) for key in _OPTION_KEYS})
         if path not in self.paths:
             self.paths.append(path)

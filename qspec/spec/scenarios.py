@@ -96,4 +96,8 @@ def _base(like: Setting, root: Node) -> Setting | None:
         inverse = 1 / amount if 0 < amount < math.inf else Fraction(0) if amount else math.inf
         dimension = Dimension.NUMBER if node.value.dimension is Dimension.NUMBER else dimension_of(address.schema)
         return like._replace(node=replace(node, value=Quantity(inverse, dimension)))
+    if "timeline" in root and address.slot[-2:] == ("service", "mean"):
+        # Like a blank cell: no time at all, which the model accepts where nobody arrives.
+        amount = math.inf if address.is_rate_of_distribution else Fraction(0)
+        return like._replace(node=replace(like.node, value=Quantity(amount, Dimension.NUMBER)))
     return None

@@ -8,6 +8,7 @@ from typing import Any
 
 from qspec import limits
 from qspec.errors import Fault, Place, SpecError
+from qspec.filenames import for_people
 from qspec.spec.nodes import Node, from_python
 from qspec.spec.yaml_reader import read_yaml
 from qspec.tables import TableError, decode
@@ -30,7 +31,7 @@ def from_mapping(mapping: Mapping[str, Any]) -> Source:
 def from_file(path: Path) -> Source:
     text = read_text(path)
     root, faults = read_yaml(text, str(path))
-    return Source(root, faults, path.parent, path.stem, text)
+    return Source(root, faults, path.parent, for_people(path.stem), text)
 
 
 def read_text(path: Path) -> str:

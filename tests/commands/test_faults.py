@@ -98,11 +98,11 @@ def test_a_closed_pipe(tmp_path):
 
 
 def test_a_locale_that_is_not_utf_8(tmp_path):
-    path = write(tmp_path / "a.yaml", "description: Café 東京\nqueue: M/M/∞\narrival: 1/s\nservice: 50 us\n")
+    path = write(tmp_path / "a.yaml", "name: Café 東京\nqueue: M/M/∞\narrival: 1/s\nservice: 50 us\n")
     ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     for arguments in (["run", path, "-o", tmp_path], ["explain", path], ["schema"], ["solvers"]):
         assert process(*arguments, env=ascii_only, encoding="utf-8").returncode == 0
-    assert "Café 東京" in (tmp_path / "a.md").read_text(encoding="utf-8")
+    assert "Café 東京" in (tmp_path / "Café 東京.md").read_text(encoding="utf-8")
 
 
 def test_a_link_in_the_output_folder_is_replaced_and_not_followed(tmp_path, earlier):

@@ -82,6 +82,15 @@ def test_a_folder_runs_past_a_bad_spec_and_says_what_it_skips(spec, tmp_path):
     assert "3 specs: 1 fine, 1 with rows to look at and 1 failed" in (tmp_path / "outputs/index.md").read_text()
 
 
+@pytest.mark.parametrize(
+    "text",
+    ["station:\n  a: {arrival: 1/h, service: 1 min}", "birth-death: {births: [1], deaths: [2]}", "qeueu: M/M/1"],
+)
+def test_a_misspelt_spec_in_a_folder_is_an_error_and_not_skipped(spec, tmp_path, text):
+    write(tmp_path / "typo.yaml", text)
+    assert "did you mean" in cli("validate", ".").stderr
+
+
 def test_yesterdays_report_is_not_shown_as_fresh(spec, tmp_path):
     cli("run", ".")
     assert "(line.md)" in (tmp_path / "outputs/index.md").read_text()

@@ -38,6 +38,7 @@ TANDEM = {"a": {"arrival": "1/s", "service": "500 ms", "next": "b"}, "b": {"serv
         ),
         ({"stations": TANDEM}, "A customer takes 4.0 s end to end, at a throughput of 1.00/s. The bottleneck is b, 75"),
         ({"little": {"L": 10, "arrival": "2 min"}}, "10.0 are in the system and each stays 20.0 min."),
+        (MM1 | {"queue": "M/G/1", "service": {"mean": "1 min", "scv": "inf"}}, "Some mean waits are infinite"),
         (MM1 | {"method": "simulate"}, "The figures are simulated."),
     ],
 )

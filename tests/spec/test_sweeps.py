@@ -80,6 +80,11 @@ def test_a_scenario_never_shows_a_value_that_it_overrides():
     assert (table.arrival[1], table["arrival.rate"][1]) == ("", 0.1)
 
 
+def test_an_interval_without_arrivals_needs_no_service_time():
+    intervals = [{"arrival.rate": "20/h", "service.mean": "1 min"}, {"arrival.rate": "0/h"}]
+    assert list(qspec.run({"queue": "M/M/1", "timeline": "1 h", "scenarios": intervals}).status) == ["ok", "ok"]
+
+
 def test_infinitely_many_servers_have_no_utilization_and_meet_any_ceiling_on_it():
     table = qspec.run(MMC | {"sweep": {"servers": [1, "inf"]}, "targets": ["utilization <= 40%"]})
     assert (list(table.utilization.isna()), list(table.meets_targets)) == ([False, True], [False, True])

@@ -38,6 +38,7 @@ def shade(axes: Axes, bounds: Floats, unstable: Mask) -> None:
     turns = bounds[np.flatnonzero(np.diff(unstable, prepend=False, append=False))]
     for index, (start, end) in enumerate(turns.reshape(-1, 2)[:_MOST_SHADED]):
         axes.axvspan(start, end, color=UNSTABLE, lw=0, zorder=0, label=None if index else "unstable")
+        axes.update_datalim([(start, 0), (end, 0)], updatey=False)  # Matplotlib 3.9 would leave it out of view.
 
 
 def finish(axes: Axes, panel: Panel, legend_title: str = "", *, may_be_log: bool = False) -> None:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from qspec.model.solution import Status
 from qspec.report.headline import judged, searched, unjudged
 from qspec.report.view import View
@@ -52,6 +54,8 @@ def _caveats(view: View) -> Iterator[str]:
     if trouble:
         counts = [f"{count:,} {'is' if count == 1 else 'are'} {words}" for count, words in trouble]
         yield f"of {counted(results.size, 'row')}, {series(counts)}" if results.size > 1 else f"it is {trouble[0][1]}"
+    if np.isinf(view.numbers("Wq")[view.has_numbers]).any():
+        yield "some mean waits are infinite; the notes say why"
     methods = results.methods - {""}
     if inexact := sorted(methods - {"exact"}):
         yield f"{'some' if len(methods) > 1 else 'the'} figures are {' or '.join(inexact)}"
