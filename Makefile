@@ -12,7 +12,7 @@ test: .venv/.installed-dev
 # Each lower bound in pyproject.toml becomes a pin.
 test-oldest: | .venv-oldest/bin/python
 	.venv-oldest/bin/python -m pip install --quiet --editable '.[dev]' \
-		$$(sed -nE 's/.*"([A-Za-z]+)>=([0-9.]+)".*/\1==\2/p' pyproject.toml)
+		$$(sed -nE 's/.*"([A-Za-z]+)>=([0-9.]+)[",].*/\1==\2/p' pyproject.toml)
 	.venv-oldest/bin/pytest -q -n auto
 
 docs: .venv/.installed

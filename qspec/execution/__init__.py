@@ -38,8 +38,11 @@ class _Workers:
     def map(self, function: Callable[[Item], Result], items: Sequence[Item], per_task: int) -> Iterator[Result]:
         self._executor = self._executor or self._start()
         tasks = [items[first : first + per_task] for first in range(0, len(items), per_task)]
-        for results in self._executor.map(partial(_each, function), tasks):
-            yield from results
+        try:
+            for results in self._executor.map(partial(_each, function), tasks):
+                yield from results
+        except Exception as error:  # Each executor has its own, such as for a task that killed several workers.
+            raise RuntimeError(f"the workers failed with {type(error).__name__}: {error}") from error
 
 
 def _each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:

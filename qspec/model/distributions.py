@@ -71,10 +71,6 @@ def exponential(mean: Number) -> Gamma:
     return Gamma(mean, np.float64(1))
 
 
-def deterministic(mean: Number) -> Gamma:
-    return Gamma(mean, np.float64(0))
-
-
 @dataclass(frozen=True)
 class TwoMoments(Distribution):
     """Only the mean and the SCV are known. An SCV of 0 leaves one shape; an SCV of 1 is not thereby exponential."""

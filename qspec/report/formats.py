@@ -39,8 +39,5 @@ def charts_of(report: Path) -> set[str]:
         links = re.findall(r"^!\[.*\]\((\S+)\)$", report.read_text(encoding="utf-8", errors="replace"), re.MULTILINE)
     except OSError:
         return set()
-    return {
-        file
-        for file in map(unquote, links)
-        if re.fullmatch(re.escape(for_people(report.stem)) + r"\.[\w-]+\.svg", file)
-    }
+    own = re.compile(re.escape(for_people(report.stem)) + r"\.[\w-]+\.svg")
+    return set(filter(own.fullmatch, map(unquote, links)))

@@ -22,7 +22,7 @@ LAWS = [
     d.BalancedHyperexponential(MEAN, np.float64(300)),
     d.PhaseType.of(np.array([0.7, 0]), GENERATOR),
     d.Empirical(MEAN, SAMPLE.var(), SAMPLE),
-    d.deterministic(MEAN),
+    d.Gamma(MEAN, np.float64(0)),
 ]
 each_law = pytest.mark.parametrize("law", LAWS, ids=lambda law: f"{law.family}-{law.scv:.2g}")
 

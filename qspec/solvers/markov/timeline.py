@@ -22,7 +22,10 @@ from qspec.solvers.markov.timeline_backlog import ABANDONING, SERVING, STRANDED,
 from qspec.solvers.markov.timeline_starts import run_interval
 from qspec.solvers.solver import Objection, Solver
 
-_STRANDED_NOTE = "The last interval has no servers, so some who arrive in this one wait for ever."
+_STRANDED_NOTE = (
+    "The last interval has no servers, so some who arrive in this one wait for ever. "
+    "Give it a server, or under 'solve' add a target on Wq."
+)
 _CLOSING_NOTE = "The next interval has no servers, so jobs still in service return to the line, and Wq counts that."
 _TOO_FEW_NOTE = "Too few join in this interval, beside the backlog, to compute their mean times."
 _STRANDED_SHARE = 1e-9  # Any job may outlast the day. A chance under this is left out of the waits.
