@@ -7,6 +7,7 @@ import numpy as np
 from qspec.model import metrics
 from qspec.model.batch import Ints
 from qspec.model.targets import Target
+from qspec.report import search_columns
 from qspec.report.document import Line, Span, Table
 from qspec.report.view import View
 from qspec.results.columns import Role
@@ -36,7 +37,8 @@ def shown_metrics(view: View, most: int = MOST_METRICS) -> list[str]:
     names = [name for name in dict.fromkeys(wanted) if name in view.columns]
     if not np.any(view.numbers("Wq") > 0):
         names = [name for name in names if name in targeted or not name.startswith(("Wq", "p_wait"))]
-    return sorted(names[: max(most, len(set(targeted)))], key=metrics.column_order)
+    room = most - len(search_columns.bindings(view))
+    return sorted(names[: max(room, len(set(targeted)))], key=metrics.column_order)
 
 
 def _identifying(view: View) -> list[str]:
@@ -55,21 +57,24 @@ def _verdict(view: View, row: int) -> Span:
 
 
 def result_table(view: View, rows: Sequence[int], shown: list[str]) -> Table:
-    answers = view.named(Role.ANSWER)
-    names = [*_identifying(view), *(answers if len(answers) <= _MOST_ANSWERS else ()), *shown]
-    if len(view.results.methods - {""}) > 1:
-        names.append("method")
-    header, numeric = list(map(view.label, names)), [view.columns[name].dimension is not None for name in names]
-    missed = [_missed_metrics(view, row) for row in rows]
-    cells: list[list[Line]] = [
-        [Span(view.cell(name, row), strong=name in misses) for name in names]
-        for row, misses in zip(rows, missed, strict=True)
-    ]
-    verdicts = [_own_verdict(view, row, bool(misses)) for row, misses in zip(rows, missed, strict=True)]
+    missed = {row: _missed_metrics(view, row) for row in rows}
+    columns: list[tuple[str, bool, list[Line]]] = []  # Each with its header, and whether it holds numbers.
+
+    def add_stored(*names: str) -> None:
+        for name in names:
+            cells: list[Line] = [Span(view.cell(name, row), strong=name in missed[row]) for row in rows]
+            columns.append((view.label(name), view.columns[name].dimension is not None, cells))
+
+    add_stored(*_identifying(view))
+    columns += [(header, True, list(map(cell, rows))) for header, cell in search_columns.answers(view).items()]
+    add_stored(*shown, *(["method"] if len(view.results.methods - {""}) > 1 else []))
+    columns += [(header, False, list(map(cell, rows))) for header, cell in search_columns.bindings(view).items()]
+    verdicts = [_own_verdict(view, row, bool(missed[row])) for row in rows]
     if any(one.text not in ("ok", "") for one in verdicts) and not _all_answered(view, verdicts):
-        header, numeric = [*header, "result"], [*numeric, False]
-        cells = [[*line, one] for line, one in zip(cells, verdicts, strict=True)]
-    return Table(header, cells, numeric, frozenset(index for index, one in enumerate(verdicts) if one.strong))
+        columns.append(("result", False, [*verdicts]))
+    header, numeric, cells = map(list, zip(*columns, strict=True))
+    flagged = frozenset(index for index, one in enumerate(verdicts) if one.strong)
+    return Table(header, list(map(list, zip(*cells, strict=True))), numeric, flagged)
 
 
 def _all_answered(view: View, verdicts: list[Span]) -> bool:
@@ -85,8 +90,7 @@ def _missed_metrics(view: View, row: int) -> set[str]:
 
 def _own_verdict(view: View, row: int, has_miss: bool) -> Span:
     """The point's verdict goes on its total and on the rows at fault, not on every station."""
-    is_total = {view.word("station", row), view.word("class", row)} <= {"", "all"}
-    return _verdict(view, row) if is_total or has_miss or view.word("status", row) != "ok" else Span("")
+    return _verdict(view, row) if view.is_total(row) or has_miss or view.word("status", row) != "ok" else Span("")
 
 
 def single_row_table(view: View) -> Table:

@@ -147,11 +147,14 @@ class View:
     def setting(self, name: str, row: int) -> str:
         value = self.cell(name, row)
         if self.columns[name].dimension is None:
-            return f"{self.label(name)} {value}" if value.isdigit() else value
+            return f"{self.label(name)} {value}" if value.isdigit() or value in ("true", "false") else value
         words = self.label(name)
         if self.is_servers(name):
             return f"{value} {words.removesuffix('s') if value == '1' else words}"
         return f"{words} {value}"
+
+    def is_total(self, row: int) -> bool:
+        return (row + 1) % len(self.problem.parts) == 0
 
     def is_judged(self, target: Target, row: int) -> bool:
         return row % len(self.problem.parts) in self.problem.parts_judged_by(target)
@@ -180,6 +183,7 @@ class View:
             wanted += ["L", "Wq", "W"]
         else:
             wanted += ["service_level", "Wq", *_LOSSES, *reversed(measure.percentile_columns(metrics.WQ_PERCENTILES))]
+            wanted.append("utilization")
         names = dict.fromkeys((*wanted, "L", "throughput"))
         targeted = {target.metric for target in self.plan.targets}
         return [name for name in names if name in self.columns and (name in targeted or self._tells(name))]

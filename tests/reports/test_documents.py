@@ -36,6 +36,19 @@ def test_two_axes_read_as_a_grid(report):
     assert "| servers ↓ / arrival rate → | 30/h | 90/h |\n| ---: | ---: | ---: |\n| 1 | 60.0 s | **unstable** |" in text
 
 
+def test_a_search_shows_what_one_fewer_would_give(report):
+    spec = SUPPORT_LINE.replace("servers: {from: 10, to: 15}", "arrival.rate: [200/h, 19/h]") + "solve: servers"
+    assert re.search(r"^\| 200/h \| 14 \|.*\| service level 79\.6% \|$", report(spec), re.MULTILINE)
+
+
+def test_each_sized_station_shows_its_own_servers(report, tmp_path):
+    stations = {"a": {"service": "1 s", "next": "b"}, "b": {"service": "2 s"}}
+    spec = {"stations": stations, "sweep": {"stations.a.arrival": ["1/s", "2/s"]}, "targets": ["utilization <= 50%"]}
+    text = report(spec | {"solve": "stations.*.servers"})
+    assert all(f"| 2/s | {cells} |" in text for cells in ("a | 4", "b | 8", "all | 12"))
+    assert "a servers b servers" in chart_texts(tmp_path)["servers"]
+
+
 def test_a_huge_sweep_is_summarised(report, tmp_path):
     sweep = {"servers": {"from": 1, "to": 200}, "arrival.rate": {"from": "1/min", "to": "150/min", "count": 1000}}
     assert "of the 200,000 rows" in report(MMC | {"sweep": sweep})

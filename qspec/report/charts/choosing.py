@@ -39,9 +39,10 @@ class _Chooser:
         stations = sum(part.customer_class in (None, ALL) for part in view.problem.parts) - 1
         if self.directions and is_forecast(view) and not self.asked:
             yield self._forecast()
+        elif len(self.directions) == 1 and 1 < len(view.named(Role.ANSWER)) <= _MOST_LINES and not self.asked:
+            yield from (self._servers_by_station(), self._metric("utilization"))
         elif self.directions:
-            names = self.asked or [*view.named(Role.ANSWER)[:3], *view.key_metrics][:_USUAL_CHARTS]
-            yield from map(self._metric, names)
+            yield from map(self._metric, self.asked or self._telling())
             if view.is_network and stations <= _MOST_LINES and not self.asked and len(self.directions) == 1:
                 yield self._metric("utilization")
         elif view.is_network and stations <= MOST_STATIONS_SHOWN:
@@ -51,6 +52,14 @@ class _Chooser:
             yield from (self._by_part(name, "class") for name in self.asked)
         if view.problem.measure.states and not view.is_network and len(view.totals) <= _MOST_LINES:
             yield self._states()
+
+    def _telling(self) -> list[str]:
+        """A search holds its targets' metrics near their bounds, so there the utilization says more."""
+        view = self.view
+        beside = ["utilization"] if view.plan.search and not view.is_network else []
+        names = [name for name in (*view.named(Role.ANSWER)[:3], *beside, *view.key_metrics) if name in view.columns]
+        moving = [name for name in names if name not in view.ranges or not np.isclose(*view.ranges[name], atol=0)]
+        return list(dict.fromkeys(moving or names))[:_USUAL_CHARTS]
 
     def _holding(self, used: int) -> tuple[Mask, str]:
         """The rows at the first value of each direction that the chart has no room for, and words that say so."""
@@ -85,8 +94,15 @@ class _Chooser:
         if len(panel.series) > _MOST_LINES:
             return HeatMap(name, title, ruler, grid.ruler(of_lines=True), panel, grid.unstable)
         if ruler.names and len(ruler.names) <= MOST_STATIONS_SHOWN and not is_forecast(view):
-            return Bars(name, title, ruler, panel, grid.all_unstable, np.zeros(len(ruler.names), bool))
+            return Bars(name, title, ruler, panel, grid.all_unstable, np.zeros(len(ruler.names), bool), legend)
         return Curves(name, title, ruler, [panel], grid.all_unstable, is_forecast(view), legend)
+
+    def _servers_by_station(self) -> Curves:
+        names = self.view.named(Role.ANSWER)
+        grid, _ = self._grid(names[0])
+        panel = Panel("servers", [grid.panel(name).series[0] for name in names], is_whole=True)
+        title = f"Servers by {self.view.label(grid.along.column)}"
+        return Curves("servers", title, grid.ruler(), [panel], grid.all_unstable)
 
     def _forecast(self) -> Curves:
         view = self.view

@@ -55,7 +55,7 @@ def to_svg(chart: Chart) -> bytes:
 
 def _legend_name(series: Series, among: int) -> str | None:
     # Matplotlib leaves out labels that start with an underscore, so an invisible space goes first.
-    return f"\u200b{short(series.label)}" if among > 1 else None
+    return f"\u200b{short(series.label)}" if among > 1 and np.isfinite(series.values).any() else None
 
 
 def _curves(figure: Figure, chart: Curves) -> None:
@@ -103,7 +103,7 @@ def _bars(axes: Axes, chart: Bars) -> None:
     if chart.highlighted.any():
         axes.fill_between([], [], color=_COLOURS[1], label="bottleneck")
     frames.shade(axes, frames.edges(chart.ruler), chart.unstable)
-    frames.finish(axes, chart.panel)
+    frames.finish(axes, chart.panel, chart.legend_title)
     axes.set_ylim(top=1.04 * axes.get_ylim()[1])
     frames.mark(axes.xaxis, chart.ruler, name_each=True)
 

@@ -53,6 +53,7 @@ class Bars:
     panel: Panel
     unstable: Mask
     highlighted: Mask
+    legend_title: str = ""
 
 
 @dataclass(frozen=True)

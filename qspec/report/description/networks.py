@@ -30,7 +30,7 @@ def facts(network: Network, say: Amounts) -> Iterator[Fact]:
 def _source(chain: Chain, network: Network, say: Amounts) -> str:
     if chain.is_closed:
         return f"a closed population ({say.amount(chain.population)}), counted at {network.nodes[chain.reference].name}"
-    entries = [f"at {network.nodes[one.node].name} {say.arrivals(one.arrival)}" for one in chain.stops if one.arrival]
+    entries = [f"at {network.nodes[one.node].name}, {say.arrivals(one.arrival)}" for one in chain.stops if one.arrival]
     return f"arrivals {say.arrivals(chain.arrival) if chain.arrival else series(entries)}"
 
 
