@@ -33,7 +33,7 @@ def bindings(view: View) -> Cells:
     if not search or BINDING_TARGET not in view.columns:
         return {}
     if ONE_STEP_BEYOND not in view.columns:
-        return {"limited by": partial(_binding, view)}
+        return {"limited by": partial(_binding, view)} if len(view.plan.targets) > 1 else {}
     return {f"with one {'more' if search.wants_largest else 'fewer'}": partial(_binding, view)}
 
 

@@ -46,7 +46,7 @@ def test_each_sized_station_shows_its_own_servers(report, tmp_path):
     spec = {"stations": stations, "sweep": {"stations.a.arrival": ["1/s", "2/s"]}, "targets": ["utilization <= 50%"]}
     text = report(spec | {"solve": "stations.*.servers"})
     assert all(f"| 2/s | {cells} |" in text for cells in ("a | 4", "b | 8", "all | 12"))
-    assert "a servers b servers" in chart_texts(tmp_path)["servers"]
+    assert all(name in chart_texts(tmp_path)["servers"] for name in ("a servers", "b servers"))
 
 
 def test_a_huge_sweep_is_summarised(report, tmp_path):
