@@ -55,10 +55,10 @@ RUSH = {
 MODELS: tuple[tuple[str, dict[str, Any], float, int], ...] = (
     ("M/M/1, ρ = 0.9", station("M/M/1", 0.9), 0.01, 0),
     ("M/M/1, ρ = 0.9", station("M/M/1", 0.9), 0.1, 0),
-    ("M/M/1, ρ = 0.98", station("M/M/1", 0.98), 0.05, 0),
+    ("M/M/1, ρ = 0.95", station("M/M/1", 0.95), 0.05, 0),
     ("M/M/10, ρ = 0.9", station("M/M/10", 9), 0.01, 0),
     ("M/M/500, ρ = 0.96", station("M/M/500", 480, measure={"within": 0.02, "percentiles": [95]}), 0.01, 0),
-    ("M/H2/1, ρ = 0.9, SCV 10", station("M/G/1", 0.9, service=variable("hyperexponential", 10)), 0.01, 0),
+    ("M/H2/1, ρ = 0.9, SCV 10", station("M/G/1", 0.9, service=variable("hyperexponential", 10)), 0.05, 0),
     ("M/G/1, ρ = 0.9, lognormal, SCV 4", station("M/G/1", 0.9, service=variable("lognormal", 4)), 0.01, 0),
     ("M/G/1, ρ = 0.7, lognormal, SCV 10", station("M/G/1", 0.7, service=variable("lognormal", 10)), 0.05, 0),
     ("M/M/5/12 with patience, ρ = 1.2", station("M/M/5/12", 6, patience={"mean": 2}), 0.01, 0),

@@ -77,10 +77,18 @@ def _tidied(name: str, value: Floats, half: Floats) -> tuple[Floats, Floats]:
     return value, np.where(is_certain, 0, np.maximum(half, _RESOLUTION * value))
 
 
+def _pass_on_doubt(values: Columns, halves: Columns, added_to_wait: Floats) -> None:
+    """Controls can take the noise of service out of L and W. What is left is the wait's, as skewed and as rare."""
+    share = np.nan_to_num(added_to_wait / values["W"], posinf=0).clip(min=0)
+    for name in ("L", "W"):
+        halves[name] = halves[name] + share * np.nan_to_num(values[name])
+
+
 def estimate(machine: Machine, groups: Groups, with_controls: bool = False) -> Estimates:
     """Everything but the percentiles."""
     outline, is_random = machine.outline, machine.sources.is_random
     values, halves = _best_of(machine, groups, with_controls)
+    plain_wait_half = halves.get("Wq")
     for name in values:
         values[name], halves[name] = _tidied(name, values[name], halves[name])
     totals = {name: one[0] for name, one in split_fields(groups.sums.sum(axis=0, keepdims=True), outline).items()}
@@ -89,6 +97,8 @@ def estimate(machine: Machine, groups: Groups, with_controls: bool = False) -> E
     for name, value in values.items():
         half = halves[name] + floors.get(name, 0) if is_random or outline.mode == codes.STEADY else 0.0
         halves[name] = np.where(np.isnan(value), np.nan, half)
+    if outline.mode == codes.STEADY and plain_wait_half is not None:
+        _pass_on_doubt(values, halves, halves["Wq"] - plain_wait_half)
     is_empty = (arrivals_in(totals) == 0) & (values["L"] == 0)
     unreached = is_empty & ~nobody_comes(outline) & (outline.mode != codes.TRANSIENT)
     found = Estimates(values, halves, totals["stranded"] > 0, unreached, nobody_comes(outline))
