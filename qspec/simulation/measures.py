@@ -39,9 +39,9 @@ def mean_service(outline: Outline) -> Floats:
 
 
 def _of_states(outline: Outline, sums: Columns, per_time: float) -> Columns:
-    time = sums["time"]
+    time, without_servers = sums["time"], np.nan if outline.mode == codes.TIMELINE else 0.0
     found = {
-        "utilization": _ratio(sums["serving"] / time, at_accounts(outline, outline.servers), 0.0),
+        "utilization": _ratio(sums["serving"] / time, at_accounts(outline, outline.servers), without_servers),
         "throughput": sums["completed"] / time * per_time,
         "L": sums["present"] / time,
         "Lq": sums["waiting"] / time,

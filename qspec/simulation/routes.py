@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from qspec.model.batch import Number
+from qspec.model.batch import Mask, Number
 from qspec.model.station import ONE
 from qspec.simulation.layout.codes import EXIT
 from qspec.simulation.outline import Outline
@@ -59,6 +59,15 @@ def onward(outline: Outline, stop: int) -> Choices:
     routes = [route for route in outline.stops[stop].routes if not (chain.is_closed and route.to == chain.reference)]
     reachable = [route for route in routes if (index, route.to) in outline.stop_at]
     return _or_exit([(outline.stop_at[index, route.to], route.chance) for route in reachable])
+
+
+def behind_losses(outline: Outline) -> Mask:
+    """The nodes after one that can lose customers, which are offered less than the routes alone would bring."""
+    loses = ((outline.capacities < np.inf) | (outline.patience < np.inf)).any(axis=0)
+    following = np.zeros((outline.periods, len(outline.nodes)), bool)
+    for stop in np.flatnonzero(loses[outline.node_of]).tolist():
+        following[:, [outline.node_of[to] for to, _ in onward(outline, stop) if to != EXIT]] = True
+    return outline.traffic.fed_by(following)
 
 
 def probes(outline: Outline) -> list[Choices]:

@@ -11,8 +11,9 @@ from qspec.simulation.deadlock import can_deadlock
 from qspec.simulation.estimates import Estimates
 from qspec.simulation.layout import codes
 from qspec.simulation.machine import Machine
+from qspec.simulation.measures import at_accounts
 from qspec.simulation.outline import Outline
-from qspec.simulation.routes import VISITS_NOTE
+from qspec.simulation.routes import VISITS_NOTE, behind_losses
 from qspec.simulation.stopping import Budget, too_wide, undecided
 from qspec.simulation.troubles import Troubles
 from qspec.solvers.stability import servers_needed
@@ -66,10 +67,10 @@ class Rows:
         outline = self._outline
         if outline.birth_death or outline.has_population:
             return
-        is_station = outline.node_of_account >= 0
         is_open = outline.total(outline.is_closed[outline.chain_of]) == 0
         loads = outline.total(np.where(outline.flows > 0, outline.flows * outline.service, 0))
-        self.solution.set({"offered_load": self._cells(np.where(is_station & is_open, loads, np.nan))})
+        is_known = is_open & (at_accounts(outline, behind_losses(outline)) == 0)
+        self.solution.set({"offered_load": self._cells(np.where(is_known, loads, np.nan))})
         if outline.is_network:
             visits = np.full(loads.shape, np.nan)
             visits[:, outline.stop_accounts] = outline.visits
@@ -77,6 +78,7 @@ class Rows:
 
     def _name_bottleneck(self, found: Estimates) -> None:
         outline = self._outline
+        found.include("utilization")
         busiest = np.nan_to_num(found.values["utilization"][:, outline.node_accounts]).argmax(axis=1)
         self.solution.text("bottleneck")[:, -1] = Text.formatted(busiest, lambda node: outline.nodes[node].name)
 
@@ -139,6 +141,8 @@ class Rows:
         self._mark(Status.UNSTABLE, "Customers wait here and are never served.", troubles.rows(troubles.stuck))
         sentence = "A time has infinite variance, so the mean wait is infinite although the load is carried."
         self._mark(Status.OK, sentence, troubles.rows(troubles.infinite_mean & ~troubles.endless))
+        sentence = "Some customers waited through most of the run, and may for ever; the waits leave them out."
+        self._mark(Status.IMPRECISE, sentence, troubles.rows(troubles.passed_over))
         sentence = "The run was too short to settle, so the means may be biased and their intervals too narrow."
         unsettled = (troubles.unsettled | troubles.unserved) & ~troubles.without_mean
         self._mark(Status.IMPRECISE, sentence, troubles.rows(unsettled))

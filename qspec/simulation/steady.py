@@ -8,6 +8,7 @@ from qspec.simulation import settling
 from qspec.simulation.batches import Batches, split_fields
 from qspec.simulation.deadlock import deadlocked
 from qspec.simulation.estimates import Estimates, add_percentiles, estimate
+from qspec.simulation.layout import codes
 from qspec.simulation.machine import Machine
 from qspec.simulation.outline import Outline
 from qspec.simulation.overload import infinite_means, prospects
@@ -86,14 +87,23 @@ class SteadyRun:
         is_still = (self._second_half("present") > 0) & (self._second_half("joined") == 0)
         return np.asarray(is_still & (self.outline.birth_death is None))
 
+    def _is_long(self) -> bool:
+        return self.machine.steps > _STEPS_TO_BE_STUCK + _STEPS_TO_BE_STUCK_PER_JOB * len(self.machine.jobs)
+
+    def _is_passed_over(self) -> Mask:
+        """Where a customer has been in line since the first half of the run. No mean wait counts it."""
+        jobs = self.machine.jobs
+        is_old = self.machine.sim["now"] - jobs["arrived"] > self._second_half("time").max()
+        stops = jobs["stop"][is_old & (jobs["status"] == codes.WAITING)]
+        return np.isin(np.arange(len(self.outline.stops)), stops) & ~self.troubles.without_mean
+
     def _is_stuck(self) -> Mask:
         """Where customers have stayed for half of a long run, with none of them served or gone."""
-        machine, outline = self.machine, self.outline
-        is_long = machine.steps > _STEPS_TO_BE_STUCK + _STEPS_TO_BE_STUCK_PER_JOB * len(machine.jobs)
+        outline = self.outline
         is_still = self._is_unserved() & (self._second_half("serving") == 0)
         is_patient = outline.patience[0, outline.node_of] == np.inf
         has_none = outline.servers[0, outline.node_of] == 0
-        return np.asarray(is_still & is_patient & (has_none | is_long) & ~self.troubles.endless)
+        return np.asarray(is_still & is_patient & (has_none | self._is_long()) & ~self.troubles.endless)
 
     def _is_brief(self) -> Mask:
         """Where a batch lasts only a few services. A large station can look calm for that long before it has filled."""
@@ -116,6 +126,7 @@ class SteadyRun:
         unsettled |= misses_a_tail(machine, self._batches.sums[first:], self.budget.precision)
         troubles.unsettled = (unsettled | self._is_brief()) & watched
         is_short = troubles.infinite_mean.any() and machine.steps < _STEPS_WITHOUT_A_MEAN
+        is_short |= troubles.passed_over.any() and not self._is_long()
         if not is_last and (troubles.unsettled.any() or is_short or (troubles.unserved & watched).any()):
             return None
         groups = self._batches.groups(first, _GROUPS)
@@ -140,6 +151,7 @@ class SteadyRun:
                 self.troubles.add_endless(growing)
                 self._spill()
             self.troubles.stuck = self._is_stuck()
+            self.troubles.passed_over = self._is_passed_over()
             self.troubles.unserved = self._is_unserved()
             if found := self._estimate(counts, is_last):
                 return found

@@ -23,6 +23,7 @@ class Troubles:
         self.infinite_mean = infinite_mean  # It doesn't, but its mean is infinite.
         self.stuck = np.zeros_like(endless)  # A bounded line that never moves.
         self.unserved = np.zeros_like(endless)  # Customers are there, but none has left yet.
+        self.passed_over = np.zeros_like(endless)  # Some have waited for most of the run, while others went by.
         self.unsettled = np.zeros_like(endless)
         self.deadlocked: list[int] = []  # Nodes.
 

@@ -143,6 +143,19 @@ def test_a_run_that_has_not_met_a_rare_long_service_is_imprecise():
     assert (row["status"], row["customers"]) == ("imprecise", 10**6)
 
 
+def test_customers_who_are_passed_over_for_the_whole_run_are_owned_up_to():
+    # Those at the bottom of the stack wait until it has emptied, which takes about 2 ** 40 services.
+    row = simulate_row(station("M/M/1/40/LCFS", 2), precision=0.1, max_customers=500_000)
+    assert row["status"] == "imprecise"
+    assert "waited through most of the run" in row["note"]
+
+
+def test_the_offered_load_behind_a_loss_is_left_empty():
+    spec = tandem(2, "loss")
+    spec["stations"]["a"]["capacity"] = 2
+    assert simulate(spec)["offered_load"].tolist() == pytest.approx([2, np.nan, np.nan], nan_ok=True)
+
+
 def test_a_target_is_run_until_it_is_decided():
     def judged(bound):
         return simulate_row(station("M/M/1", 0.5, targets=[f"W <= {bound}"]), precision=0.1, max_customers=3_000_000)
