@@ -63,7 +63,7 @@ def onward(outline: Outline, stop: int) -> Choices:
 
 def behind_losses(outline: Outline) -> Mask:
     """The nodes after one that can lose customers, which are offered less than the routes alone would bring."""
-    loses = ((outline.capacities < np.inf) | (outline.patience < np.inf)).any(axis=0)
+    loses = np.minimum(outline.capacities, outline.patience).min(axis=0) < np.inf
     following = np.zeros((outline.periods, len(outline.nodes)), bool)
     for stop in np.flatnonzero(loses[outline.node_of]).tolist():
         following[:, [outline.node_of[to] for to, _ in onward(outline, stop) if to != EXIT]] = True
