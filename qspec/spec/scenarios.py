@@ -87,7 +87,9 @@ def _base(like: Setting, root: Node) -> Setting | None:
         return None
     if node := inherited(root, address.keys):
         return like._replace(node=replace(node, text=as_written(node)))
-    if (default := address.schema.get("default")) is not None:
+    # Without `lines`, say, there is no way of joining them to show. Simulation always has its settings.
+    has_parent = address.keys[:-1] in ((), ("simulation",)) or inherited(root, address.keys[:-1])
+    if has_parent and (default := address.schema.get("default")) is not None:
         value = parse_quantity(default) if "x-quantity" in address.schema else default
         return like._replace(node=replace(like.node, value=value, text=json.dumps(default).strip('"')))
     other_pace = (*address.keys[:-1], {"mean": "rate", "rate": "mean"}.get(address.keys[-1], ""))

@@ -80,6 +80,11 @@ def test_a_scenario_never_shows_a_value_that_it_overrides():
     assert (table.arrival[1], table["arrival.rate"][1]) == ("", 0.1)
 
 
+def test_a_scenario_shows_no_default_of_a_feature_that_it_lacks():
+    table = qspec.run(MM1 | {"scenarios": [{"name": "plain"}, {"lines.join": "random", "capacity": 5}]})
+    assert (list(table["lines.join"]), list(table.capacity)) == (["", "random"], [np.inf, 5])
+
+
 def test_an_interval_without_arrivals_needs_no_service_time():
     intervals = [{"arrival.rate": "20/h", "service.mean": "1 min"}, {"arrival.rate": "0/h"}]
     assert list(qspec.run({"queue": "M/M/1", "timeline": "1 h", "scenarios": intervals}).status) == ["ok", "ok"]
