@@ -126,7 +126,7 @@ def test_a_missing_column_lists_the_headers_under_the_title(read):
         (b"\n,,\n", {}, "empty"),
         (bytes(range(256)) * 4, {}, "binary"),
         (b"\xd0\xcf\x11\xe0 old", {}, r"\.xls"),
-        (gzip.compress(b"a,b"), {}, "gzip"),
+        (gzip.compress(b"a,b", mtime=0), {}, "gzip"),
         (b"PK\x03\x04 cut short", {}, "damaged"),
         (CLEAN.encode("cp1252"), {"encoding": "utf-8"}, "line 2 is not utf-8"),
         (CLEAN, {"encoding": "rot13"}, "not an encoding"),
