@@ -77,10 +77,12 @@ class Rows:
             self.solution.set({"visits": self._cells(visits)})
 
     def _name_bottleneck(self, found: Estimates) -> None:
+        """Idle stations and delays are none."""
         outline = self._outline
         found.include("utilization")
-        busiest = np.nan_to_num(found.values["utilization"][:, outline.node_accounts]).argmax(axis=1)
-        self.solution.text("bottleneck")[:, -1] = Text.formatted(busiest, lambda node: outline.nodes[node].name)
+        busy = np.nan_to_num(found.values["utilization"][:, outline.node_accounts])
+        busiest = np.where(busy.max(axis=1) > 0, busy.argmax(axis=1) + 1, 0).astype(np.int32)
+        self.solution.text("bottleneck")[:, -1] = Text(busiest, ["", *(node.name for node in outline.nodes)])
 
     def _note_assumptions(self, machine: Machine) -> None:
         outline, solution = self._outline, self.solution

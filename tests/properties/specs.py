@@ -141,3 +141,17 @@ def chains(draw):
 def specs():
     models = _weighted(*[stations()] * 7, *[networks()] * 3, chains())
     return models.map(lambda spec: {**spec, "time_unit": "s", "simulation": QUICK_SIMULATION})
+
+
+@st.composite
+def studies(draw):
+    """A spec alone, swept over one or two axes, or searched."""
+    spec = draw(specs())
+    at = "stations.a." if "stations" in spec else ""
+    axes = {f"{at}servers": [1, 2, 4], "measure.within": ["0.1 s", "2 s"]}
+    swept = draw(st.lists(st.sampled_from(list(axes)), unique=True))
+    if swept:
+        spec["sweep"] = {path: axes[path] for path in swept}
+    if "targets" in spec and f"{at}servers" not in swept and draw(st.booleans()):
+        spec["solve"] = draw(st.sampled_from([f"{at}servers", "stations.*.servers" if at else "servers"]))
+    return spec

@@ -12,7 +12,7 @@ from qspec.model import metrics
 from qspec.model.metrics import Dimension
 from qspec.model.solution import Method
 from qspec.solvers.table import solvers
-from tests.properties.specs import specs, stations
+from tests.properties.specs import specs, stations, studies
 from tests.support import cli, routing_to
 
 
@@ -36,10 +36,10 @@ def assert_same_metrics(first, second, tolerance):
         np.testing.assert_allclose(ours, theirs, rtol=tolerance, atol=tolerance * 1e-3, err_msg=name)
 
 
-@given(specs())
+@given(studies())
 def test_a_spec_ends_in_a_report_or_a_located_refusal(tmp_path_factory, spec):
     path = tmp_path_factory.mktemp("spec") / "a.yaml"
-    path.write_text(yaml.safe_dump(spec | {"report": {"charts": False}}, sort_keys=False))
+    path.write_text(yaml.safe_dump(spec, sort_keys=False))
     result = cli("run", path, "-o", path.parent, "--jobs", 1, "--format", "csv,md,html")
     assert result.exit_code in (0, 2), result.output
     if result.exit_code:
@@ -118,7 +118,7 @@ def test_any_two_exact_solvers_that_apply_agree(spec):
 
 _KEYS_THAT_MATTER = {
     "capacity": lambda spec: spec["servers"],
-    "patience": lambda spec: spec["service"],
+    "patience": lambda spec: {"dist": "exponential", "mean": "0.02 s"},
     "balking": lambda spec: {"join": [0.5]},
     "batch": lambda spec: {"size": 3},
     "vacation": lambda spec: {"duration": spec["service"]},
@@ -132,5 +132,7 @@ def test_a_key_is_refused_or_changes_the_result(key, data):
     spec = data.draw(stations()) | {"simulation": {"precision": "20%", "max_customers": 20_000}}
     assume(spec["servers"] != "inf" and not {key, "transient", "retrial", "population", "capacity"} & set(spec))
     before, after = solved(spec), solved(spec | {key: _KEYS_THAT_MATTER[key](spec)})
-    assume(before is not None and after is not None and (before.status == "ok").all() and (before.Wq > 0).all())
+    assume(before is not None and after is not None and (before.status == "ok").all())
+    # A key needs customers to act on. Waits show there are some, but in random lines not that all servers are busy.
+    assume((before.Wq > 1e-3 * before.W).all() and (key, spec.get("lines", {}).get("join")) != ("capacity", "random"))
     assert not np.allclose(before.L, after.L, rtol=1e-12, atol=0)

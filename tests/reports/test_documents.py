@@ -49,6 +49,14 @@ def test_each_sized_station_shows_its_own_servers(report, tmp_path):
     assert all(name in chart_texts(tmp_path)["servers"] for name in ("a servers", "b servers"))
 
 
+@pytest.mark.parametrize("method", ["exact", "simulate"])
+@pytest.mark.parametrize("study", [{}, {"sweep": {"stations.a.arrival.rate": ["1/s", "2/s"]}}])
+def test_a_network_of_delays_has_no_bottleneck(report, method, study):
+    stations = {"a": {"servers": "inf", "arrival": "1/s", "service": "1 s"}}
+    text = report({"stations": stations, "method": method} | study)
+    assert ("| time in system |" in text, "bottleneck" in text) == (True, False)
+
+
 def test_a_huge_sweep_is_summarised(report, tmp_path):
     sweep = {"servers": {"from": 1, "to": 200}, "arrival.rate": {"from": "1/min", "to": "150/min", "count": 1000}}
     assert "of the 200,000 rows" in report(MMC | {"sweep": sweep})

@@ -37,17 +37,17 @@ class _Chooser:
     def charts(self) -> Iterator[Chart]:
         view = self.view
         stations = sum(part.customer_class in (None, ALL) for part in view.problem.parts) - 1
+        utilization = ["utilization"] if "utilization" in view.columns else []  # Delay stations have none.
         if self.directions and is_forecast(view) and not self.asked:
             yield self._forecast()
         elif len(self.directions) == 1 and 1 < len(view.named(Role.ANSWER)) <= _MOST_LINES and not self.asked:
-            yield from (self._servers_by_station(), self._metric("utilization"))
+            yield from (self._servers_by_station(), *map(self._metric, utilization))
         elif self.directions:
             yield from map(self._metric, self.asked or self._telling())
             if view.is_network and stations <= _MOST_LINES and not self.asked and len(self.directions) == 1:
-                yield self._metric("utilization")
+                yield from map(self._metric, utilization)
         elif view.is_network and stations <= MOST_STATIONS_SHOWN:
-            names = [name for name in self.asked or ["utilization"] if name in view.columns]
-            yield from (self._by_part(name, "station") for name in names)
+            yield from (self._by_part(name, "station") for name in self.asked or utilization)
         elif "class" in view.columns and not view.is_network:
             yield from (self._by_part(name, "class") for name in self.asked)
         if view.problem.measure.states and not view.is_network and len(view.totals) <= _MOST_LINES:
