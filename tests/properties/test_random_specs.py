@@ -42,11 +42,15 @@ def test_a_spec_ends_in_a_report_or_a_located_refusal(tmp_path_factory, spec):
     path.write_text(yaml.safe_dump(spec, sort_keys=False))
     result = cli("run", path, "-o", path.parent, "--jobs", 1, "--format", "csv,md,html")
     assert result.exit_code in (0, 2), result.output
-    if result.exit_code:
-        assert all(line.startswith(f"{path}:") and line.split(":")[1].isdigit() for line in result.stderr.splitlines())
-    else:
-        assert pd.read_csv(path.with_suffix(".csv")).method.isin(["exact", "approximate", "simulated"]).all()
-        assert "nan" not in path.with_suffix(".md").read_text().lower().split()
+    located = [line.startswith(f"{path}:") and line.split(":")[1].isdigit() for line in result.stderr.splitlines()]
+    if result.exit_code and not path.with_suffix(".csv").exists():
+        assert all(located)
+        return
+    table = pd.read_csv(path.with_suffix(".csv"))
+    is_invalid = table.status == "invalid"
+    assert is_invalid.any() == any(located) == bool(result.exit_code)
+    assert table.method[~is_invalid].isin(["exact", "approximate", "simulated"]).all()
+    assert "nan" not in path.with_suffix(".md").read_text().lower().split()
 
 
 @given(specs())
@@ -133,6 +137,7 @@ def test_a_key_is_refused_or_changes_the_result(key, data):
     assume(spec["servers"] != "inf" and not {key, "transient", "retrial", "population", "capacity"} & set(spec))
     before, after = solved(spec), solved(spec | {key: _KEYS_THAT_MATTER[key](spec)})
     assume(before is not None and after is not None and (before.status == "ok").all())
-    # A key needs customers to act on. Waits show there are some, but in random lines not that all servers are busy.
-    assume((before.Wq > 1e-3 * before.W).all() and (key, spec.get("lines", {}).get("join")) != ("capacity", "random"))
+    # A key needs customers to act on. For capacity those are the ones who find all servers busy.
+    waits_beside_idle_servers = "vacation" in spec or spec.get("lines", {}).get("join") == "random"
+    assume((before.Wq > 1e-3 * before.W).all() and not (key == "capacity" and waits_beside_idle_servers))
     assert not np.allclose(before.L, after.L, rtol=1e-12, atol=0)
