@@ -44,7 +44,7 @@ def test_a_spec_ends_in_a_report_or_a_located_refusal(tmp_path_factory, spec):
     assert result.exit_code in (0, 2), result.output
     located = [line.startswith(f"{path}:") and line.split(":")[1].isdigit() for line in result.stderr.splitlines()]
     if result.exit_code and not path.with_suffix(".csv").exists():
-        assert all(located)
+        assert set(located) == {True}
         return
     table = pd.read_csv(path.with_suffix(".csv"))
     is_invalid = table.status == "invalid"
