@@ -20,7 +20,7 @@ def staged(mean: float, scv: float) -> Distribution:
 def problem_of(
     arrival: Distribution, service: Distribution, servers: float, method: MethodChoice = "exact", **measure: Any
 ) -> Problem[Station]:
-    station = Station((Stream(arrival, service),), np.float64(servers))
+    station = Station((Stream(arrival, service),), servers=np.float64(servers))
     return Problem(station, measure=Measure(**measure), method=method)
 
 

@@ -47,7 +47,7 @@ def fit(sample: Floats) -> Floats:
     heavy_traffic_wait = (arrival_scv + service_scv) / (2 * servers * (1 - utilization))
     # Waits that are rare matter less, and an error in h shows in the chance in proportion to its logarithm.
     importance = np.minimum(100 * chance, 1) ** 0.2
-    for_chance = np.log(np.log(chance) / np.log(np.maximum(terms.plain_chance, 1e-300)))
+    for_chance = np.log(np.log(chance) / np.log(np.maximum(terms.plain_probability, 1e-300)))
     for_length = np.log(wait / chance / heavy_traffic_wait)
     return np.hstack(
         [

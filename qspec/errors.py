@@ -1,4 +1,4 @@
-"""What is wrong with an input, and where."""
+"""What is wrong with an input and where, and why a solver gave up."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -44,6 +44,14 @@ class SpecError(InputError):
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.faults))
+
+
+class SolverError(ArithmeticError):
+    """A solver can't reach its accuracy. The message is a sentence for the row's note."""
+
+
+class LimitError(SolverError):
+    """A problem turns out to be past a stated limit of size. The message names the limit."""
 
 
 def _in_reading_order(fault: Fault) -> tuple[list[str], Fault]:

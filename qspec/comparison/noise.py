@@ -2,7 +2,7 @@
 
 from qspec.lazy import scipy
 
-# The chance of any false alarm in a whole set of comparisons.
+# The probability of any false alarm in a whole set of comparisons.
 _FALSE_ALARMS = 0.01
 # Half-widths come from a few dozen batch means.
 _DEGREES_OF_FREEDOM = 20

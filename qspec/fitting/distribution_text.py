@@ -22,9 +22,11 @@ def as_yaml(fit: Fit, as_rate: bool) -> str:
         low, high = (duration(end, like=mean) for end in (distribution.minimum, distribution.maximum))
         return f"{{dist: uniform, min: {low}, max: {high}}}"
     if fit.name == "hyperexponential":
-        chances, generator = distribution.phase_type()
-        rare = round(float(chances.min()), 8)
-        means = ", ".join(duration(branch, like=mean) for branch in -1 / generator.diagonal()[np.argsort(-chances)])
+        probabilities, generator = distribution.phase_type()
+        rare = round(float(probabilities.min()), 8)
+        means = ", ".join(
+            duration(branch, like=mean) for branch in -1 / generator.diagonal()[np.argsort(-probabilities)]
+        )
         return (
             f"{{dist: hyperexponential, probabilities: [{number(1 - rare, 8)}, {number(rare, 8)}], means: [{means}]}}"
         )

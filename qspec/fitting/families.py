@@ -13,7 +13,7 @@ from qspec.fitting.sample import Sample
 from qspec.lazy import scipy
 from qspec.model.batch import Floats
 from qspec.model.distributions import Distribution, Gamma, Lognormal, Pareto, PhaseType, TwoMoments, Uniform, Weibull
-from qspec.numerics.laws import survival
+from qspec.numerics.distributions import survival
 
 _MOST_STAGES = 20
 # Each family's range of SCV.
@@ -42,7 +42,7 @@ class Choice:
 
     @property
     def quality(self) -> str:
-        """`good` is within chance of the sample at the 5% level, or too close to it to matter."""
+        """`good` is within probability of the sample at the 5% level, or too close to it to matter."""
         by_chance = 1.05 / np.sqrt(len(self.sample))  # Less than Kolmogorov's 1.36, as the fit has seen the sample.
         distance = self.ranking[0].distance if self.ranking else 0
         return (
@@ -73,8 +73,8 @@ def _candidates(sample: Sample) -> list[Fit]:
     penalty = max(np.log(len(sample)), 9, 0.001 * len(sample))
 
     def deviance(distribution: Distribution) -> float:
-        chances = -np.diff(survival(distribution, times) @ weights, prepend=1, append=0)
-        return float(-2 * sample.counts @ np.log(np.maximum(chances, 1e-30)))
+        probabilities = -np.diff(survival(distribution, times) @ weights, prepend=1, append=0)
+        return float(-2 * sample.counts @ np.log(np.maximum(probabilities, 1e-30)))
 
     def scored(name: str, distribution: Distribution, parameters: float) -> Fit:
         distance = np.abs(survival(distribution, times) @ weights - observed).max()
@@ -107,9 +107,9 @@ def _best_scv(family: type[Distribution], mean: float, deviance: Callable[[Distr
 def _best_two_branches(mean: float, scv: float, deviance: Callable[[Distribution], float]) -> Distribution:
     def branches(logits: Floats) -> Distribution:
         rare, its_share_of_mean = scipy.special.expit(np.clip(logits, -12, 12))
-        chances = np.array([1 - rare, rare])
-        means = mean * np.array([1 - its_share_of_mean, its_share_of_mean]) / chances
-        return PhaseType.of(chances, np.diag(-1 / means))
+        probabilities = np.array([1 - rare, rare])
+        means = mean * np.array([1 - its_share_of_mean, its_share_of_mean]) / probabilities
+        return PhaseType.of(probabilities, np.diag(-1 / means))
 
     starts = ([-np.log(2 * scv), 0], [0, 2])
     searches = [

@@ -58,9 +58,9 @@ class Sample:
         return self.tick > 2 * self.mean
 
     def true_edges(self) -> tuple[Floats, Floats]:
-        """Times (a row for each edge) and weights: the chance to be logged above an edge is survival(times) @ weights.
+        """Times (a row for each edge) and weights: the probability to be logged above an edge is survival(times) @ weights.
 
-        A length x, between timestamps rounded to ticks, is logged as at most k ticks with chance
+        A length x, between timestamps rounded to ticks, is logged as at most k ticks with probability
         clip(k + 1 − x / tick, 0, 1), so that P(logged > k) is the mean of the survival function over (k, k + 1) ticks.
         """
         if not self.is_difference or not self.tick:

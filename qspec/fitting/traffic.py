@@ -1,6 +1,6 @@
 """Whether arrivals are steady and independent enough for a steady-state model.
 
-Each warning needs an effect that is both beyond chance and large enough to matter, so that Poisson logs of any length
+Each warning needs an effect that is both beyond probability and large enough to matter, so that Poisson logs of any length
 stay quiet.
 """
 

@@ -5,7 +5,7 @@ from enum import StrEnum
 
 from qspec.model.batch import Number
 from qspec.model.distributions import Distribution
-from qspec.model.station import ONE, UNLIMITED, Discipline
+from qspec.model.station import ONE, ServiceCentre, Station
 
 
 class Blocking(StrEnum):
@@ -15,20 +15,9 @@ class Blocking(StrEnum):
 
 
 @dataclass(frozen=True)
-class Node:
-    """What all classes share at a station."""
-
-    name: str
-    servers: Number = ONE
-    capacity: Number = UNLIMITED
-    discipline: Discipline = Discipline.FCFS
-    patience: Distribution | None = None
-
-
-@dataclass(frozen=True)
 class Route:
     to: int  # An index into `Network.nodes`.
-    chance: Number = ONE
+    probability: Number = ONE
 
 
 @dataclass(frozen=True)
@@ -66,10 +55,16 @@ class Chain:
 
 @dataclass(frozen=True)
 class Network:
-    nodes: tuple[Node, ...]
+    nodes: tuple[ServiceCentre, ...]
     chains: tuple[Chain, ...]
     blocking: Blocking = Blocking.LOSS
 
     @property
     def has_classes(self) -> bool:
         return bool(self.chains[0].name)
+
+
+def network_of_one(station: Station) -> Network:
+    """A single station as a network with one node, and an open chain for each of its classes."""
+    chains = (Chain((Stop(0, stream.service, stream.arrival),), stream.name) for stream in station.streams)
+    return Network((station,), tuple(chains))

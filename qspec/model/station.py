@@ -1,6 +1,6 @@
 """A single station, and the two models that stand in its place: a birth-death chain and Little's law."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Literal
 
@@ -33,40 +33,40 @@ class Stream:
 
 @dataclass(frozen=True)
 class Balking:
-    """`join[n]` is the chance of joining on finding n in the system, and the last repeats. None is 1 / (n + 1)."""
+    """`join[n]` is the probability of joining on finding n in the system, and the last repeats. None is 1 / (n + 1)."""
 
     join: tuple[float, ...] | None
 
-    def chance(self, found: Ints) -> Floats:
+    def probability(self, found: Ints) -> Floats:
         if self.join is None:
             return np.asarray(1 / (found + 1.0))
         return np.asarray(np.array(self.join, dtype=float)[np.minimum(found, len(self.join) - 1)])
 
     @property
-    def final_chance(self) -> float:
-        """The chance of joining a very long line."""
+    def final_probability(self) -> float:
+        """The probability of joining a very long line."""
         return 0.0 if self.join is None else self.join[-1]
 
 
 @dataclass(frozen=True)
 class ListedBatch:
-    """Batch sizes (whole, at least 1) and their chances. A fixed size is a list of one."""
+    """Batch sizes (whole, at least 1) and their probabilities. A fixed size is a list of one."""
 
     sizes: tuple[Number, ...]
-    chances: tuple[Number, ...]
+    probabilities: tuple[Number, ...]
 
     @property
     def mean(self) -> Number:
-        return sum(size * chance for size, chance in zip(self.sizes, self.chances, strict=True))
+        return sum(size * probability for size, probability in zip(self.sizes, self.probabilities, strict=True))
 
     @property
     def second_moment(self) -> Number:
-        return sum(size**2 * chance for size, chance in zip(self.sizes, self.chances, strict=True))
+        return sum(size**2 * probability for size, probability in zip(self.sizes, self.probabilities, strict=True))
 
 
 @dataclass(frozen=True)
 class GeometricBatch:
-    """Sizes 1, 2, 3… with geometrically falling chances."""
+    """Sizes 1, 2, 3… with geometrically falling probabilities."""
 
     mean: Number
 
@@ -101,23 +101,37 @@ class Lines:
     jockeying: bool = False
 
 
-@dataclass(frozen=True)
-class Station:
-    """`capacity` counts those in service. With a `population`, each arrival rate is per customer outside the system."""
+@dataclass(frozen=True, kw_only=True)
+class ServiceCentre:
+    """The servers, waiting room and rules of a station, whether it stands alone or is a node of a network.
 
-    streams: tuple[Stream, ...]
+    `capacity` counts those in service. `batch` applies to the station's arrivals from outside.
+    """
+
+    name: str = ""
     servers: Number = ONE
     capacity: Number = UNLIMITED
-    population: Number = UNLIMITED
     discipline: Discipline = Discipline.FCFS
     preemptive: bool = False
-    frame: Number | None = None
     patience: Distribution | None = None
     balking: Balking | None = None
     batch: ListedBatch | GeometricBatch | None = None
     retrial: Retrial | None = None  # Without a stated capacity, `capacity` equals `servers`.
     vacation: Vacation | None = None
     lines: Lines | None = None
+
+    @property
+    def mean_batch(self) -> Number:
+        return self.batch.mean if self.batch else ONE
+
+
+@dataclass(frozen=True)
+class Station(ServiceCentre):
+    """A station on its own, with its customers. With a `population`, each arrival rate is per customer outside it."""
+
+    streams: tuple[Stream, ...]
+    population: Number = field(default=UNLIMITED, kw_only=True)
+    frame: Number | None = field(default=None, kw_only=True)
 
     @property
     def has_classes(self) -> bool:
@@ -137,7 +151,7 @@ class Station:
 
     def customer_rate(self, stream: Stream) -> Number:
         """Customers per time, counting each member of a batch (and per idle source, with a population)."""
-        return stream.arrival.rate * (self.batch.mean if self.batch else 1)
+        return stream.arrival.rate * self.mean_batch
 
     @property
     def offered_load(self) -> Number:

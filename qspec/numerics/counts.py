@@ -8,12 +8,12 @@ from qspec.model.distributions import Distribution
 from qspec.numerics.expectations import STAGED, quadrature
 
 _TIMES_AT_ONCE = 128
-# A Poisson chance is below 1e-100 this far from its mean, measured in √count, where its spread is always ½.
+# A Poisson probability is below 1e-100 this far from its mean, measured in √count, where its spread is always ½.
 _REACH = 11.0
 
 
 def poisson_counts(distribution: Distribution, rate: float, count: int) -> Floats:
-    """The chances of 0, 1, … count − 1 events."""
+    """The probabilities of 0, 1, … count − 1 events."""
     return counts_and_tail(distribution, rate, count)[0]
 
 
@@ -32,7 +32,7 @@ def counts_and_tail(distribution: Distribution, rate: float, count: int) -> tupl
 
 def _mixed_poisson(means: Floats, weights: Floats, count: int) -> Floats:
     """Σ weight × Poisson(mean), over ascending means."""
-    chances, events = np.zeros(count), np.arange(count)
+    probabilities, events = np.zeros(count), np.arange(count)
     log_factorials = scipy.special.gammaln(events + 1)
     log_means = np.log(np.maximum(means, 1e-300))
     for first in range(0, len(means), _TIMES_AT_ONCE):
@@ -40,16 +40,16 @@ def _mixed_poisson(means: Floats, weights: Floats, count: int) -> Floats:
         low, high = np.sqrt(means[some][[0, -1]])
         near = slice(int(min(max(low - _REACH, 0) ** 2, count)), int(min((high + _REACH) ** 2, count)))
         exponents = np.outer(log_means[some], events[near]) - means[some, None] - log_factorials[near]
-        chances[near] += weights[some] @ np.exp(exponents)
-    return chances
+        probabilities[near] += weights[some] @ np.exp(exponents)
+    return probabilities
 
 
 def _of_phases(start: Floats, generator: Floats, rate: float, count: int) -> tuple[Floats, float, float]:
     race = np.linalg.inv(rate * np.eye(len(start)) - generator)
     event_first, end_first = rate * race, race @ np.maximum(-generator.sum(axis=1), 0)
-    chances, phases = np.zeros(count), start
+    probabilities, phases = np.zeros(count), start
     for events in range(count):
-        chances[events], phases = phases @ end_first, phases @ event_first
-    chances[:1] += max(1 - start.sum(), 0)
+        probabilities[events], phases = phases @ end_first, phases @ event_first
+    probabilities[:1] += max(1 - start.sum(), 0)
     time_left = np.linalg.solve(-generator, np.ones(len(start)))
-    return chances, float(phases.sum()) if count else 1.0, float(rate * phases @ time_left)
+    return probabilities, float(phases.sum()) if count else 1.0, float(rate * phases @ time_left)

@@ -1,4 +1,4 @@
-"""Tail chances and expectations for one point of a fully given distribution."""
+"""Tail probabilities and expectations for one point of a fully given distribution."""
 
 from functools import cache, lru_cache
 
@@ -37,10 +37,10 @@ def is_discrete(distribution: Distribution) -> bool:
 
 
 def atoms(distribution: Distribution) -> tuple[Floats, Floats]:
-    """The distinct values of a discrete distribution, ascending, and their chances."""
+    """The distinct values of a discrete distribution, ascending, and their probabilities."""
     if isinstance(distribution, Sample):
-        values, chances = _distinct(distribution)
-        return values * float(distribution.mean), chances
+        values, probabilities = _distinct(distribution)
+        return values * float(distribution.mean), probabilities
     return np.array([distribution.mean], float), np.ones(1)
 
 
@@ -59,9 +59,9 @@ def survival(distribution: Distribution, x: Number) -> Number:
 
 def _survival(distribution: Distribution, x: Floats) -> Number:
     if is_discrete(distribution):
-        values, chances = atoms(distribution)
+        values, probabilities = atoms(distribution)
         # Values were scaled to a unit mean and back, so a typed time may be a rounding short of its own atom.
-        return sums_from(chances)[np.searchsorted(values, x * (1 + 1e-15), "right")]
+        return sums_from(probabilities)[np.searchsorted(values, x * (1 + 1e-15), "right")]
     if isinstance(distribution, STAGED):
         return _phases_at(distribution, x.ravel()).sum(axis=1).reshape(x.shape)
     if isinstance(distribution, Uniform):
@@ -77,7 +77,7 @@ def _survival(distribution: Distribution, x: Floats) -> Number:
 
 
 def _phases_at(distribution: Distribution, times: Floats) -> Floats:
-    """The chance of being in each phase, a row per time."""
+    """The probability of being in each phase, a row per time."""
     start, generator = distribution.phase_type()
     times = np.minimum(times, 20 * _end_of_phases(generator))
     if not np.any(generator - np.diag(generator.diagonal())):
@@ -144,12 +144,12 @@ def split_mean(distribution: Distribution, x: Number) -> tuple[Number, Number]:
     """E min(X, x) and E max(X − x, 0), for x ≥ 0. They add to the mean, and each keeps its digits when it is small."""
     times, *sums = _of_sample(distribution) if isinstance(distribution, Sample) else _sums(*quadrature(distribution, x))
     beyond = np.searchsorted(times, x, "right")
-    chance_beyond, mean_beyond, mean_before = (column[beyond] for column in sums)
-    return mean_before + x * chance_beyond, np.maximum(mean_beyond - x * chance_beyond, 0)
+    probability_beyond, mean_beyond, mean_before = (column[beyond] for column in sums)
+    return mean_before + x * probability_beyond, np.maximum(mean_beyond - x * probability_beyond, 0)
 
 
 def _sums(times: Floats, weights: Floats) -> tuple[Floats, ...]:
-    """The times, and at each cut between them the chance beyond it, and the parts of the mean beyond and before."""
+    """The times, and at each cut between them the probability beyond it, and the parts of the mean beyond and before."""
     return times, sums_from(weights), sums_from(weights * times), np.append(0, np.cumsum(weights * times))
 
 

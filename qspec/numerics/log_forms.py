@@ -10,7 +10,7 @@ from qspec.lazy import scipy
 from qspec.model.batch import Number
 from qspec.model.distributions import Distribution, Lognormal, Pareto, Weibull
 
-# Chances below exp(-DEPTH) are negligible beside rounding.
+# Probabilities below exp(-DEPTH) are negligible beside rounding.
 DEPTH = 40.0
 
 

@@ -1,4 +1,4 @@
-"""Poisson chances and their tails, for real counts of any size.
+"""Poisson probabilities and their tails, for real counts of any size.
 
 The tails are incomplete gamma functions. SciPy's are right near the mean, but further out they underflow, and
 `gammainc` cuts its series short (by 40% at a count of 1e8). There, continued fractions converge in a few dozen
@@ -37,15 +37,15 @@ def log_poisson(count: Number, mean: Number) -> Floats:
     return result
 
 
-def log_binomial(count: Number, trials: Number, chance: Number, miss: Number) -> Floats:
-    """The log of a binomial chance, as a ratio of Poisson ones (Loader, 2000). `miss` is 1 − chance."""
+def log_binomial(count: Number, trials: Number, probability: Number, miss: Number) -> Floats:
+    """The log of a binomial probability, as a ratio of Poisson ones (Loader, 2000). `miss` is 1 − probability."""
     rest = np.maximum(trials - count, 0)
-    ratio = log_poisson(count, trials * chance) + log_poisson(rest, trials * miss) - log_poisson(trials, trials)
+    ratio = log_poisson(count, trials * probability) + log_poisson(rest, trials * miss) - log_poisson(trials, trials)
     return np.where(count > trials, -np.inf, ratio)
 
 
 def reach(mean: Number) -> Number:
-    """How far from its mean a Poisson count, or a binomial one, strays with a chance under 1e-18."""
+    """How far from its mean a Poisson count, or a binomial one, strays with a probability under 1e-18."""
     return np.ceil(9 * np.sqrt(mean) + 16)
 
 

@@ -27,30 +27,30 @@ class Routing:
     stops: int
     sources: Ints
     targets: Ints
-    chances: Floats
+    probabilities: Floats
 
     @cached_property
     def exits(self) -> Floats:
-        """The chance of leaving after each stop."""
-        left = 1 - sum_by(self.chances, self.sources, self.stops)
+        """The probability of leaving after each stop."""
+        left = 1 - sum_by(self.probabilities, self.sources, self.stops)
         return np.where(left > _LEAK, left, 0.0)
 
     def take(self, points: Ints | Mask) -> "Routing":
-        return replace(self, chances=rows(self.chances, points))
+        return replace(self, probabilities=rows(self.probabilities, points))
 
     def scaled(self, shares: Floats | Mask) -> "Routing":
         """The routing in which each stop passes on only a share of its customers."""
-        return replace(self, chances=self.chances * shares[:, self.sources])
+        return replace(self, probabilities=self.probabilities * shares[:, self.sources])
 
     def step(self, outflow: Floats) -> Floats:
         """What reaches each stop when `outflow` leaves each: outflow · P."""
-        return sum_by(outflow[:, self.sources] * self.chances, self.targets, self.stops)
+        return sum_by(outflow[:, self.sources] * self.probabilities, self.targets, self.stops)
 
     def reach(self, starts: Mask) -> Mask:
         """`starts`, and every stop to which a path leads from one of them."""
-        points = max(len(starts), len(self.chances))
+        points = max(len(starts), len(self.probabilities))
         # Python's integers hold a bit per point, so one walk serves a thousand stops or a million points.
-        reached, passable = _bits(starts, points), _bits(self.chances > 0, points)
+        reached, passable = _bits(starts, points), _bits(self.probabilities > 0, points)
         onward: list[list[tuple[int, int]]] = [[] for _ in range(self.stops)]
         for source, target, where in zip(self.sources.tolist(), self.targets.tolist(), passable, strict=True):
             onward[source].append((target, where))
@@ -69,35 +69,35 @@ class Routing:
 
     def solve(self, inflow: Floats) -> Floats:
         """Solves x = inflow + x · P, where a way out leads from every stop."""
-        if len(self.chances) == 1:
-            return self._solve_one(self.chances[0], inflow, self.stops**3 <= _DENSE_WORK)
-        inflow = np.broadcast_to(inflow, (len(self.chances), self.stops))
+        if len(self.probabilities) == 1:
+            return self._solve_one(self.probabilities[0], inflow, self.stops**3 <= _DENSE_WORK)
+        inflow = np.broadcast_to(inflow, (len(self.probabilities), self.stops))
         flows = np.empty(inflow.shape)
         if self.stops <= _STACKED_STOPS:
             count = _STACKED_CELLS // self.stops**2
             for first in range(0, len(flows), count):
                 some = slice(first, first + count)
-                flows[some] = np.linalg.solve(self._matrices(self.chances[some]), inflow[some, :, None])[..., 0]
+                flows[some] = np.linalg.solve(self._matrices(self.probabilities[some]), inflow[some, :, None])[..., 0]
             return flows
         groups: dict[bytes, list[int]] = {}
-        for point, chances in enumerate(self.chances):
-            groups.setdefault(chances.tobytes(), []).append(point)
+        for point, probabilities in enumerate(self.probabilities):
+            groups.setdefault(probabilities.tobytes(), []).append(point)
         dense = len(groups) * self.stops**3 <= _DENSE_WORK
         for points in groups.values():
-            flows[points] = self._solve_one(self.chances[points[0]], inflow[points], dense)
+            flows[points] = self._solve_one(self.probabilities[points[0]], inflow[points], dense)
         return flows
 
-    def _matrices(self, chances: Floats) -> Floats:
-        """(I − P) transposed, for each row of chances."""
-        matrices = np.zeros((len(chances), self.stops, self.stops))
-        matrices[:, self.targets, self.sources] = -chances
-        matrices.reshape(len(chances), -1)[:, :: self.stops + 1] += 1
+    def _matrices(self, probabilities: Floats) -> Floats:
+        """(I − P) transposed, for each row of probabilities."""
+        matrices = np.zeros((len(probabilities), self.stops, self.stops))
+        matrices[:, self.targets, self.sources] = -probabilities
+        matrices.reshape(len(probabilities), -1)[:, :: self.stops + 1] += 1
         return matrices
 
-    def _solve_one(self, chances: Floats, inflow: Floats, dense: bool) -> Floats:
+    def _solve_one(self, probabilities: Floats, inflow: Floats, dense: bool) -> Floats:
         if dense:
-            return np.asarray(np.linalg.solve(self._matrices(chances[None])[0], inflow.T).T, dtype=float)
-        moves = scipy.sparse.csc_array((chances, (self.targets, self.sources)), shape=(self.stops, self.stops))
+            return np.asarray(np.linalg.solve(self._matrices(probabilities[None])[0], inflow.T).T, dtype=float)
+        moves = scipy.sparse.csc_array((probabilities, (self.targets, self.sources)), shape=(self.stops, self.stops))
         matrix = scipy.sparse.eye_array(self.stops, format="csc") - moves
         return np.asarray(scipy.sparse.linalg.splu(matrix).solve(inflow.T).T)
 

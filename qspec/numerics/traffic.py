@@ -31,6 +31,7 @@ class ChainTraffic:
     """One class, over its stops."""
 
     chain: Chain
+    network: Network
 
     @cached_property
     def nodes(self) -> Ints:
@@ -54,14 +55,15 @@ class ChainTraffic:
             for route in stop.routes:
                 if route.to in stop_at:
                     edge = source, stop_at[route.to]
-                    edges[edge] = edges[edge] + route.chance if edge in edges else route.chance
+                    edges[edge] = edges[edge] + route.probability if edge in edges else route.probability
         sources, targets = np.array(list(edges), np.intp).reshape(-1, 2).T
         return Routing(len(stop_at), sources, targets, table(list(edges.values())))
 
     @cached_property
     def outside(self) -> Floats:
-        """The rate of outside arrivals at each stop of a class that is given by routes."""
-        return table([stop.arrival.rate if stop.arrival else 0.0 for stop in self.chain.stops])
+        """The customers per time who come from outside to each stop of a class that is given by routes."""
+        nodes, stops = self.network.nodes, self.chain.stops
+        return table([stop.arrival.rate * nodes[stop.node].mean_batch if stop.arrival else 0.0 for stop in stops])
 
     @cached_property
     def rate(self) -> Floats:
@@ -76,7 +78,7 @@ class ChainTraffic:
             return table([stop.visits for stop in stops])
         if self.chain.is_closed:
             # A cycle is a trip that starts at the reference and ends on coming back to it.
-            onward = routing.chances * (routing.targets != self.reference)
+            onward = routing.probabilities * (routing.targets != self.reference)
             trip = Routing(len(stops), routing.sources, routing.targets, onward)
             return trip.balance(np.eye(1, len(stops), self.reference))
         return routing.balance(self.entries)
@@ -110,7 +112,7 @@ class Traffic:
 
     @cached_property
     def chains(self) -> list[ChainTraffic]:
-        return [ChainTraffic(chain) for chain in self.network.chains]
+        return [ChainTraffic(chain, self.network) for chain in self.network.chains]
 
     @cached_property
     def servers(self) -> Floats:

@@ -83,21 +83,21 @@ def _weighted_sum(s: Number, times: Number, weights: Number, order: int) -> Numb
     return total + np.concatenate([exp_remainder(np.outer(chunk, times), order) @ weights for chunk in chunks])
 
 
-def _condensed(values: Floats, chances: Floats, s: Number) -> tuple[Number, Number]:
+def _condensed(values: Floats, probabilities: Floats, s: Number) -> tuple[Number, Number]:
     """Fewer times with the same transform at every `s`: each bin's values are interpolated from a few nodes."""
     if len(values) < 20 * _NODES_PER_BIN or len(s) < 4 or np.iscomplexobj(values):
-        return values, chances
+        return values, probabilities
     bins = np.floor(values * np.abs(s).max() / _BIN_WIDTH)
     firsts = np.flatnonzero(np.diff(bins, prepend=-1))
     if len(firsts) * _NODES_PER_BIN > len(values):
-        return values, chances
+        return values, probabilities
     sizes = np.diff(firsts, append=len(values))
     low, width = values[firsts], values[firsts + sizes - 1] - values[firsts]
     within = 2 * (values - np.repeat(low, sizes)) / np.repeat(np.where(width > 0, width, 1), sizes) - 1
     chebyshev = np.polynomial.chebyshev
     # Chebyshev's recurrence, a degree at a time, since a table of all degrees would be 32 times the sample's size.
     moments, twice = np.empty((_NODES_PER_BIN, len(firsts))), 2 * within
-    term, following = chances, chances * within
+    term, following = probabilities, probabilities * within
     for degree in range(_NODES_PER_BIN):
         moments[degree] = np.add.reduceat(term, firsts)
         term, following = following, twice * following - term

@@ -19,7 +19,7 @@ from qspec.model.batch import Floats, Number
 from qspec.numerics.erlang import erlang_c
 from qspec.numerics.poisson import float_arrays
 
-# A row for each of `Terms.shape`. The columns are h's for `Terms.for_chance`, then g's for `Terms.for_length`.
+# A row for each of `Terms.shape`. The columns are h's for `Terms.for_probability`, then g's for `Terms.for_length`.
 FITTED = (
     (-0.157, -0.036, 0.421, 0.358, -0.634, 0.0, -0.127, 0.342),
     (-0.291, -0.454, 0.436, 2.061, -0.53, -2.316, 0.218, -0.157),
@@ -38,9 +38,9 @@ _POINTS_AT_ONCE = 16_384
 
 
 class Terms(NamedTuple):
-    """What the corrections are made of, a row per term and a column per point, and the chance before correction."""
+    """What the corrections are made of, a row per term and a column per point, and the probability before correction."""
 
-    plain_chance: Floats
+    plain_probability: Floats
     shape: Floats
     for_chance: Floats
     for_length: Floats
@@ -49,7 +49,7 @@ class Terms(NamedTuple):
 def terms(servers: Floats, load: Floats, arrival_scv: Floats, service_scv: Floats) -> Terms:
     # Steadier than this, nobody waits short of full load, and the scaled servers would be infinite.
     peakedness = np.maximum((arrival_scv + service_scv) / (1 + service_scv), 1e-12)
-    chance = erlang_c(servers / peakedness, load / peakedness)
+    probability = erlang_c(servers / peakedness, load / peakedness)
     arrival, service = (arrival_scv - 1) / (arrival_scv + 1), (service_scv - 1) / (service_scv + 1)
     bursty, smooth = np.maximum(arrival, 0), np.minimum(arrival, 0)
     varied, steady = np.maximum(service, 0), np.minimum(service, 0)
@@ -58,40 +58,42 @@ def terms(servers: Floats, load: Floats, arrival_scv: Floats, service_scv: Float
     margin = 1 / (1 + 2 / (idle * np.sqrt(servers / peakedness)))
     shape = [one * other for one in (bursty, smooth) for other in (1, one, varied, steady)]
     return Terms(
-        chance,
+        probability,
         np.array([*shape, pooling * service, pooling * service * service]),
         np.array([np.ones(len(idle)), pooling, pooling * pooling, idle * idle]),
-        np.array([idle, idle * idle, 1 - chance, margin * margin]),
+        np.array([idle, idle * idle, 1 - probability, margin * margin]),
     )
 
 
 @np.errstate(all="ignore")
-def chance_and_factor(servers: Number, load: Number, arrival_scv: Number, service_scv: Number) -> tuple[Number, Number]:
+def probability_and_factor(
+    servers: Number, load: Number, arrival_scv: Number, service_scv: Number
+) -> tuple[Number, Number]:
     """P(wait), and the mean wait of those who wait in units of mean service / (servers − load)."""
     shape = np.broadcast(servers, load, arrival_scv, service_scv).shape
     columns = [column.ravel() for column in float_arrays(servers, load, arrival_scv, service_scv)]
-    chance, factor = np.empty((2, len(columns[0])))
+    probability, factor = np.empty((2, len(columns[0])))
     fitted = np.array(FITTED).T
-    for first in range(0, len(chance), _POINTS_AT_ONCE):
+    for first in range(0, len(probability), _POINTS_AT_ONCE):
         some = slice(first, first + _POINTS_AT_ONCE)
         parts = terms(*(column[some] for column in columns))
         for_chance, for_length = np.split(fitted @ parts.shape, 2)
-        chance[some] = parts.plain_chance ** np.exp(np.einsum("tp,tp->p", for_chance, parts.for_chance))
+        probability[some] = parts.plain_probability ** np.exp(np.einsum("tp,tp->p", for_chance, parts.for_chance))
         factor[some] = np.exp(np.einsum("tp,tp->p", for_length, parts.for_length))
-    chance[np.isinf(columns[2] + columns[3])] = np.nan  # An infinite variance says nothing of how many wait.
-    return chance.reshape(shape)[()], factor.reshape(shape)[()] * np.add(arrival_scv, service_scv) / 2
+    probability[np.isinf(columns[2] + columns[3])] = np.nan  # An infinite variance says nothing of how many wait.
+    return probability.reshape(shape)[()], factor.reshape(shape)[()] * np.add(arrival_scv, service_scv) / 2
 
 
-def wait_chance(servers: Number, load: Number, arrival_scv: Number, service_scv: Number) -> Number:
-    return chance_and_factor(servers, load, arrival_scv, service_scv)[0]
+def wait_probability(servers: Number, load: Number, arrival_scv: Number, service_scv: Number) -> Number:
+    return probability_and_factor(servers, load, arrival_scv, service_scv)[0]
 
 
 @np.errstate(all="ignore")
 def mean_wait(servers: Number, load: Number, mean_service: Number, arrival_scv: Number, service_scv: Number) -> Number:
     """An infinite SCV gives an infinite wait, which is true of one server's service and only cautious otherwise."""
-    chance, factor = chance_and_factor(servers, load, arrival_scv, service_scv)
+    probability, factor = probability_and_factor(servers, load, arrival_scv, service_scv)
     spare = np.subtract(servers, load)
-    wait = np.clip(chance * factor / spare, *wait_bounds(servers, load, spare, arrival_scv, service_scv))
+    wait = np.clip(probability * factor / spare, *wait_bounds(servers, load, spare, arrival_scv, service_scv))
     wait = np.where(np.isinf(np.add(arrival_scv, service_scv)), np.inf, wait)
     return np.where(np.equal(load, 0) | np.isinf(servers), 0.0, wait * mean_service)[()]
 

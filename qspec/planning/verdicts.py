@@ -44,7 +44,7 @@ def judge(targets: tuple[Target, ...], problem: Problem[Any], solution: Solution
             values = np.nan_to_num(values)
         sign = 1 if target.is_ceiling else -1
         with np.errstate(invalid="ignore"):
-            # A station that lacks the metric, as a delay lacks a chance of waiting, is not the worst.
+            # A station that lacks the metric, as a delay lacks a probability of waiting, is not the worst.
             worst = np.nan_to_num(sign * values + widths, nan=-np.inf, posinf=np.inf).argmax(axis=2)[..., None]
             value, width = (np.take_along_axis(one, worst, axis=2)[..., 0] for one in (values, widths))
             gap = (sign * (value - target.bound) + width) / (target.bound or 1)

@@ -40,14 +40,14 @@ def _edges(chain: Chain) -> list[str]:
             edges.append(edge(source, here, "" if np.ndim(stop.visits) else counted(stop.visits, "visit")))
             continue
         edges += [edge("enter((in))", here)] * bool(stop.arrival)
-        edges += [edge(here, f"s{route.to}", _share(route.chance)) for route in stop.routes]
-        if np.any((leaving := 1 - sum(route.chance for route in stop.routes)) > 1e-9):
+        edges += [edge(here, f"s{route.to}", _share(route.probability)) for route in stop.routes]
+        if np.any((leaving := 1 - sum(route.probability for route in stop.routes)) > 1e-9):
             edges.append(edge(here, "leave((out))", _share(leaving)))
     return edges
 
 
-def _share(chance: Number) -> str:
-    return "" if np.ndim(chance) or chance == 1 else f"{exactly(100 * chance)}%"
+def _share(probability: Number) -> str:
+    return "" if np.ndim(probability) or probability == 1 else f"{exactly(100 * probability)}%"
 
 
 def _text(text: str) -> str:

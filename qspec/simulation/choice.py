@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from qspec.model.features import Feature, features_of
 from qspec.simulation.layout import codes
 from qspec.simulation.outline import Outline
 from qspec.simulation.overload import prospects
-from qspec.solvers.features import Feature, features_of
 
 _MOST_RECURSION_SERVERS = 2**16
 _PLAIN = {

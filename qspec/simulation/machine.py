@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from qspec.errors import LimitError
 from qspec.model.batch import Floats
 from qspec.model.distributions import Sample, distributions_in
 from qspec.model.station import Discipline
@@ -19,7 +20,6 @@ from qspec.simulation.outline import Outline
 from qspec.simulation.sources import Sources
 from qspec.simulation.tables import Tables
 from qspec.simulation.ticks import Ticks
-from qspec.solvers.each_point import LimitError
 
 MOST_JOBS = 2**21
 NO_LIMIT = 2**62

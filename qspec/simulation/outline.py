@@ -8,17 +8,11 @@ import numpy as np
 
 from qspec.model.batch import Floats, Ints, Mask, Number
 from qspec.model.distributions import Distribution, Trace, exponential
-from qspec.model.network import Chain, Network, Node, Stop
+from qspec.model.network import Network, network_of_one
 from qspec.model.problem import ALL, Part, Problem
 from qspec.model.station import ONE, UNLIMITED, BirthDeath, Station, Stream
 from qspec.numerics.traffic import Traffic
 from qspec.simulation.layout import codes
-
-
-def _as_network(station: Station) -> Network:
-    node = Node("", station.servers, station.capacity, station.discipline, station.patience)
-    chains = (Chain((Stop(0, stream.service, stream.arrival),), stream.name) for stream in station.streams)
-    return Network((node,), tuple(chains))
 
 
 class Outline:
@@ -37,7 +31,7 @@ class Outline:
         self.station = (
             system if isinstance(system, Station) else replace(plain, servers=getattr(system, "servers", ONE))
         )
-        self.network = system if isinstance(system, Network) else _as_network(self.station)
+        self.network = system if isinstance(system, Network) else network_of_one(self.station)
         self.nodes, self.chains = self.network.nodes, self.network.chains
 
         placed = sorted((stop.node, c, s) for c, chain in enumerate(self.chains) for s, stop in enumerate(chain.stops))
@@ -114,8 +108,7 @@ class Outline:
     @cached_property
     def flows(self) -> Floats:
         """Customers per time at each stop of an open class, if none is lost (per idle source, with a population)."""
-        batch = self.problem.spread(self.station.batch.mean if self.station.batch else ONE)
-        return self.at_stops([chain.flows for chain in self.traffic.chains]) * batch[:, None]
+        return self.at_stops([chain.flows for chain in self.traffic.chains])
 
     @cached_property
     def arrivals(self) -> list[Distribution]:

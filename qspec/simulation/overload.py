@@ -7,9 +7,9 @@ import numpy as np
 
 from qspec.model.batch import Floats, Mask
 from qspec.model.network import Blocking
+from qspec.model.stability import overloaded
 from qspec.model.station import Discipline
 from qspec.simulation.outline import Outline
-from qspec.solvers.stability import overloaded
 
 _FULL = 1 - 1e-9
 
@@ -61,7 +61,7 @@ def _of_station(outline: Outline) -> tuple[Mask, Mask]:
             return np.zeros(len(load), bool), ~overloaded(load, min(servers, station.capacity)) & (not station.lines)
         servers, is_simple = min(servers, station.capacity), not station.lines and station.retrial.rate > 0
     elif station.balking:
-        load = load * station.balking.final_chance
+        load = load * station.balking.final_probability
     is_full = overloaded(load, servers)
     may_mesh = overloaded(servers, load) & _is_like_clockwork(outline)
     return is_full & ~may_mesh, np.full(len(load), is_simple and not is_full.any())
@@ -105,7 +105,7 @@ def feel_variance(outline: Outline, is_variable: Mask) -> Mask:
     first_behind = np.full(len(outline.nodes), np.inf)
     np.minimum.at(first_behind, nodes[causes], levels[causes] * station.preemptive)
     is_tied = station.lines is not None and station.lines.join == "random" and not station.lines.jockeying
-    joining = station.balking.final_chance if station.balking else station.retrial.join if station.retrial else 1
+    joining = station.balking.final_probability if station.balking else station.retrial.join if station.retrial else 1
     builds_up = is_tied | (_load_through(outline) * joining > outline.servers[0, nodes] - 1)
     shares = np.array([node.discipline is Discipline.PS for node in outline.nodes])[nodes] & (station.retrial is None)
     return np.asarray((levels >= first_behind[nodes]) & builds_up & ~shares & ~_is_bounded(outline))

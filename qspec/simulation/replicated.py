@@ -1,12 +1,12 @@
 """Transients, timelines and replayed logs, by independent replications."""
 
+from qspec.errors import LimitError
 from qspec.simulation.batches import Batches
 from qspec.simulation.estimates import Estimates, add_percentiles, estimate
 from qspec.simulation.layout import codes
 from qspec.simulation.machine import NO_LIMIT, Machine
 from qspec.simulation.outline import Outline
 from qspec.simulation.stopping import Budget, is_finished, is_precise_enough
-from qspec.solvers.each_point import LimitError
 
 _FEWEST_BATCHES, _MOST_BATCHES, _BATCHES_BETWEEN_LOOKS = 32, 64, 8
 _STEPS_PER_BATCH = 4096

@@ -1,4 +1,4 @@
-"""Where customers enter and where they go next, as lists of (stop, chance)."""
+"""Where customers enter and where they go next, as lists of (stop, probability)."""
 
 from typing import TypeAlias
 
@@ -19,8 +19,8 @@ VISITS_NOTE = (
 
 
 def _or_exit(choices: Choices) -> Choices:
-    possible = [(to, chance) for to, chance in choices if np.any(chance > 0)]
-    rest = 1 - sum(chance for _, chance in possible)
+    possible = [(to, probability) for to, probability in choices if np.any(probability > 0)]
+    rest = 1 - sum(probability for _, probability in possible)
     return [*possible, (EXIT, rest)] if np.any(rest > _NO_CHANCE) else possible
 
 
@@ -31,14 +31,14 @@ def _in_order(outline: Outline, chain: int) -> list[int]:
     return list(stops[first:] + stops[:first])
 
 
-def _first_visited(outline: Outline, stops: list[int], chance: Number) -> Choices:
+def _first_visited(outline: Outline, stops: list[int], probability: Number) -> Choices:
     """Each of the stops is skipped as often as its visits fall short of 1."""
     choices: Choices = []
     for stop in stops:
         entered = np.minimum(outline.visits[:, stop], 1)
-        choices.append((stop, chance * entered))
-        chance = chance * (1 - entered)
-        if not np.any(chance):
+        choices.append((stop, probability * entered))
+        probability = probability * (1 - entered)
+        if not np.any(probability):
             break
     return choices
 
@@ -58,7 +58,7 @@ def onward(outline: Outline, stop: int) -> Choices:
         return _or_exit([(stop, 1 - leaves), *_first_visited(outline, stops[stops.index(stop) + 1 :], leaves)])
     routes = [route for route in outline.stops[stop].routes if not (chain.is_closed and route.to == chain.reference)]
     reachable = [route for route in routes if (index, route.to) in outline.stop_at]
-    return _or_exit([(outline.stop_at[index, route.to], route.chance) for route in reachable])
+    return _or_exit([(outline.stop_at[index, route.to], route.probability) for route in reachable])
 
 
 def behind_losses(outline: Outline) -> Mask:
@@ -77,6 +77,6 @@ def probes(outline: Outline) -> list[Choices]:
         stops = np.flatnonzero((outline.node_of == node) & ~outline.is_closed[outline.chain_of])
         flows = np.minimum(outline.flows[0, stops], 1e300)
         weights = flows if flows.any() else np.ones(len(stops))
-        chances = zip(stops.tolist(), weights / weights.sum(), strict=True)
-        found.append([(stop, chance) for stop, chance in chances if chance])
+        probabilities = zip(stops.tolist(), weights / weights.sum(), strict=True)
+        found.append([(stop, probability) for stop, probability in probabilities if probability])
     return [choices for choices in found if choices]

@@ -6,6 +6,7 @@ from qspec.model.batch import Mask
 from qspec.model.distributions import Pareto, distributions_in
 from qspec.model.problem import ALL
 from qspec.model.solution import Solution, Status
+from qspec.model.stability import servers_needed
 from qspec.model.text import Text
 from qspec.simulation.deadlock import can_deadlock
 from qspec.simulation.estimates import Estimates
@@ -16,7 +17,6 @@ from qspec.simulation.outline import Outline
 from qspec.simulation.routes import VISITS_NOTE, behind_losses
 from qspec.simulation.stopping import Budget, too_wide, undecided
 from qspec.simulation.troubles import Troubles
-from qspec.solvers.stability import servers_needed
 
 # A Pareto with an index up to this leaves the mean wait without the moments that its interval rests on.
 _HEAVY_INDEX = 4

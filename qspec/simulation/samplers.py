@@ -9,11 +9,11 @@ from typing import TypeAlias
 import numpy as np
 from numpy.random import Generator
 
+from qspec.errors import LimitError
 from qspec.model.batch import Floats
 from qspec.model.distributions import Distribution, Gamma, Lognormal, Pareto, Sample, Uniform, Weibull
 from qspec.model.station import ONE, GeometricBatch, ListedBatch
-from qspec.numerics.laws import weibull_shape
-from qspec.solvers.each_point import LimitError
+from qspec.numerics.distributions import weibull_shape
 
 Sampler: TypeAlias = Callable[[Generator, int], Floats]
 
@@ -65,5 +65,5 @@ def sampler_of(distribution: Distribution) -> Sampler:
 def batch_sampler(batch: ListedBatch | GeometricBatch) -> Sampler:
     if isinstance(batch, GeometricBatch):
         return lambda random, count: random.geometric(1 / batch.mean, count).astype(float)
-    sizes, chances = np.array(batch.sizes, float), np.array(batch.chances, float)
-    return lambda random, count: random.choice(sizes, count, p=chances / chances.sum())
+    sizes, probabilities = np.array(batch.sizes, float), np.array(batch.probabilities, float)
+    return lambda random, count: random.choice(sizes, count, p=probabilities / probabilities.sum())

@@ -22,7 +22,7 @@ def warm_up(series: Floats) -> int:
     kept = np.arange(len(series), 0, -1)[:, None]
     squares, sums = (np.cumsum(one[::-1], axis=0)[::-1] for one in (scaled**2, scaled))
     errors = ((squares - sums**2 / kept) / kept**2).sum(axis=1)
-    # The rule is as keen to drop a chance peak as a warm-up, which biases a mean down. So it needs a clear gain.
+    # The rule is as keen to drop a probability peak as a warm-up, which biases a mean down. So it needs a clear gain.
     best = 1 + int(np.argmin(errors[1 : len(series) // 2 + 1]))
     return best if errors[best] < 0.7 * errors[1] else 1
 

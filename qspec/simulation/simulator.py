@@ -4,13 +4,13 @@ from typing import Any
 
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution, Status
+from qspec.model.stability import saturated_metrics
 from qspec.simulation.layout import codes
 from qspec.simulation.outline import Outline
 from qspec.simulation.overload import prospects
 from qspec.simulation.replicated import replicate
 from qspec.simulation.rows import Rows
 from qspec.simulation.steady import SteadyRun
-from qspec.solvers.stability import saturated_metrics
 
 
 def simulate(problem: Problem[Any]) -> Solution:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from qspec.errors import LimitError
 from qspec.model.batch import Number, alike, take
 from qspec.model.distributions import Distribution, exponential
 from qspec.model.network import Blocking
@@ -18,7 +19,6 @@ from qspec.simulation.outline import Outline
 from qspec.simulation.samplers import batch_sampler
 from qspec.simulation.sources import Sources
 from qspec.simulation.ticks import Ticks
-from qspec.solvers.each_point import LimitError
 
 MOST_LINES = 2**20
 # Above this a population of exponential sources is not worth a job each, unless most of it is at the station.
@@ -71,8 +71,8 @@ class Tables:
         field["first"], field["count"] = len(self._routes), len(choices)
         field["source"] = self._sources.add(f"routes {purpose}") if len(choices) > 1 else NOBODY
         cumulative = 0.0
-        for to, chance in choices:
-            cumulative = cumulative + chance
+        for to, probability in choices:
+            cumulative = cumulative + probability
             self._routes.append((to, cumulative))
 
     def _add_inlet(self, purpose: str, chain: int, choices: routes.Choices, gap: Distribution | None = None) -> Any:
@@ -181,7 +181,7 @@ class Tables:
             is_random = not isinstance(batch, ListedBatch) or len(batch.sizes) > 1
             sim["batch_source"][periods] = sources.add(f"batch {number}", batch_sampler(batch), is_random)
         if station.balking:
-            is_random = station.balking.join is None or any(0 < chance < 1 for chance in station.balking.join)
+            is_random = station.balking.join is None or any(0 < probability < 1 for probability in station.balking.join)
             sim["balking"], sim["balking_source"] = 1, sources.add("balking", is_random=is_random)
         if retrial := station.retrial:
             sim["retrial"], sim["retrial_source"] = 1, sources.add("orbit")

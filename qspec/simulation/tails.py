@@ -13,7 +13,7 @@ _STANDARD_ERRORS = 5
 
 
 def misses_a_tail(machine: Machine, sums: Floats, precision: float) -> bool:
-    """Whether a moment of the draws falls short of the true one by enough to matter, and by more than chance."""
+    """Whether a moment of the draws falls short of the true one by enough to matter, and by more than probability."""
     outline = machine.outline
     if machine.sources.has_traces or outline.birth_death or len(sums) < 2:
         return False

@@ -19,7 +19,7 @@ _FIXED_TIMES_TRIED = 100
 _SAME = 1e-13
 # Stand-ins for a mean of 0 and of infinity, by which a time can be scaled and scaled back.
 _NO_TIME, _FOR_EVER = 1e-100, 1e200
-# An exponential time of this mean is under one frame but for a chance of 1e-14.
+# An exponential time of this mean is under one frame but for a probability of 1e-14.
 _SURE_FRAME = 0.03
 
 

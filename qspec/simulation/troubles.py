@@ -4,10 +4,10 @@ import numpy as np
 
 from qspec.model import metrics
 from qspec.model.batch import Mask
+from qspec.model.stability import saturated_metrics
 from qspec.model.station import Discipline
 from qspec.simulation.estimates import Estimates
 from qspec.simulation.outline import Outline
-from qspec.solvers.stability import saturated_metrics
 
 _WAITS = ("W", "Wq", "Wq_served", "response_time")
 _NUMBERS = ("L", "Lq", "orbit")

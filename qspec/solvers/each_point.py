@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from qspec.errors import LimitError, SolverError
 from qspec.execution import map_in_order
 from qspec.model.problem import Problem
 from qspec.model.solution import Solution, Status
@@ -13,14 +14,6 @@ from qspec.progress import watcher
 
 # Bounds how many one-point solutions are alive at a time.
 _POINTS_AT_ONCE = 4096
-
-
-class SolverError(ArithmeticError):
-    """A solver can't reach its accuracy. The message is a sentence for the row's note."""
-
-
-class LimitError(SolverError):
-    """A problem turns out to be past a stated limit of size. The message names the limit."""
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ import numpy as np
 
 from qspec.model.batch import Flag, Mask
 from qspec.model.distributions import assume_gamma
+from qspec.model.features import Feature, features_of
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution, Status
 from qspec.solvers.each_point import guarded
-from qspec.solvers.features import Feature, features_of
 from qspec.solvers.solver import EXTRAS, Objection, Solver
 from qspec.solvers.table import solvers
 

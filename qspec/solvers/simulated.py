@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from qspec.model.features import Feature
 from qspec.model.network import Network
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import BirthDeath, Station
 from qspec.solvers.each_point import each_point
-from qspec.solvers.features import Feature
 from qspec.solvers.solver import EXTRAS, Solver
 
 

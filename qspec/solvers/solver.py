@@ -6,9 +6,9 @@ from typing import Any
 
 from qspec.model import metrics
 from qspec.model.batch import Flag
+from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
-from qspec.solvers.features import Feature
 
 # Metrics that not every solver can give. When `measure` or a target asks for one, solvers that lack it are passed over.
 WAIT_DISTRIBUTION = frozenset({"service_level", "service_level_served", metrics.WQ_PERCENTILES, metrics.W_PERCENTILES})

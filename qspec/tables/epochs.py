@@ -7,8 +7,8 @@ import numpy as np
 from qspec.model.batch import Floats, Ints, Mask
 from qspec.model.metrics import Dimension
 from qspec.tables.cells import DAY, Cells, Column, Timestamps
+from qspec.tables.datetimes import Digits
 from qspec.tables.decimals import Decimal
-from qspec.tables.moments import Digits
 from qspec.tables.quantities import read_quantities, unit_scale
 
 EXCEL_DAYS_TO_1970 = 25_569

@@ -6,11 +6,11 @@ import numpy as np
 
 from qspec.model.batch import Ints, Mask
 from qspec.tables.cells import DAY, Column, Timestamps
+from qspec.tables.datetimes import Digits, Moments, read_moments
 from qspec.tables.decimals import choose_decimal
 from qspec.tables.epochs import EXCEL_DAYS_TO_1970, from_origin, read_numbers
 from qspec.tables.errors import TableError, advice, quoted
 from qspec.tables.grid import Grid
-from qspec.tables.moments import Digits, Moments, read_moments
 from qspec.tables.options import DAY_FIRST, MONTH_FIRST, TableOptions
 
 _NUMBER = re.compile(r"\s*[+-]?[.,]?0[0 \u00a0\u202f'’.,]*(?:e[+-]?0+)?\s*[^\W\d_]*\s*", re.IGNORECASE)

@@ -26,10 +26,10 @@ def problem(
 ):  # fmt: skip
     station = Station(
         (Stream(timed(arrival), timed(service)),),
-        number(servers),
-        number(capacity),
-        number(population),
-        Discipline(discipline),
+        servers=number(servers),
+        capacity=number(capacity),
+        population=number(population),
+        discipline=Discipline(discipline),
         frame=None if frame is None else number(frame),
         patience=None if abandonment is None else timed(abandonment),
         balking=None if join is None else Balking(None if join == "discouraged" else tuple(join)),

@@ -18,7 +18,7 @@ def test_flows_are_the_sum_over_all_steps(stops, points):
         arriving = inflow[0]
         for _ in range(150):
             expected[point] += arriving
-            arriving = np.bincount(targets, arriving[sources] * routing.chances[point], stops)
+            arriving = np.bincount(targets, arriving[sources] * routing.probabilities[point], stops)
     np.testing.assert_allclose(routing.balance(inflow), expected, rtol=1e-12)
 
 

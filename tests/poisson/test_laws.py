@@ -5,8 +5,15 @@ from scipy import stats
 
 from qspec.model import distributions as d
 from qspec.numerics.counts import counts_and_tail
+from qspec.numerics.distributions import (
+    poisson_counts,
+    quadrature,
+    survival,
+    transform,
+    transform_complement,
+    weibull_shape,
+)
 from qspec.numerics.expectations import split_mean
-from qspec.numerics.laws import poisson_counts, quadrature, survival, transform, transform_complement, weibull_shape
 from qspec.numerics.transforms import transform_curvature
 from tests.poisson.references import GENERATOR
 

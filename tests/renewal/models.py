@@ -35,7 +35,9 @@ def phase_type(mean, start, generator):
 
 def problem(arrival, service, servers=1, capacity=np.inf, *, discipline="FCFS", method="auto", **measure):
     servers = np.asarray(servers, float)[()]
-    station = Station((Stream(arrival, service),), servers, np.float64(capacity), discipline=Discipline(discipline))
+    station = Station(
+        (Stream(arrival, service),), servers=servers, capacity=np.float64(capacity), discipline=Discipline(discipline)
+    )
     size = np.broadcast(arrival.mean, arrival.scv, service.mean, service.scv, servers).size
     return Problem(station, size, Measure(**measure), method=method)
 

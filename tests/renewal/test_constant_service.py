@@ -4,9 +4,9 @@ import pytest
 from scipy.integrate import quad
 from scipy.stats import poisson
 
-from qspec.numerics.crommelin import Line
 from qspec.solvers import router
 from qspec.solvers.renewal import constant_service
+from qspec.solvers.renewal.engine.crommelin import Line
 from tests.renewal.models import EVERYTHING, WAITS, assert_agree, gamma, problem, routed_to, row
 
 

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from qspec.numerics.phases import Phases
-from qspec.numerics.visits import visits
+from qspec.numerics.dense_chains import visits
+from qspec.numerics.phase_type import Phases
 from qspec.solvers import router
-from qspec.solvers.renewal import stage_waits, stages
+from qspec.solvers.renewal import stages
+from qspec.solvers.renewal.engine import stage_waits
 from tests.renewal import brute_force
 from tests.renewal.models import EVERYTHING, assert_agree, gamma, phase_type, problem, routed_to, row, staged
 

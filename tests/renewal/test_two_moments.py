@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qspec.model.distributions import Empirical, Lognormal, Pareto
-from qspec.numerics.two_moments import mean_wait, wait_chance
+from qspec.numerics.two_moments import mean_wait, wait_probability
 from qspec.solvers import router
 from tests.renewal.models import WAITS, assert_agree, gamma, moments, of, problem, routed_to, row, staged
 
@@ -61,7 +61,7 @@ def test_waits_fall_with_servers_and_rise_with_load(arrival_scv, service_scv):
     more_servers = [(np.floor(load) + np.geomspace(1, 1e6, 60).round(), load) for load in (0.2, 9.9, 5e5)]
     less_load = [(servers, servers * np.linspace(0.9999, 1e-6, 60)) for servers in (1, 7, 1e6)]
     for servers, load in more_servers + less_load:
-        chance = wait_chance(servers, load, arrival_scv, service_scv)
+        chance = wait_probability(servers, load, arrival_scv, service_scv)
         wait = mean_wait(servers, load, 1, arrival_scv, service_scv)
         assert np.all(np.diff(wait) <= 0) and np.all(np.diff(chance) <= 0)
         assert wait[-1] >= 0 and chance[0] <= 1

@@ -129,8 +129,8 @@ class _Chooser:
     def _states(self) -> Chart:
         view, names = self.view, self.view.problem.measure.state_columns
         rows = view.totals[view.has_numbers[view.totals]]
-        chances, widths = (np.array([100 * view.numbers(name + end) for name in names]) for end in ("", "_ci"))
-        lines = [Series(view.where(row), chances[:, row], widths[:, row]) for row in rows]
+        probabilities, widths = (np.array([100 * view.numbers(name + end) for name in names]) for end in ("", "_ci"))
+        lines = [Series(view.where(row), probabilities[:, row], widths[:, row]) for row in rows]
         ruler, nowhere = Ruler("number in the system", np.arange(len(names), dtype=float)), np.zeros(len(names), bool)
         panel, title = Panel("chance (%)", lines), "Distribution of the number in the system"
         if len(lines) == 1 and len(names) <= 100:

@@ -59,7 +59,7 @@ def _rules(stop: Stop, network: Network, say: Amounts) -> str:
 def _onward(stop: Stop, network: Network, say: Amounts) -> str:
     if stop.visits is not None:
         return f"visits: {say.amount(stop.visits)}"
-    ways = [(f"to {network.nodes[route.to].name}", route.chance) for route in stop.routes]
-    ways.append(("out", 1 - sum(route.chance for route in stop.routes)))
-    used = [(way, chance) for way, chance in ways if np.ndim(chance) or chance > 1e-9]
-    return used[0][0] if len(used) == 1 else series([f"{say.share(chance)} {way}" for way, chance in used])
+    ways = [(f"to {network.nodes[route.to].name}", route.probability) for route in stop.routes]
+    ways.append(("out", 1 - sum(route.probability for route in stop.routes)))
+    used = [(way, probability) for way, probability in ways if np.ndim(probability) or probability > 1e-9]
+    return used[0][0] if len(used) == 1 else series([f"{say.share(probability)} {way}" for way, probability in used])

@@ -46,8 +46,8 @@ def behaviour(station: Station, say: Amounts) -> Iterator[Fact]:
     if station.patience:
         yield "Patience", f"{say.times(station.patience)}; who waits longer leaves"
     if balking := station.balking:
-        chances = "1 / (n + 1)" if balking.join is None else series(list(map(say.share, balking.join)), 12)
-        yield "Balking", f"on finding n = 0, 1, 2… present, the chance of joining is {chances}"
+        probabilities = "1 / (n + 1)" if balking.join is None else series(list(map(say.share, balking.join)), 12)
+        yield "Balking", f"on finding n = 0, 1, 2… present, the chance of joining is {probabilities}"
     if retrial := station.retrial:
         first = f"of those who find it full, {say.share(retrial.join)} retry at {say.rate(retrial.rate)}"
         yield "Retrials", f"{first}, and {say.share(retrial.rejoin)} go on after each failure"

@@ -59,9 +59,9 @@ def _facts(view: View, row: int) -> Iterator[str]:
     if "service_level" in view.key_metrics and measure.within is not None:
         within = view.wording.given(float(np.max(measure.within)), metrics.Dimension.TIME)
         yield f"{view.cell('service_level', row)} start service within {within}"
-    for name, chance in list(measure.percentile_columns(metrics.WQ_PERCENTILES).items())[-1:]:
+    for name, probability in list(measure.percentile_columns(metrics.WQ_PERCENTILES).items())[-1:]:
         if name in view.key_metrics:
-            yield f"{100 * chance:g}% wait no more than {view.cell(name, row)}"
+            yield f"{100 * probability:g}% wait no more than {view.cell(name, row)}"
     yield from (f"{view.cell(name, row)} {words}" for name, words in _LOST.items() if view.numbers(name)[row] > 0)
 
 

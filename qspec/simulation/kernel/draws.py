@@ -47,7 +47,7 @@ def draw_gap(sim: Simulation, law: Law, backlog: float) -> float:
 def choose(sim: Simulation, routes: Routes) -> int:
     row, last = routes.first, routes.first + routes.count - 1
     if row < last:
-        chance = draw(sim, routes.source)
-        while row < last and chance >= sim.routes[row].cumulative:
+        probability = draw(sim, routes.source)
+        while row < last and probability >= sim.routes[row].cumulative:
             row += 1
     return sim.routes[row].to

@@ -29,8 +29,8 @@ def _admit(sim: Simulation, node: Node, who: int) -> None:
 @compiled
 def _balks(sim: Simulation, found: int) -> bool:
     last = sim.joining_count - 1
-    chance = sim.joining[found if found < last else last] if sim.joining_count else 1 / (found + 1)
-    return draw(sim, sim.balking_source) >= chance
+    probability = sim.joining[found if found < last else last] if sim.joining_count else 1 / (found + 1)
+    return draw(sim, sim.balking_source) >= probability
 
 
 @compiled

@@ -18,7 +18,7 @@ class Run:
     routes: Table[Route]
     pools: Table[Pool]
     lines: Table[Line]
-    joining: Table[float]  # Chances of joining, or birth rates.
+    joining: Table[float]  # Probabilities of joining, or birth rates.
     deaths: Table[float]
     times: Table[float]  # When each period ends, or each observation is made.
     free_times: Table[float]  # When each server comes free, for the recursion.

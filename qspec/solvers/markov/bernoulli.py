@@ -5,19 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from qspec.errors import LimitError
 from qspec.model.batch import Floats
+from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import Station
-from qspec.numerics.birth_death import LOG_DEPTH, MOST_STATES, window
-from qspec.numerics.spreads import Listed, Spread, reweighted, total, with_run
-from qspec.solvers.each_point import LimitError, each_point
-from qspec.solvers.features import Feature
-from qspec.solvers.markov import birth_death, common, frames, steady
-from qspec.solvers.markov.rates import Rates
+from qspec.solvers.each_point import each_point
+from qspec.solvers.markov import birth_death
+from qspec.solvers.markov.engine import common, frames, steady
+from qspec.solvers.markov.engine.birth_death import LOG_DEPTH, MOST_STATES, window
+from qspec.solvers.markov.engine.rates import Rates
+from qspec.solvers.markov.engine.spreads import Listed, Spread, reweighted, total, with_run
 from qspec.solvers.solver import EXTRAS, Objection, Solver
 
-# This far below a full station the chances fall geometrically to the last digit, however long the line.
+# This far below a full station the probabilities fall geometrically to the last digit, however long the line.
 _TOP_LAYER = 300
 _UNREACHED = 1e-290
 
@@ -25,7 +27,7 @@ _UNREACHED = 1e-290
 def solve_point(problem: Problem[Station]) -> Solution:
     rates = Rates.of(problem)
     # If every job ends in its first frame, a second is never present, even at a load of 1.
-    brisk = (frames.chance(rates, rates.service) == 1) & (rates.servers > 0)
+    brisk = (frames.probability(rates, rates.service) == 1) & (rates.servers > 0)
     unstable = (rates.unstable & ~brisk)[0]
     solution = Solution(problem)
     if not unstable.item():
@@ -84,7 +86,7 @@ def _refined(rates: Rates, log_ratio: float) -> Floats:
     gap = -np.expm1(log_ratio)
     if abs(gap) > 1e-4:
         return np.full((1, 1), log_ratio)
-    s, spare = frames.chance(rates, rates.service), rates.final_spare
+    s, spare = frames.probability(rates, rates.service), rates.final_spare
     a = (rates.servers - spare) * s
 
     def curvature(x: Floats) -> Floats:

@@ -6,10 +6,10 @@ from qspec.model.batch import take
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution, Status
 from qspec.model.station import Station
-from qspec.numerics.birth_death import MOST_STATES, stationary, window
-from qspec.numerics.spreads import batches, reweighted
-from qspec.solvers.markov import common, steady
-from qspec.solvers.markov.rates import Rates
+from qspec.solvers.markov.engine import common, steady
+from qspec.solvers.markov.engine.birth_death import MOST_STATES, stationary, window
+from qspec.solvers.markov.engine.rates import Rates
+from qspec.solvers.markov.engine.spreads import batches, reweighted
 from qspec.solvers.solver import EXTRAS, Solver
 
 TOO_WIDE = f"The number in the system spreads over more than {MOST_STATES:,} states, which is the limit."

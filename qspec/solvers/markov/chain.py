@@ -6,18 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from qspec.model.batch import Floats
+from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution, Status
+from qspec.model.stability import overloaded, saturated_metrics, spare_servers
 from qspec.model.station import BirthDeath
-from qspec.numerics.birth_death import MOST_STATES, stationary
-from qspec.numerics.evolution import Evolution
-from qspec.numerics.spreads import Spread, reweighted, total, weight_at
 from qspec.solvers.each_point import each_point
-from qspec.solvers.features import Feature
-from qspec.solvers.markov import common, measures
-from qspec.solvers.markov.snapshots import snapshots
+from qspec.solvers.markov.engine import common, measures
+from qspec.solvers.markov.engine.birth_death import MOST_STATES, stationary
+from qspec.solvers.markov.engine.evolution import Evolution
+from qspec.solvers.markov.engine.snapshots import snapshots
+from qspec.solvers.markov.engine.spreads import Spread, reweighted, total, weight_at
 from qspec.solvers.solver import EXTRAS, WAIT_DISTRIBUTION, Objection, Solver
-from qspec.solvers.stability import overloaded, saturated_metrics, spare_servers
 
 _UNSTABLE_NOTE = "The chain grows without end: its last birth rate is not below its last death rate."
 _STOPPED_NOTE = "The chain comes to rest in one state, so there are no times to report."

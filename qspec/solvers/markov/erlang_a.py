@@ -11,15 +11,15 @@ import numpy as np
 
 from qspec.lazy import scipy
 from qspec.model.batch import Floats, Ints, Number, take
+from qspec.model.features import Feature
 from qspec.model.metrics import W_PERCENTILES, WQ_PERCENTILES
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import Station
-from qspec.numerics.crossings import time_of_tail
 from qspec.numerics.erlang import log_erlang_b, log_full_and_empty
 from qspec.numerics.poisson import upper_tail
-from qspec.solvers.features import Feature
-from qspec.solvers.markov import common
+from qspec.numerics.quantiles import time_of_tail
+from qspec.solvers.markov.engine import common
 from qspec.solvers.solver import EXTRAS, Objection, Solver
 
 # The logs below grow with the line, and their rounding with them. The birth-death solver takes the longer ones.
@@ -135,7 +135,7 @@ def solve(problem: Problem[Station]) -> Solution:
 
 
 def _log_rise(x: Floats, y: Floats, waiting: Floats) -> Floats:
-    """log of y^k / ((x + 1) … (x + k)), the chance of k waiting over that of none. Beta keeps it right for a huge x."""
+    """log of y^k / ((x + 1) … (x + k)), the probability of k waiting over that of none. Beta keeps it right for a huge x."""
     rising = scipy.special.gammaln(waiting) - scipy.special.betaln(x + 1, waiting)
     return np.asarray(waiting * np.log(y) - rising)
 

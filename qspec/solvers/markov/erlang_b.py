@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qspec.model.features import Feature
 from qspec.model.metrics import W_PERCENTILES
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import Station
 from qspec.numerics.erlang import log_full_and_empty
-from qspec.solvers.features import Feature
-from qspec.solvers.markov import common
+from qspec.solvers.markov.engine import common
 from qspec.solvers.means import means_from_wait
 from qspec.solvers.solver import EXTRAS, Objection, Solver
 

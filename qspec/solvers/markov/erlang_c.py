@@ -4,17 +4,17 @@ import numpy as np
 
 from qspec.lazy import scipy
 from qspec.model.batch import Floats, Ints, Number
+from qspec.model.features import Feature
 from qspec.model.metrics import W_PERCENTILES, WQ_PERCENTILES
 from qspec.model.problem import Measure, Problem
 from qspec.model.solution import Method, Solution
+from qspec.model.stability import mark_overloaded, overloaded, spare_servers
 from qspec.model.station import Station
-from qspec.numerics.crossings import time_of_tail
 from qspec.numerics.erlang import log_full_and_empty
-from qspec.solvers.features import Feature
-from qspec.solvers.markov import common
+from qspec.numerics.quantiles import time_of_tail
+from qspec.solvers.markov.engine import common
 from qspec.solvers.means import means_from_wait
 from qspec.solvers.solver import EXTRAS, Solver
-from qspec.solvers.stability import mark_overloaded, overloaded, spare_servers
 
 
 def solve(problem: Problem[Station]) -> Solution:
@@ -53,15 +53,15 @@ def _metrics(station: Station, measure: Measure, servers: Floats, load: Floats) 
     return values | common.percentiles(measure, W_PERCENTILES, lambda tail: service * _stay(waits, spare, tail))
 
 
-def _stay(waits: Floats, spare: Floats, chance: float) -> Floats:
-    """The time in the system, in mean services, that is exceeded with the given chance."""
+def _stay(waits: Floats, spare: Floats, probability: float) -> Floats:
+    """The time in the system, in mean services, that is exceeded with the given probability."""
     slower, gap = np.minimum(spare, 1), np.abs(spare - 1)
 
     def tail(rows: Ints, time: Floats) -> Floats:
         delayed = time * np.exp(-slower[rows] * time) * scipy.special.exprel(-gap[rows] * time)
         return np.asarray(np.exp(-time) + waits[rows] * delayed)
 
-    return time_of_tail(tail, chance, 1 - np.log(chance) + np.log(np.maximum(waits / chance, 1)) / spare)
+    return time_of_tail(tail, probability, 1 - np.log(probability) + np.log(np.maximum(waits / probability, 1)) / spare)
 
 
 SOLVER = Solver(

@@ -1,9 +1,10 @@
 """M/M/∞, which is Erlang's loss system with nothing lost."""
 
+from qspec.model.features import Feature
 from qspec.model.solution import Method
 from qspec.model.station import Station
-from qspec.solvers.features import Feature
-from qspec.solvers.markov import common, erlang_b
+from qspec.solvers.markov import erlang_b
+from qspec.solvers.markov.engine import common
 from qspec.solvers.solver import EXTRAS, Objection, Solver
 
 SOLVER = Solver(

@@ -7,12 +7,12 @@ import numpy as np
 
 from qspec.model.batch import Number
 from qspec.model.distributions import Distribution
+from qspec.model.features import Feature
 from qspec.model.metrics import W_PERCENTILES
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import Station
-from qspec.solvers.features import Feature
-from qspec.solvers.markov import common
+from qspec.solvers.markov.engine import common
 from qspec.solvers.solver import EXTRAS, Objection, Solver
 
 
@@ -36,11 +36,11 @@ def solve(problem: Problem[Station]) -> Solution:
 def _stay(problem: Problem[Station], service: Distribution) -> dict[str, Number]:
     frame = problem.system.frame
 
-    def exceeded_with(chance: float) -> Number:
+    def exceeded_with(probability: float) -> Number:
         if frame is not None:
-            return frame * np.maximum(np.ceil(np.log(chance) / np.log1p(-np.minimum(frame / service.mean, 1))), 1)
+            return frame * np.maximum(np.ceil(np.log(probability) / np.log1p(-np.minimum(frame / service.mean, 1))), 1)
         return service.mean * np.select(
-            [service.is_exponential, service.is_deterministic], [-np.log(chance), 1], np.nan
+            [service.is_exponential, service.is_deterministic], [-np.log(probability), 1], np.nan
         )
 
     stays = common.percentiles(problem.measure, W_PERCENTILES, exceeded_with)

@@ -6,19 +6,19 @@ from functools import reduce
 import numpy as np
 
 from qspec.model.batch import Flag
+from qspec.model.features import Feature
 from qspec.model.metrics import W_PERCENTILES, WQ_PERCENTILES
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
+from qspec.model.stability import mark_overloaded, overloaded
 from qspec.model.station import Discipline, Station
-from qspec.solvers.features import Feature
 from qspec.solvers.solver import EXTRAS, Objection, Solver
-from qspec.solvers.stability import mark_overloaded, overloaded
 
 
 def _joining(station: Station) -> float:
     """The share that joins a line that grows without end. A 0 anywhere in the list stops it from growing."""
     balking = station.balking
-    return 1.0 if balking is None else balking.final_chance * all(balking.join or ())
+    return 1.0 if balking is None else balking.final_probability * all(balking.join or ())
 
 
 def solve(problem: Problem[Station]) -> Solution:

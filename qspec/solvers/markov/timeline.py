@@ -5,21 +5,21 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from qspec.errors import LimitError
 from qspec.model.batch import Floats, take
+from qspec.model.features import Feature
 from qspec.model.problem import Measure, Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import Station
-from qspec.numerics.drift import drifted
-from qspec.numerics.evolution import Evolution, TooLarge
-from qspec.numerics.spreads import Listed, batches, reweighted, stacked, total
 from qspec.progress import watcher
-from qspec.solvers.each_point import LimitError
-from qspec.solvers.features import Feature
-from qspec.solvers.markov import common, measures
-from qspec.solvers.markov.rates import Rates
-from qspec.solvers.markov.snapshots import LIMITS, TOO_LARGE
-from qspec.solvers.markov.timeline_backlog import ABANDONING, SERVING, STRANDED, WAITING, still_to_come
-from qspec.solvers.markov.timeline_starts import run_interval
+from qspec.solvers.markov.engine import common, measures
+from qspec.solvers.markov.engine.drift import drifted
+from qspec.solvers.markov.engine.evolution import Evolution, TooLarge
+from qspec.solvers.markov.engine.rates import Rates
+from qspec.solvers.markov.engine.snapshots import LIMITS, TOO_LARGE
+from qspec.solvers.markov.engine.spreads import Listed, batches, reweighted, stacked, total
+from qspec.solvers.markov.engine.timeline_backlog import ABANDONING, SERVING, STRANDED, WAITING, still_to_come
+from qspec.solvers.markov.engine.timeline_starts import run_interval
 from qspec.solvers.solver import Objection, Solver
 
 _STRANDED_NOTE = (
@@ -28,7 +28,7 @@ _STRANDED_NOTE = (
 )
 _CLOSING_NOTE = "The next interval has no servers, so jobs still in service return to the line, and Wq counts that."
 _TOO_FEW_NOTE = "Too few join in this interval, beside the backlog, to compute their mean times."
-_STRANDED_SHARE = 1e-9  # Any job may outlast the day. A chance under this is left out of the waits.
+_STRANDED_SHARE = 1e-9  # Any job may outlast the day. A probability under this is left out of the waits.
 _TOO_FEW = 1e-6
 _BY_BACKWARD_EQUATIONS = frozenset({"W", "Wq", "p_abandon", "p_wait", "cost"})
 _WORK_PER_INTERVAL = 100_000  # Not counted against the limit, so that a long timeline of ordinary intervals runs.

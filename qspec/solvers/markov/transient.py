@@ -6,22 +6,22 @@ from functools import partial
 import numpy as np
 
 from qspec.model.batch import Floats, take
+from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import Station
-from qspec.numerics.evolution import Evolution
-from qspec.numerics.spreads import Listed, Spread, normalised, reweighted, stacked, total
 from qspec.solvers.each_point import each_point
-from qspec.solvers.features import Feature
-from qspec.solvers.markov import common, frames, measures, steady
-from qspec.solvers.markov.fates import fate
-from qspec.solvers.markov.rates import Rates
-from qspec.solvers.markov.snapshots import LIMITS, snapshots
+from qspec.solvers.markov.engine import common, frames, measures, steady
+from qspec.solvers.markov.engine.evolution import Evolution
+from qspec.solvers.markov.engine.fates import fate
+from qspec.solvers.markov.engine.rates import Rates
+from qspec.solvers.markov.engine.snapshots import LIMITS, snapshots
+from qspec.solvers.markov.engine.spreads import Listed, Spread, normalised, reweighted, stacked, total
 from qspec.solvers.solver import EXTRAS, Objection, Solver
 
 # In steady state Little's law makes these the same in any order of service. For one who joins at t, it doesn't.
 _OF_ONE_JOINER = frozenset({"W", "Wq", "p_abandon"})
-# What is conditioned on an event rarer than this would show the rounding of the chances.
+# What is conditioned on an event rarer than this would show the rounding of the probabilities.
 _TOO_RARE = 1e-7
 
 

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from qspec.model.batch import Floats, Mask
+from qspec.model.features import Feature
 from qspec.model.network import Network
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution, Status
-from qspec.numerics.linearizer import WaitCurves, linearize
 from qspec.numerics.routing import rows
 from qspec.progress import watcher
-from qspec.solvers.features import Feature
-from qspec.solvers.network.answer import Answer, tabulate
-from qspec.solvers.network.conditions import LOSSLESS, breaks_product_form, never_waits, product_form_objections
-from qspec.solvers.network.layout import Layout
+from qspec.solvers.network.engine.answer import Answer, tabulate
+from qspec.solvers.network.engine.conditions import LOSSLESS, breaks_product_form, never_waits, product_form_objections
+from qspec.solvers.network.engine.layout import Layout
+from qspec.solvers.network.engine.linearizer import WaitCurves, linearize
 from qspec.solvers.solver import Objection, Solver
 
 MOST_CELLS = 3_000_000  # Stations × classes².

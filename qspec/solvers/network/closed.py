@@ -6,18 +6,18 @@ import numpy as np
 
 from qspec.model import metrics
 from qspec.model.batch import Floats, Ints, alike
+from qspec.model.features import Feature
 from qspec.model.network import Network
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
-from qspec.numerics.convolution import Convolution, Stations, effort
 from qspec.numerics.routing import rows
 from qspec.progress import watcher
-from qspec.solvers.features import Feature
-from qspec.solvers.network.answer import Answer, tabulate
-from qspec.solvers.network.conditions import LOSSLESS, product_form_objections
-from qspec.solvers.network.gaps import Gaps
-from qspec.solvers.network.layout import Layout
-from qspec.solvers.network.rows import Rows
+from qspec.solvers.network.engine.answer import Answer, tabulate
+from qspec.solvers.network.engine.conditions import LOSSLESS, product_form_objections
+from qspec.solvers.network.engine.convolution import Convolution, Stations, effort
+from qspec.solvers.network.engine.gaps import Gaps
+from qspec.solvers.network.engine.layout import Layout
+from qspec.solvers.network.engine.rows import Rows
 from qspec.solvers.solver import Objection, Solver
 
 MOST_POPULATIONS = 8_000_000
@@ -85,8 +85,8 @@ def _solve(problem: Problem[Network]) -> Solution:
             whole[points] = part[:, layout.views, layout.node_of]
         watcher().count("points", done := done + len(points), size)
 
-    chances = {"p_wait": all_busy} | ({} if phases is None else {"service_level": 1 - late})
-    seen = {name: layout.unless_shared(values) for name, values in chances.items()}
+    probabilities = {"p_wait": all_busy} | ({} if phases is None else {"service_level": 1 - late})
+    seen = {name: layout.unless_shared(values) for name, values in probabilities.items()}
     table = Rows(layout).table
     extra = {name: table(nodes=states[max(index - 1, 0)]) for index, name in enumerate(columns)}
     return Gaps(layout).blank(tabulate(layout, Answer(throughputs, waits * layout.wait_unit(layout.used), seen, extra)))

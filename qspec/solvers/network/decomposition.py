@@ -10,12 +10,12 @@ from qspec.model.distributions import distributions_in
 from qspec.model.network import Network
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution, Status
-from qspec.numerics.two_moments import mean_wait, wait_chance
-from qspec.solvers.network.answer import Answer, tabulate
-from qspec.solvers.network.conditions import LOSSLESS, clockwork_objections
-from qspec.solvers.network.layout import Layout
-from qspec.solvers.network.rows import Rows
-from qspec.solvers.network.variability import Variability
+from qspec.numerics.two_moments import mean_wait, wait_probability
+from qspec.solvers.network.engine.answer import Answer, tabulate
+from qspec.solvers.network.engine.conditions import LOSSLESS, clockwork_objections
+from qspec.solvers.network.engine.layout import Layout
+from qspec.solvers.network.engine.rows import Rows
+from qspec.solvers.network.engine.variability import Variability
 from qspec.solvers.solver import Objection, Solver
 
 _BURSTY = 2.5
@@ -56,7 +56,7 @@ def _solve(problem: Problem[Network]) -> Solution:
     sharing_scv = np.maximum(2 * (arrival_scv + variability.scv) / (1 + variability.scv) - 1, 0)
     scvs = np.where(shared, sharing_scv, arrival_scv), np.where(shared, 1.0, variability.scv)
     waits = mean_wait(servers, loads, 1.0, *scvs)
-    seen = {"p_wait": layout.unless_shared(layout.at_stops(wait_chance(servers, loads, *scvs)))}
+    seen = {"p_wait": layout.unless_shared(layout.at_stops(wait_probability(servers, loads, *scvs)))}
     unit = layout.wait_unit(layout.open_flows)
     solution = tabulate(layout, Answer(layout.rates, layout.at_stops(waits) * unit, seen))
 

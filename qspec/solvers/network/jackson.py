@@ -13,12 +13,12 @@ from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import ONE, Station, Stream
 from qspec.solvers.markov import erlang_c
-from qspec.solvers.network.answer import Answer, tabulate
-from qspec.solvers.network.conditions import LOSSLESS, clockwork_objections, product_form_objections
-from qspec.solvers.network.gaps import Gaps
-from qspec.solvers.network.layout import Layout
-from qspec.solvers.network.rows import Rows
-from qspec.solvers.network.stays import Stays
+from qspec.solvers.network.engine.answer import Answer, tabulate
+from qspec.solvers.network.engine.conditions import LOSSLESS, clockwork_objections, product_form_objections
+from qspec.solvers.network.engine.gaps import Gaps
+from qspec.solvers.network.engine.layout import Layout
+from qspec.solvers.network.engine.rows import Rows
+from qspec.solvers.network.engine.stays import Stays
 from qspec.solvers.solver import Objection, Solver
 
 
@@ -37,8 +37,8 @@ def _solve(problem: Problem[Network]) -> Solution:
     queues, gaps, table = _as_queues(layout), Gaps(layout), Rows(layout).table
     line = layout.at_stops(layout.line_service)
 
-    chances = ["p_wait", *(["service_level"] if measure.within is not None else [])]
-    seen = {name: layout.at_stops(queues[name]) for name in chances}
+    probabilities = ["p_wait", *(["service_level"] if measure.within is not None else [])]
+    seen = {name: layout.at_stops(queues[name]) for name in probabilities}
     seen |= {name: layout.at_stops(queues[name]) * line for name in measure.percentile_columns(metrics.WQ_PERCENTILES)}
     extra = {name: table(nodes=queues[name]) for name in ("p_empty", *measure.state_columns)}
     if measure.percentiles:
@@ -54,13 +54,13 @@ def _solve(problem: Problem[Network]) -> Solution:
 def _as_queues(layout: Layout) -> dict[str, Floats]:
     """The metrics of all nodes at all points, solved together as M/M/c queues whose mean service is 1."""
     measure = layout.problem.measure
-    # With this many servers, the chance that all are busy is under the smallest float.
+    # With this many servers, the probability that all are busy is under the smallest float.
     ample = np.ceil(2 * layout.open_loads) + 1000 + (measure.states or 0)
     tables = [layout.open_loads, np.where(np.isinf(layout.steady_servers), ample, layout.steady_servers)]
     if measure.within is not None:
         tables.append(layout.within)
     loads, servers, *within = (one.T.ravel() for one in np.broadcast_arrays(*tables))
-    station = Station((Stream(exponential(1 / loads), exponential(ONE)),), servers)
+    station = Station((Stream(exponential(1 / loads), exponential(ONE)),), servers=servers)
     solved = erlang_c.solve(Problem(station, len(loads), replace(measure, within=within[0] if within else None)))
     return {name: column.reshape(len(layout.nodes), -1).T for name, column in solved.metrics.items()}
 

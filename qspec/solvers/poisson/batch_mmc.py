@@ -5,15 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from qspec.model.batch import Flag, Number
+from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
+from qspec.model.stability import mark_overloaded, overloaded
 from qspec.model.station import Station
 from qspec.solvers.each_point import each_point
-from qspec.solvers.features import Feature
 from qspec.solvers.means import means_from_wait
-from qspec.solvers.poisson import batch_sizes
-from qspec.solvers.poisson.batch_chain import BatchChain
-from qspec.solvers.poisson.details import (
+from qspec.solvers.poisson.engine import batch_sizes
+from qspec.solvers.poisson.engine.batch_chain import BatchChain
+from qspec.solvers.poisson.engine.details import (
     EVERYTHING,
     asks_for_waits,
     finite,
@@ -22,7 +23,6 @@ from qspec.solvers.poisson.details import (
     state_metrics,
 )
 from qspec.solvers.solver import Objection, Solver
-from qspec.solvers.stability import mark_overloaded, overloaded
 
 _MOST_STATES = 200_000
 _MOST_TERMS = 5e9

@@ -12,15 +12,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from qspec.model.batch import Number
+from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
+from qspec.model.stability import spare_servers
 from qspec.model.station import Discipline, Station
-from qspec.solvers.features import Feature
 from qspec.solvers.means import times
-from qspec.solvers.poisson.ranks import Rank, class_objections, class_rows, ranks_of
-from qspec.solvers.poisson.single_server import FEATURES, is_stable
+from qspec.solvers.poisson.engine.ranks import Rank, class_objections, class_rows, ranks_of
+from qspec.solvers.poisson.engine.single_server import FEATURES, is_stable
 from qspec.solvers.solver import Objection, Solver
-from qspec.solvers.stability import spare_servers
 
 
 def _objections(problem: Problem[Station]) -> Iterator[Objection]:

@@ -14,18 +14,18 @@ import numpy as np
 from qspec.model import metrics
 from qspec.model.batch import Number
 from qspec.model.distributions import exponential
+from qspec.model.features import Feature
 from qspec.model.problem import Measure, Problem
 from qspec.model.solution import Method, Solution
+from qspec.model.stability import spare_servers
 from qspec.model.station import Station, Stream
-from qspec.numerics.delays import in_series, tail_of
 from qspec.numerics.erlang import erlang_c
-from qspec.numerics.inversion import Contour, Tail
-from qspec.solvers.features import Feature
 from qspec.solvers.markov import erlang_c as plain_queue
-from qspec.solvers.poisson.details import EVERYTHING, add_details, asks_for_waits, order_objections, report_waits
-from qspec.solvers.poisson.ranks import Rank, class_objections, class_rows, is_preemptive, ranks_of
+from qspec.solvers.poisson.engine.delays import in_series, tail_of
+from qspec.solvers.poisson.engine.details import EVERYTHING, add_details, asks_for_waits, order_objections, report_waits
+from qspec.solvers.poisson.engine.inversion import Contour, Tail
+from qspec.solvers.poisson.engine.ranks import Rank, class_objections, class_rows, is_preemptive, ranks_of
 from qspec.solvers.solver import Objection, Solver
-from qspec.solvers.stability import spare_servers
 
 # A line with less than this share of the load above it would be lost in the rounding of a difference.
 _LEAST_SHARE = 1e-7
@@ -85,7 +85,7 @@ def _details(problem: Problem[Station]) -> Solution:
 
 
 def _tails(mixture: list[tuple[float, Rank]], delayed: float, stream: Stream) -> tuple[Tail, Tail]:
-    """The wait and the stay of a customer who is of each class with the chance beside it."""
+    """The wait and the stay of a customer who is of each class with the probability beside it."""
     service = stream.service.mean
     step = service / mixture[0][1].servers
 

@@ -1,7 +1,7 @@
 """M/G/∞ over time, from any number of jobs that have just begun.
 
 At time t, those present are a Poisson number of mean λ E min(S, t) from the arrivals, and a binomial number from the
-start, each of whom is still there with chance P(S > t).
+start, each of whom is still there with probability P(S > t).
 """
 
 from collections.abc import Iterator
@@ -10,15 +10,15 @@ import numpy as np
 
 from qspec.lazy import scipy
 from qspec.model.batch import Floats
+from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import Station
 from qspec.numerics.expectations import split_mean, survival
 from qspec.numerics.recurrences import product
 from qspec.solvers.each_point import each_point
-from qspec.solvers.features import Feature
-from qspec.solvers.markov.common import ANY_ORDER, no_waiting
-from qspec.solvers.poisson.details import EVERYTHING, has_no_shape, service_percentiles
+from qspec.solvers.markov.engine.common import ANY_ORDER, no_waiting
+from qspec.solvers.poisson.engine.details import EVERYTHING, has_no_shape, service_percentiles
 from qspec.solvers.solver import Objection, Solver
 
 
@@ -50,7 +50,7 @@ def _solve_point(problem: Problem[Station]) -> Solution:
     if measure.within is not None:
         values["service_level"] = 1.0
     if count := len(measure.state_columns):
-        states = [_states(mean, start, chance, count) for mean, chance in zip(arrived, staying, strict=True)]
+        states = [_states(mean, start, probability, count) for mean, probability in zip(arrived, staying, strict=True)]
         values |= dict(zip(measure.state_columns, np.transpose(states), strict=True))
     return Solution(problem).set(values, 0)
 

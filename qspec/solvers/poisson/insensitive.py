@@ -11,12 +11,12 @@ import numpy as np
 
 from qspec.model.batch import Flag
 from qspec.model.distributions import Distribution, Sample, exponential
+from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution, Status
 from qspec.model.station import Discipline, Station, Stream
-from qspec.solvers.features import Feature
-from qspec.solvers.markov.common import ANY_ORDER, ANY_SERVERS, has_line
-from qspec.solvers.poisson.details import EVERYTHING, needs_shape, service_percentiles
+from qspec.solvers.markov.engine.common import ANY_ORDER, ANY_SERVERS, has_line
+from qspec.solvers.poisson.engine.details import EVERYTHING, needs_shape, service_percentiles
 from qspec.solvers.solver import Objection, Solver
 
 

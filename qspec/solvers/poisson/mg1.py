@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 
+from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import Station
-from qspec.solvers.features import Feature
-from qspec.solvers.poisson import batch_sizes, single_server
-from qspec.solvers.poisson.departures import unlimited_states
-from qspec.solvers.poisson.details import EVERYTHING, add_details, asks_for_waits, report_waits, state_metrics
-from qspec.solvers.poisson.single_server import TimeOff, is_stable, solve_means
-from qspec.solvers.poisson.single_server_waits import has_tame_runs, wait_and_stay
+from qspec.solvers.poisson.engine import batch_sizes, single_server
+from qspec.solvers.poisson.engine.departures import unlimited_states
+from qspec.solvers.poisson.engine.details import EVERYTHING, add_details, asks_for_waits, report_waits, state_metrics
+from qspec.solvers.poisson.engine.single_server import TimeOff, is_stable, solve_means
+from qspec.solvers.poisson.engine.single_server_waits import has_tame_runs, wait_and_stay
 from qspec.solvers.solver import Objection, Solver
 
 _LARGEST_BATCH = 20_000

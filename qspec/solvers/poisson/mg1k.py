@@ -8,16 +8,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import Station
 from qspec.numerics.counts import counts_and_tail
 from qspec.numerics.recurrences import sums_from
 from qspec.solvers.each_point import each_point
-from qspec.solvers.features import Feature
 from qspec.solvers.means import means_from_wait
-from qspec.solvers.poisson.departures import left_behind, service_starts
-from qspec.solvers.poisson.details import (
+from qspec.solvers.poisson.engine.departures import left_behind, service_starts
+from qspec.solvers.poisson.engine.details import (
     EVERYTHING,
     asks_for_waits,
     finite,
@@ -26,8 +26,8 @@ from qspec.solvers.poisson.details import (
     report_waits,
     state_metrics,
 )
-from qspec.solvers.poisson.mg1k_waits import wait_and_stay
-from qspec.solvers.poisson.single_server_waits import has_tame_runs
+from qspec.solvers.poisson.engine.mg1k_waits import wait_and_stay
+from qspec.solvers.poisson.engine.single_server_waits import has_tame_runs
 from qspec.solvers.solver import Objection, Solver
 
 _LARGEST_CAPACITY = 100_000

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
+from qspec.model.stability import spare_servers
 from qspec.model.station import Station
-from qspec.solvers.features import Feature
-from qspec.solvers.poisson.single_server import FEATURES, TimeOff, is_stable, solve_means
+from qspec.solvers.poisson.engine.single_server import FEATURES, TimeOff, is_stable, solve_means
 from qspec.solvers.solver import Objection, Solver
-from qspec.solvers.stability import spare_servers
 
 
 def _objections(problem: Problem[Station]) -> Iterator[Objection]:

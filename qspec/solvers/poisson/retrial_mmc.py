@@ -5,16 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from qspec.model.batch import Flag, Number
+from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
+from qspec.model.stability import mark_overloaded, overloaded
 from qspec.model.station import Retrial, Station
 from qspec.numerics.erlang import erlang_b
 from qspec.solvers.each_point import each_point
-from qspec.solvers.features import Feature
-from qspec.solvers.poisson.details import EVERYTHING, finite, state_metrics
-from qspec.solvers.poisson.orbit_chain import MOST_CELLS, MOST_LEVELS, OrbitChain
+from qspec.solvers.poisson.engine.details import EVERYTHING, finite, state_metrics
+from qspec.solvers.poisson.engine.orbit_chain import MOST_CELLS, MOST_LEVELS, OrbitChain
 from qspec.solvers.solver import WAIT_DISTRIBUTION, Objection, Solver
-from qspec.solvers.stability import mark_overloaded, overloaded
 
 _LARGEST_CAPACITY = 20_000
 # A geometric tail is negligible after this many of its means.

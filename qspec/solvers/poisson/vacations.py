@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
+from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import Station, Vacation
 from qspec.numerics.recurrences import product
-from qspec.solvers.features import Feature
 from qspec.solvers.poisson import mg1
-from qspec.solvers.poisson.departures import unlimited_states
-from qspec.solvers.poisson.details import (
+from qspec.solvers.poisson.engine.departures import unlimited_states
+from qspec.solvers.poisson.engine.details import (
     DETAILS,
     EVERYTHING,
     add_details,
@@ -18,9 +18,9 @@ from qspec.solvers.poisson.details import (
     report_waits,
     state_metrics,
 )
-from qspec.solvers.poisson.single_server import FEATURES, is_stable, solve_means
-from qspec.solvers.poisson.single_server_waits import wait_and_stay
-from qspec.solvers.poisson.time_off import idle_states, time_off_of
+from qspec.solvers.poisson.engine.single_server import FEATURES, is_stable, solve_means
+from qspec.solvers.poisson.engine.single_server_waits import wait_and_stay
+from qspec.solvers.poisson.engine.time_off import idle_states, time_off_of
 from qspec.solvers.solver import Objection, Solver
 
 _HIGHEST_THRESHOLD = 20_000

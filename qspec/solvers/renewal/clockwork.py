@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from qspec.model import metrics
+from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
+from qspec.model.stability import overloaded
 from qspec.model.station import Station
-from qspec.solvers.features import Feature
 from qspec.solvers.means import means_from_wait
-from qspec.solvers.renewal.outcome import ANY_ORDER
+from qspec.solvers.renewal.engine.outcome import ANY_ORDER
 from qspec.solvers.solver import EXTRAS, Objection, Solver
-from qspec.solvers.stability import overloaded
 
 
 def _solve(problem: Problem[Station]) -> Solution:

@@ -7,16 +7,16 @@ import numpy as np
 from qspec.model import metrics
 from qspec.model.batch import Number, alike
 from qspec.model.distributions import Distribution, Gamma
+from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
+from qspec.model.stability import spare_servers
 from qspec.model.station import Station
-from qspec.numerics.crommelin import Line, circle_size, factored
-from qspec.solvers.features import Feature
 from qspec.solvers.means import means_from_wait
-from qspec.solvers.poisson.details import add_details, finite, state_metrics
-from qspec.solvers.renewal.outcome import ANY_ORDER, Waits, has_steady_state, shared_objections, wait_metrics
+from qspec.solvers.poisson.engine.details import add_details, finite, state_metrics
+from qspec.solvers.renewal.engine.crommelin import Line, circle_size, factored
+from qspec.solvers.renewal.engine.outcome import ANY_ORDER, Waits, has_steady_state, shared_objections, wait_metrics
 from qspec.solvers.solver import EXTRAS, Objection, Solver
-from qspec.solvers.stability import spare_servers
 
 _MOST_SERVERS = 10_000_000
 _CELLS_AT_ONCE = 50_000

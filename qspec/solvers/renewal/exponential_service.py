@@ -7,14 +7,15 @@ import numpy as np
 from qspec.lazy import scipy
 from qspec.model.batch import Floats, Number
 from qspec.model.distributions import Distribution, Gamma, PhaseType, Sample, Uniform
+from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method
+from qspec.model.stability import spare_servers
 from qspec.model.station import Station
-from qspec.numerics.laws import quadrature, transform
-from qspec.numerics.phases import Ladder, Phases
+from qspec.numerics.distributions import quadrature, transform
+from qspec.numerics.phase_type import Ladder, Phases
 from qspec.numerics.transforms import transform_curvature
-from qspec.solvers.features import Feature
-from qspec.solvers.renewal.outcome import (
+from qspec.solvers.renewal.engine.outcome import (
     ANY_ORDER,
     Occupancy,
     Outcome,
@@ -22,9 +23,8 @@ from qspec.solvers.renewal.outcome import (
     shared_objections,
     solving_with,
 )
-from qspec.solvers.renewal.stage_waits import waits_of
+from qspec.solvers.renewal.engine.stage_waits import waits_of
 from qspec.solvers.solver import EXTRAS, Objection, Solver
-from qspec.solvers.stability import spare_servers
 
 _MOST_SERVERS = 100_000
 _MOST_DEPARTURES = 1_200  # In one gap between arrivals.
@@ -32,7 +32,7 @@ _LEAST_CHANCE = 1e-250
 
 
 def _solve(station: Station, states: int) -> Outcome:
-    """Arrivals find c − 1 + k with chances in proportion to σ^k, so those who wait do so for an exponential time."""
+    """Arrivals find c − 1 + k with probabilities in proportion to σ^k, so those who wait do so for an exponential time."""
     arrival, duration = station.arrival, station.service.mean
     count, load = int(station.servers), station.offered_load
     clearing = _clearing_rate(station)
@@ -42,13 +42,13 @@ def _solve(station: Station, states: int) -> Outcome:
     # Over time, the chain crosses from n down to n − 1 as often as arrivals find n − 1.
     times = load * found / np.arange(1, count + 1)
     beyond = load / count * p_wait * shortfall * ratio ** np.arange(max(states - count - 1, 0))
-    chances = np.concatenate([[empty_per_gap * arrival.rate], times, beyond])
+    probabilities = np.concatenate([[empty_per_gap * arrival.rate], times, beyond])
     wait = Phases(np.array([p_wait]), np.zeros((1, 1)), np.array([clearing]))
     service = Phases(np.ones(1), np.zeros((1, 1)), np.array([1 / duration]))
     return Outcome(
         mean_wait=p_wait / clearing,
         p_wait=p_wait,
-        occupancy=Occupancy(chances[:states], times.sum() + load / count * p_wait, found[0]),
+        occupancy=Occupancy(probabilities[:states], times.sum() + load / count * p_wait, found[0]),
         waits=lambda: waits_of(wait, service),
     )
 
@@ -72,19 +72,19 @@ def _clearing_rate(station: Station) -> float:
 
 
 def _found(station: Station, clearing: float, line_odds: float) -> tuple[Floats, float, float]:
-    """The chances of finding 0 … c − 1, that of finding more, and the mean time empty in a gap.
+    """The probabilities of finding 0 … c − 1, that of finding more, and the mean time empty in a gap.
 
-    An arrival finds at most one more than the last did, so the flows across each cut give the chances from the top
-    down, without a subtraction. `line_odds` is the chance of finding c or more over that of finding c − 1.
+    An arrival finds at most one more than the last did, so the flows across each cut give the probabilities from the top
+    down, without a subtraction. `line_odds` is the probability of finding c or more over that of finding c − 1.
     """
     count, duration = int(station.servers), station.service.mean
     (from_line, line_empty), (leaving, empty) = _departures(station, clearing)
     none_leave = np.maximum(transform(station.arrival, np.arange(1, count) / duration), _LEAST_CHANCE)
     gone = np.arange(len(leaving), dtype=float)
-    # landing[d] is the flow from above to d under the present number, on the scale of the last chance found.
+    # landing[d] is the flow from above to d under the present number, on the scale of the last probability found.
     landing = line_odds * from_line + leaving
-    log_chances, empties = np.full(count, -np.inf), np.zeros(count)
-    log_chances[-1], empties[-1] = 0, empty + line_odds * line_empty
+    log_probabilities, empties = np.full(count, -np.inf), np.zeros(count)
+    log_probabilities[-1], empties[-1] = 0, empty + line_odds * line_empty
     for present in range(count - 1, 0, -1):
         if not (step := landing[2:].sum() / none_leave[present - 1]):
             break
@@ -96,15 +96,15 @@ def _found(station: Station, clearing: float, line_odds: float) -> tuple[Floats,
         leaving[:-1] += left_out[1:]
         landing, above = leaving.copy(), landing
         landing[1:-1] += above[2:] / step
-        log_chances[present - 1], empties[present - 1] = log_chances[present] + np.log(step), empty
-    chances = np.exp(log_chances - log_chances.max())
-    waiting = chances[-1] * line_odds
-    total = chances.sum() + waiting
-    return chances / total, waiting / total, chances @ empties / total
+        log_probabilities[present - 1], empties[present - 1] = log_probabilities[present] + np.log(step), empty
+    probabilities = np.exp(log_probabilities - log_probabilities.max())
+    waiting = probabilities[-1] * line_odds
+    total = probabilities.sum() + waiting
+    return probabilities / total, waiting / total, probabilities @ empties / total
 
 
 def _departures(station: Station, clearing: float) -> list[tuple[Floats, float]]:
-    """The chances that 0, 1, … of c servers fall idle in a gap, and its mean time empty: with a line, and without."""
+    """The probabilities that 0, 1, … of c servers fall idle in a gap, and its mean time empty: with a line, and without."""
     count, duration = int(station.servers), station.service.mean
     # Panels of about two standard deviations of the number that have left.
     angles = np.arange(1, np.pi / 2 * np.sqrt(count)) / np.sqrt(count)

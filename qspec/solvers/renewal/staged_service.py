@@ -1,23 +1,24 @@
 """G/PH/1, from the phase in which the workload passes each new height.
 
 For service (β, S) with exit rates s, the wait is phase-type (ψ, U) with U = S + sψ, where ψ = β E exp(U × gap).
-The time in system is phase-type (β, U). A service time of zero adds its chance times ψ to β.
+The time in system is phase-type (β, U). A service time of zero adds its probability times ψ to β.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from qspec.errors import SolverError
 from qspec.model.batch import Floats
+from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method
+from qspec.model.stability import spare_servers
 from qspec.model.station import Station
-from qspec.numerics.laws import quadrature
-from qspec.numerics.phases import Phases
-from qspec.numerics.visits import off_diagonal, visits
-from qspec.solvers.each_point import SolverError
-from qspec.solvers.features import Feature
-from qspec.solvers.renewal.outcome import (
+from qspec.numerics.dense_chains import off_diagonal, visits
+from qspec.numerics.distributions import quadrature
+from qspec.numerics.phase_type import Phases
+from qspec.solvers.renewal.engine.outcome import (
     ANY_ORDER,
     Occupancy,
     Outcome,
@@ -25,9 +26,8 @@ from qspec.solvers.renewal.outcome import (
     shared_objections,
     solving_with,
 )
-from qspec.solvers.renewal.stage_waits import waits_of
+from qspec.solvers.renewal.engine.stage_waits import waits_of
 from qspec.solvers.solver import EXTRAS, Objection, Solver
-from qspec.solvers.stability import spare_servers
 
 _MOST_PHASES = 300
 _MOST_ROUNDS = 300
@@ -36,7 +36,7 @@ _TOLERANCE = 1e-10
 
 
 class _Gap:
-    """Carries a time in system across a gap. Vectors hold the phases of service and then the chance of none left."""
+    """Carries a time in system across a gap. Vectors hold the phases of service and then the probability of none left."""
 
     def __init__(self, station: Station) -> None:
         self.service = service = Phases.of(station.service)
@@ -72,7 +72,7 @@ class _Gap:
 
 
 def _settle(gap: _Gap) -> Floats:
-    """ψ and the chance of no wait, by iteration with Anderson's acceleration."""
+    """ψ and the probability of no wait, by iteration with Anderson's acceleration."""
     time_left = gap.time_in_phases.sum(axis=1)
     # The start is right for Poisson arrivals.
     wait = np.append(gap.service.start @ gap.time_in_phases, gap.idle)
@@ -82,7 +82,7 @@ def _settle(gap: _Gap) -> Floats:
     for _ in range(_MOST_ROUNDS):
         result = gap.next_wait(wait)
         results, changes = [*results, result][-_REMEMBERED_ROUNDS:], [*changes, result - wait][-_REMEMBERED_ROUNDS:]
-        # Each phase counts both by its chance and by its share in the mean wait.
+        # Each phase counts both by its probability and by its share in the mean wait.
         weights = np.append(1 / result[:-1].sum() + time_left / (result[:-1] @ time_left), 1 / result[-1])
         errors = np.array(changes) * np.minimum(weights, 1e280)
         if np.abs(errors[-1]).sum() < _TOLERANCE:
@@ -109,13 +109,13 @@ def _states(station: Station, gap: _Gap, wait: Phases, count: int) -> Floats:
     """More than n are present while the work done on the oldest so far spans n further gaps."""
     phases = len(wait.start)
     matrix = np.array([gap.cross(wait, row)[0] for row in np.eye(phases, phases + 1)]) if count > phases else None
-    chances = [gap.idle * station.arrival.rate]
+    probabilities = [gap.idle * station.arrival.rate]
     present = station.arrival.rate * gap.service.start @ gap.time_in_phases
-    while len(chances) < count:
+    while len(probabilities) < count:
         end = gap.cross(wait, np.append(present, 0))[0] if matrix is None else present @ matrix
         present = end[:-1]
-        chances.append(end[-1])
-    return np.array(chances)
+        probabilities.append(end[-1])
+    return np.array(probabilities)
 
 
 def _objections(problem: Problem[Station]) -> Iterator[Objection]:

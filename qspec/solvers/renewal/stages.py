@@ -7,21 +7,21 @@ from itertools import chain
 
 import numpy as np
 
+from qspec.errors import SolverError
 from qspec.model.batch import Floats
+from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method
+from qspec.model.stability import spare_servers
 from qspec.model.station import Station
-from qspec.numerics import slabs
-from qspec.numerics.phases import Phases
-from qspec.numerics.slabs import ARRIVALS, HEIGHT, TIME
-from qspec.solvers.each_point import SolverError
-from qspec.solvers.features import Feature
-from qspec.solvers.renewal import stage_waits
-from qspec.solvers.renewal.outcome import ANY_ORDER, Occupancy, Outcome, Waits, shared_objections, solving_with
-from qspec.solvers.renewal.stage_levels import Servers, level
-from qspec.solvers.renewal.stage_limits import size_objections
+from qspec.numerics import qbd as slabs
+from qspec.numerics.phase_type import Phases
+from qspec.numerics.qbd import ARRIVALS, HEIGHT, TIME
+from qspec.solvers.renewal.engine import stage_waits
+from qspec.solvers.renewal.engine.outcome import ANY_ORDER, Occupancy, Outcome, Waits, shared_objections, solving_with
+from qspec.solvers.renewal.engine.stage_levels import Servers, level
+from qspec.solvers.renewal.engine.stage_limits import size_objections
 from qspec.solvers.solver import EXTRAS, Objection, Solver
-from qspec.solvers.stability import spare_servers
 
 # Within this share of full load, rounding in the rates would show in the waits. They are then inversely
 # proportional to the spare capacity, so they are scaled from the chain's own spare capacity to the true one.

@@ -5,18 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from qspec.model.batch import Mask, Number
+from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
+from qspec.model.stability import overloaded, spare_servers
 from qspec.model.station import Station
 from qspec.model.text import Text
-from qspec.numerics.two_moments import chance_and_factor, wait_bounds
-from qspec.solvers.features import Feature
+from qspec.numerics.two_moments import probability_and_factor, wait_bounds
 from qspec.solvers.means import means_from_wait
-from qspec.solvers.poisson.details import order_objections
-from qspec.solvers.renewal.outcome import ANY_ORDER
-from qspec.solvers.renewal.two_moment_waits import wait_metrics
+from qspec.solvers.poisson.engine.details import order_objections
+from qspec.solvers.renewal.engine.outcome import ANY_ORDER
+from qspec.solvers.renewal.engine.two_moment_waits import wait_metrics
 from qspec.solvers.solver import WAIT_DISTRIBUTION, Objection, Solver
-from qspec.solvers.stability import overloaded, spare_servers
 
 # Where the error was measured, and where it was found to be large. See docs/general-arrivals.md.
 _MOST_SERVERS = 1000
@@ -44,31 +44,36 @@ def _solve(problem: Problem[Station]) -> Solution:
     load = problem.spread(station.offered_load)
     # Only constant times get here at full load, and then nobody waits.
     spare = np.where(overloaded(load, servers), np.inf, spare_servers(load, servers))
-    chance, factor = chance_and_factor(servers, load, arrival.scv, service.scv)
-    chance = np.where(spare < np.inf, chance, 0.0)
+    probability, factor = probability_and_factor(servers, load, arrival.scv, service.scv)
+    probability = np.where(spare < np.inf, probability, 0.0)
     low, high = wait_bounds(servers, load, spare, arrival.scv, service.scv)
-    wait = np.where(low == np.inf, np.inf, np.clip(chance * factor / spare, low, high)) * service.mean
+    wait = np.where(low == np.inf, np.inf, np.clip(probability * factor / spare, low, high)) * service.mean
 
     values = means_from_wait(arrival.rate, service.mean, wait, servers)
-    values |= {"offered_load": load, "p_wait": chance, "Wq_low": low * service.mean, "Wq_high": high * service.mean}
+    values |= {
+        "offered_load": load,
+        "p_wait": probability,
+        "Wq_low": low * service.mean,
+        "Wq_high": high * service.mean,
+    }
     if np.any(single := servers == 1):
         values["p_empty"] = np.where(single, np.where(spare < np.inf, spare, 0.0), np.nan)
-    solution = Solution(problem).set(values).note(Text(_cautions(station, load, chance, wait), list(_CAUTIONS)))
+    solution = Solution(problem).set(values).note(Text(_cautions(station, load, probability, wait), list(_CAUTIONS)))
     if problem.required & WAIT_DISTRIBUTION:
-        solution.set(wait_metrics(problem.measure, service, chance, wait)).note(_ASSUMED_SHAPES, np.isfinite(wait))
+        solution.set(wait_metrics(problem.measure, service, probability, wait)).note(_ASSUMED_SHAPES, np.isfinite(wait))
     return solution
 
 
-def _cautions(station: Station, load: Number, chance: Number, wait: Number) -> Number:
+def _cautions(station: Station, load: Number, probability: Number, wait: Number) -> Number:
     """Indices into _CAUTIONS. The last that applies wins."""
     arrival_scv, service_scv, servers = station.arrival.scv, station.service.scv, station.servers
     variable = np.zeros(len(load), bool)
     for bursty, varied, common in _SHAPE_MATTERS:
-        variable |= ((arrival_scv > bursty) | (service_scv > varied) & (servers > 1)) & (chance < common)
+        variable |= ((arrival_scv > bursty) | (service_scv > varied) & (servers > 1)) & (probability < common)
     unmeasured = (servers > _MOST_SERVERS) | (load < _LEAST_UTILIZATION * servers)
     conditions: tuple[Mask, ...] = (
         variable,
-        chance < _RARE_WAIT,
+        probability < _RARE_WAIT,
         unmeasured | (np.maximum(arrival_scv, service_scv) > _MOST_SCV),
         wait == np.inf,
         np.isnan(wait),

@@ -35,14 +35,16 @@ def build_batch(node: Node, context: Context) -> ListedBatch | GeometricBatch:
 
 
 def _listed(node: Node, context: Context) -> ListedBatch:
-    for size, chance in node.items():
+    for size, probability in node.items():
         if not (size.isascii() and size.isdigit() and len(size) < 20 and int(size) > 0):
-            raise give_up(chance, f"'{size}' can't be a batch's size; write a whole number from 1")
-    chances = [context.number(chance) for _, chance in node.items()]
-    total = sum(chances)
+            raise give_up(probability, f"'{size}' can't be a batch's size; write a whole number from 1")
+    probabilities = [context.number(probability) for _, probability in node.items()]
+    total = sum(probabilities)
     blamed = [node, *node.value.values()]
     context.forbid(np.abs(total - 1) > SUM_TOLERANCE, blamed, "the probabilities don't add up to 1; correct them")
-    return ListedBatch(tuple(np.float64(size) for size in node.value), tuple(chance / total for chance in chances))
+    return ListedBatch(
+        tuple(np.float64(size) for size in node.value), tuple(probability / total for probability in probabilities)
+    )
 
 
 def build_retrial(node: Node, context: Context) -> Retrial:

@@ -15,7 +15,7 @@ from qspec.spec.schema import Schema
 
 Built = TypeVar("Built")
 
-# How far chances that should add up to 1 may be from it: thirds typed to six digits pass.
+# How far probabilities that should add up to 1 may be from it: thirds typed to six digits pass.
 SUM_TOLERANCE = 2e-6
 
 

@@ -4,11 +4,10 @@ import numpy as np
 
 from qspec import limits
 from qspec.errors import SpecError, suggest
-from qspec.model import network as model
 from qspec.model.batch import Flag, Number
 from qspec.model.distributions import Distribution
 from qspec.model.network import Blocking, Chain, Network, Stop
-from qspec.model.station import Discipline
+from qspec.model.station import Discipline, ServiceCentre
 from qspec.spec.builders.context import Context, give_up
 from qspec.spec.builders.customers import UNKNOWN, build_arrival, build_patience, build_service, check_capacity
 from qspec.spec.builders.distributions import Role
@@ -58,13 +57,13 @@ def _check_room(network: Network, root: Node, context: Context) -> None:
         context.forbid(is_crowded, blamed, "is more than the stations' capacities together; lower it, or raise them")
 
 
-def _node(name: str, node: Node, context: Context) -> model.Node:
+def _node(name: str, node: Node, context: Context) -> ServiceCentre:
     servers, capacity = context.number(node.get("servers"), 1), context.number(node.get("capacity"), np.inf)
     check_capacity(servers, capacity, [node.get("capacity"), node.get("servers")], context)
     discipline = DISCIPLINES.get(node.setting("discipline"), Discipline.FCFS)
     can_wait = bool(np.ndim(servers)) or servers != np.inf
     patience = build_patience(node.get("patience"), discipline, can_wait, context)
-    return model.Node(name, servers, capacity, discipline, patience)
+    return ServiceCentre(name=name, servers=servers, capacity=capacity, discipline=discipline, patience=patience)
 
 
 def _chain(name: str, owner: Node, root: Node, context: Context) -> Chain:

@@ -32,17 +32,19 @@ class Routing:
             self._check_visits(node)
         if (onward := node.get("next")) is None:
             return ()
-        for name, chance in onward.items():
+        for name, probability in onward.items():
             if name not in self.index:
-                self.context.fail(chance, f"there is no station '{name}'; {suggest(name, self.index)}")
-        chances = {self.index[name]: self.context.number(one) for name, one in onward.items() if name in self.index}
-        total = sum(chances.values())
+                self.context.fail(probability, f"there is no station '{name}'; {suggest(name, self.index)}")
+        probabilities = {
+            self.index[name]: self.context.number(one) for name, one in onward.items() if name in self.index
+        }
+        total = sum(probabilities.values())
         message = "the chances add up to more than 1; lower them (what they leave over exits the network)"
         self.context.forbid(total > 1 + SUM_TOLERANCE, [onward, *onward.value.values()], message)
-        # Several rounded chances that nearly make 1 mean 1. A single 0.999999 means what it says.
-        nearly_one = (total > 1 - SUM_TOLERANCE * (len(chances) > 2)) & (total != 1)
+        # Several rounded probabilities that nearly make 1 mean 1. A single 0.999999 means what it says.
+        nearly_one = (total > 1 - SUM_TOLERANCE * (len(probabilities) > 2)) & (total != 1)
         scale = np.where(nearly_one, total, 1.0)[()] if np.any(nearly_one) else 1.0
-        return tuple(Route(to, chance / scale) for to, chance in chances.items())
+        return tuple(Route(to, probability / scale) for to, probability in probabilities.items())
 
     def _check_visits(self, node: Node) -> None:
         for key, fix in (("next", "use one of them throughout"), ("arrival", "move it to the top level or the class")):
@@ -90,7 +92,7 @@ class Routing:
         pending = list(inflows)
         for source in pending:
             for route in self.routes[source]:
-                if (new := used[source] & (route.chance != 0) & ~used[route.to]).any():
+                if (new := used[source] & (route.probability != 0) & ~used[route.to]).any():
                     used[route.to] = used[route.to] | new
                     pending.append(route.to)
         return used
@@ -125,7 +127,7 @@ class Routing:
         return [index for index, count in enumerate(visits) if np.ndim(count) or count > 0] or [0]
 
     def _links(self) -> list[list[int]]:
-        """A route counts as written even where its chance is 0, so that a sweep may start there."""
+        """A route counts as written even where its probability is 0, so that a sweep may start there."""
         return [[route.to for route in routes] for routes in self.routes]
 
     def _blamed(self, index: int) -> list[Node | None]:
@@ -134,7 +136,7 @@ class Routing:
 
     def _require_paths(self, reached: list[int], goals: Sequence[Flag], complaint: str) -> None:
         """Each reached station must lead to a goal, at every point."""
-        usable = [[route.chance > 0 for route in routes] for routes in self.routes]
+        usable = [[route.probability > 0 for route in routes] for routes in self.routes]
         flags = (*goals, *(flag for row in usable for flag in row))
         size = max(map(np.size, flags))
         for points in alike(flags, size):
@@ -153,7 +155,7 @@ def _at(flag: Flag, point: int) -> bool:
 
 
 def _total(routes: Iterable[Route]) -> Number:
-    return sum(route.chance for route in routes)
+    return sum(route.probability for route in routes)
 
 
 def _reachable(starts: Iterable[int], links: Sequence[Sequence[int]]) -> list[int]:

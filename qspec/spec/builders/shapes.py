@@ -24,17 +24,19 @@ def uniform(node: Node, context: Context) -> Uniform:
 
 
 def mixture(node: Node, context: Context) -> PhaseType:
-    chances, means = map(context.numbers, needed(node, "hyperexponential", "probabilities", "means"))
-    if len(chances) != len(means):
-        raise give_up(node["means"], f"has {len(means)} entries for {len(chances)} probabilities; give one for each")
+    probabilities, means = map(context.numbers, needed(node, "hyperexponential", "probabilities", "means"))
+    if len(probabilities) != len(means):
+        raise give_up(
+            node["means"], f"has {len(means)} entries for {len(probabilities)} probabilities; give one for each"
+        )
     _limit_phases(node, len(means))
-    return PhaseType.of(adding_to_one(chances, node["probabilities"]), np.diag(-1 / means))
+    return PhaseType.of(adding_to_one(probabilities, node["probabilities"]), np.diag(-1 / means))
 
 
-def adding_to_one(chances: Floats, node: Node) -> Floats:
-    if abs(chances.sum() - 1) > SUM_TOLERANCE:
-        raise give_up(node, f"the probabilities add up to {chances.sum():.6g}; make them add up to 1")
-    return chances / float(chances.sum())
+def adding_to_one(probabilities: Floats, node: Node) -> Floats:
+    if abs(probabilities.sum() - 1) > SUM_TOLERANCE:
+        raise give_up(node, f"the probabilities add up to {probabilities.sum():.6g}; make them add up to 1")
+    return probabilities / float(probabilities.sum())
 
 
 def coxian(node: Node, context: Context) -> PhaseType:

@@ -20,7 +20,7 @@ STATION_KEYS = (
     *("arrival", "service", "servers", "capacity", "population", "discipline", "frame", "patience", "balking"),
     *("batch", "retrial", "vacation", "classes", "preemptive", "lines"),
 )
-# A chance of 1 may come out of unit conversion a rounding error above it.
+# A probability of 1 may come out of unit conversion a rounding error above it.
 _CERTAIN = 1 + 1e-14
 
 
@@ -38,20 +38,20 @@ def build_station(root: Node, context: Context) -> Station:
     lines = root.get("lines")
     station = Station(
         _streams(root, kendall, context),
-        servers,
-        capacity,
-        population,
-        discipline,
-        root.setting("preemptive", False),
-        context.number(root.get("frame")),
-        build_patience(root.get("patience"), discipline, can_wait or "vacation" in root, context),
-        behaviour.build_balking(root["balking"], context) if "balking" in root else None,
-        context.attempt(behaviour.build_batch, root["batch"], context) if "batch" in root else None,
-        behaviour.build_retrial(root["retrial"], context) if "retrial" in root else None,
-        behaviour.build_vacation(root["vacation"], np.minimum(capacity, population), context)
+        servers=servers,
+        capacity=capacity,
+        population=population,
+        discipline=discipline,
+        preemptive=root.setting("preemptive", False),
+        frame=context.number(root.get("frame")),
+        patience=build_patience(root.get("patience"), discipline, can_wait or "vacation" in root, context),
+        balking=behaviour.build_balking(root["balking"], context) if "balking" in root else None,
+        batch=context.attempt(behaviour.build_batch, root["batch"], context) if "batch" in root else None,
+        retrial=behaviour.build_retrial(root["retrial"], context) if "retrial" in root else None,
+        vacation=behaviour.build_vacation(root["vacation"], np.minimum(capacity, population), context)
         if "vacation" in root
         else None,
-        Lines(lines.setting("join", "shortest"), lines.setting("jockeying", False)) if lines else None,
+        lines=Lines(lines.setting("join", "shortest"), lines.setting("jockeying", False)) if lines else None,
     )
     _check_notation(root, kendall, context)
     _check_combination(root, station, context)

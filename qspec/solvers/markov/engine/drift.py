@@ -1,0 +1,31 @@
+"""Where a chain's mean drift carries it, which tells at a glance whether following the whole distribution is viable."""
+
+import numpy as np
+
+from qspec.solvers.markov.engine.evolution import Moves
+
+_LONGEST_STRIDE, _SHORTEST_STRIDE = 0.02, 1e-4  # As shares of the farthest distance of interest.
+
+
+def drifted(moves: Moves, state: float, duration: float, farthest: float) -> float:
+    """About where the chain is after `duration`. It stops once it is `farthest` away."""
+    start, speed, stride = state, _drift(moves, state), _SHORTEST_STRIDE * farthest
+    while duration > 0 and abs(state - start) <= farthest:
+        ahead = float(np.round(max(state + np.sign(speed) * min(stride, abs(speed) * duration), 0)))
+        distance = abs(ahead - state)
+        if not distance:
+            break
+        speed_ahead = _drift(moves, ahead)
+        if speed_ahead * np.sign(speed) > 0:
+            duration -= distance / max(abs(speed), abs(speed_ahead))
+            state, speed, stride = ahead, speed_ahead, min(2 * stride, _LONGEST_STRIDE * farthest)
+        elif distance > _SHORTEST_STRIDE * farthest:
+            stride = distance / 4  # A point of rest lies in between.
+        else:
+            break
+    return state
+
+
+def _drift(moves: Moves, state: float) -> float:
+    up, down = moves(np.array([state], dtype=float))
+    return float(up[0] - down[:, 0] @ np.arange(1, len(down) + 1))

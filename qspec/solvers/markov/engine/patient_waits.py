@@ -1,0 +1,130 @@
+"""FCFS waits where nobody abandons.
+
+While anyone waits all servers are busy, so the number N(t) who finish by t is Poisson, or binomial in frames. One who
+finds j waiting still waits at t if N(t) ≤ j.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from qspec.model.batch import Floats, Ints, take
+from qspec.numerics.poisson import log_binomial, log_poisson, reach
+from qspec.solvers.markov.engine.spreads import Spread, batches
+
+# A percentile may be off by this share of itself, so its search can skip counts that are closer together.
+_PERCENTILE_RESOLUTION = 1e-7
+_MOST_COUNTS = 1 << 21
+_NODES = 16
+_LOG_UNSEEN = 42
+
+
+@dataclass(frozen=True)
+class PatientWaits:
+    """`ahead` holds the shares of joiners that find 0, 1, 2… waiting; the share `at_once` finds a free server."""
+
+    ahead: Spread
+    at_once: Floats
+    servers: Floats
+    service: Floats
+
+    def served_by(self, time: Floats) -> Floats:
+        late = self._expected(time, 0.0, lambda some, counts: some._started(counts))
+        return self.at_once + late
+
+    def wait_tail(self, time: Floats) -> Floats:
+        return self._expected(time, _PERCENTILE_RESOLUTION, lambda some, counts: _waiting(some.ahead, counts))
+
+    def stay_tail(self, time: Floats) -> Floats:
+        late = self._expected(time, _PERCENTILE_RESOLUTION, lambda some, counts: some._present(counts))
+        return late + self.at_once * np.exp(-self.service * time)
+
+    def _started(self, counts: Floats) -> Floats:
+        return _waiting(self.ahead, np.zeros(self.servers.shape)) - _waiting(self.ahead, counts)
+
+    def _present(self, counts: Floats) -> Floats:
+        """Once in service, a job outlasts each further completion with probability 1 − 1/c."""
+        log_outlasting = np.maximum(np.log1p(-1 / self.servers), -_LOG_UNSEEN)
+        return _waiting(self.ahead, counts) + sum(part.faded(counts, log_outlasting) for part in self.ahead)
+
+    def _expected(self, time: Floats, resolution: float, value: Callable[["PatientWaits", Floats], Floats]) -> Floats:
+        mean = self.servers * self.service * time
+
+        def term(rows: Ints, counts: Floats) -> tuple[Floats, Floats]:
+            return log_poisson(counts, mean[rows]), value(take(self, rows), counts)
+
+        return _over_counts(self.ahead, mean, mean, resolution, term)
+
+
+@dataclass(frozen=True)
+class FrameWaits:
+    """The same for a single point, with times in whole frames and `service` the probability of ending in one."""
+
+    ahead: Spread
+    servers: float
+    service: float
+
+    def wait_tail(self, frames: Floats, resolution: float = _PERCENTILE_RESOLUTION) -> Floats:
+        """P(Wq > frames), for a column of them. Between whole numbers of trials it is continued smoothly."""
+        trials, success = frames * self.servers, self.service
+
+        def term(rows: Ints, counts: Floats) -> tuple[Floats, Floats]:
+            waiting = _waiting(self.ahead, counts.reshape(1, -1)).reshape(counts.shape)
+            return log_binomial(counts, trials[rows], success, 1 - success), waiting
+
+        return _over_counts(self.ahead, trials * success, trials * success * (1 - success), resolution, term)
+
+    def stay_tail(self, frames: Floats) -> Floats:
+        """P(W > k) = (1 − s)^k + Σ s (1 − s)^(k − 1 − i) P(Wq > i) over i < k, for a single k."""
+        count, decay = frames.item(), min(-np.log1p(-self.service), _LOG_UNSEEN)
+        start = max(count - np.ceil(_LOG_UNSEEN / decay), 0)
+        # The wait's tail varies on the scale of the square root of the completions, and the factor on that of 1/s.
+        rate = self.servers * self.service
+        roots = np.arange(np.sqrt(start * rate), np.sqrt(count * rate), 2)
+        edges = np.concatenate([roots**2 / rate, np.linspace(start, count, 7), [start + _NODES, start + 4 * _NODES]])
+        edges = np.unique(np.clip(np.round(edges), start, count))
+        edges = edges[: 1 + np.count_nonzero(self.wait_tail(edges[:, None]) > np.exp(-_LOG_UNSEEN))]
+        if len(edges) < 2:
+            return np.asarray(np.exp(-decay * frames))
+        nodes, weights = _summation_rule(edges)
+        terms = weights * np.exp(-decay * (count - 1 - nodes)) * self.wait_tail(nodes[:, None])[:, 0]
+        return np.asarray(np.exp(-decay * frames) + self.service * terms.sum())
+
+
+def _waiting(ahead: Spread, finished: Floats) -> Floats:
+    return np.asarray(sum(part.beyond(finished) for part in ahead))
+
+
+def _over_counts(
+    ahead: Spread,
+    mean: Floats,
+    variance: Floats,
+    resolution: float,
+    term: Callable[[Ints, Floats], tuple[Floats, Floats]],
+) -> Floats:
+    """The mean of a function of a count; `term(rows, counts)` gives the log probabilities and the function's values.
+
+    Where the function is smooth, a sum over every (σ/2)th count is as good as one over all: its error is about e^-79.
+    """
+    low, high = np.maximum(np.floor(mean) - reach(variance), 0), np.ceil(mean) + reach(variance)
+    rough = np.any([part.is_rough(low, high) for part in ahead], axis=0)
+    finest = np.maximum(mean * resolution, (high - low) / _MOST_COUNTS)
+    stride = np.maximum(np.floor(np.minimum(np.where(rough, finest, np.inf), np.sqrt(variance) / 2)), 1)
+    widths = np.ceil((high - low) / stride) + 1
+    result = np.empty(mean.shape)
+    for rows in batches(widths):
+        log_probabilities, values = term(rows, low[rows] + stride[rows] * np.arange(widths[rows].max()))
+        probabilities = np.exp(log_probabilities)
+        result[rows, 0] = (probabilities * values).sum(axis=1) / probabilities.sum(axis=1)
+    return result
+
+
+def _summation_rule(edges: Floats) -> tuple[Floats, Floats]:
+    """Gauss's rule for sums over the whole numbers from each edge to the next. Short stretches get every term."""
+    lengths, k = np.diff(edges)[:, None], np.arange(1, _NODES)
+    jacobi = np.zeros((len(lengths), _NODES, _NODES))
+    jacobi[:, k, k - 1] = k * np.sqrt(np.maximum(lengths**2 - k**2, 0) / (16 * k**2 - 4))
+    offsets, vectors = np.linalg.eigh(jacobi)
+    nodes, weights = edges[:-1, None] + (lengths - 1) / 2 + offsets, lengths * vectors[:, 0] ** 2
+    return np.where(lengths <= _NODES, np.round(nodes), nodes).ravel(), weights.ravel()

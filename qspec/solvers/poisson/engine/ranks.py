@@ -1,0 +1,103 @@
+"""What the solvers for classes share: the load on each side of a class, and the rows that follow from its wait."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qspec.model.batch import Flag, Number
+from qspec.model.problem import Problem
+from qspec.model.solution import Solution
+from qspec.model.stability import mark_overloaded, overloaded, spare_servers
+from qspec.model.station import Discipline, Station, Stream
+from qspec.solvers.means import means_from_wait, times
+from qspec.solvers.poisson.engine.details import INFINITE_VARIANCE_NOTE
+from qspec.solvers.solver import Objection
+
+
+@dataclass(frozen=True)
+class Rank:
+    """A class and its place in the order. Loads are in Erlangs."""
+
+    stream: Stream
+    above: Number  # The load of the classes that go first.
+    through: Number  # The same, with all who share this one's line.
+    servers: Number
+
+    @property
+    def starved(self) -> Flag:
+        return overloaded(self.through, self.servers) & (self.stream.arrival.rate > 0)
+
+    @property
+    def throughput(self) -> Number:
+        """In overload, the first line that can't be carried gets what is left, in proportion to its arrivals."""
+        share = np.clip((self.servers - self.above) / (self.through - self.above), 0, 1)
+        return self.stream.arrival.rate * np.where(self.starved, share, 1.0)[()]
+
+    @property
+    def spare_above(self) -> Number:
+        """The share of the servers' time that the classes above leave."""
+        return spare_servers(self.above, self.servers) / self.servers
+
+    @property
+    def spare_through(self) -> Number:
+        return spare_servers(self.through, self.servers) / self.servers
+
+
+def ranks_of(station: Station) -> list[Rank]:
+    loads = [(stream.priority, stream.arrival.rate * stream.service.mean) for stream in station.streams]
+    return [
+        Rank(
+            stream,
+            above=sum(load * (priority < stream.priority) for priority, load in loads),
+            through=sum(load * (priority <= stream.priority) for priority, load in loads),
+            servers=station.servers,
+        )
+        for stream in station.streams
+    ]
+
+
+def is_preemptive(station: Station) -> Flag:
+    """Whether anyone can be displaced."""
+    first = station.streams[0].priority
+    return np.logical_and(station.preemptive, sum(stream.priority != first for stream in station.streams))
+
+
+def class_objections(problem: Problem[Station]) -> Iterator[Objection]:
+    station = problem.system
+    yield Objection(not station.has_classes, "a station without classes")
+    if station.discipline is not Discipline.FCFS:
+        yield Objection(is_preemptive(station), f"preemption under {station.discipline}")
+
+
+def class_rows(
+    problem: Problem[Station], ranks: Sequence[Rank], waits: Sequence[Number], delayed: Sequence[Number]
+) -> Solution:
+    """A row per class from its mean wait and probability of waiting, and then the total."""
+    solution, station = Solution(problem), problem.system
+    for row, (rank, wait, probability) in enumerate(zip(ranks, waits, delayed, strict=True)):
+        rate, service = rank.stream.arrival.rate, rank.stream.service.mean
+        wait, probability = (np.where(rate > 0, number, 0.0) for number in (wait, probability))
+        solution.set(means_from_wait(rate, service, wait, rank.servers) | {"p_wait": probability}, np.s_[:, row])
+        if (starved := np.broadcast_to(rank.starved, problem.size)).any():
+            mark_overloaded(solution, problem, (starved, row), problem.spread(rank.through)[starved])
+        carried = {"throughput": rank.throughput, "utilization": rank.throughput * service / rank.servers}
+        solution.set(carried | {"offered_load": rate * service}, np.s_[:, row])
+
+    full = np.broadcast_to(overloaded(station.offered_load, station.servers), problem.size)
+    if full.any():
+        mark_overloaded(solution, problem, (full, -1), problem.spread(station.offered_load)[full])
+    solution.set({"p_empty": np.nan, "busy_period": np.nan}, np.s_[:, :-1])
+    summed = ("offered_load", "utilization", "throughput", "L", "Lq")
+    solution.set({name: solution[name][:, :-1].sum(axis=1) for name in summed}, np.s_[:, -1])
+    solution.set({name: over_customers(problem, solution, name) for name in ("W", "Wq", "p_wait")}, np.s_[:, -1])
+    if (endless := np.isinf(solution["Wq"]) & (solution.status == 0)).any():
+        solution.note(INFINITE_VARIANCE_NOTE, endless)
+    return solution
+
+
+def over_customers(problem: Problem[Station], solution: Solution, name: str) -> Number:
+    """The mean of the classes' rows, weighted by their arrivals, or evenly if there are none."""
+    rates = [stream.arrival.rate for stream in problem.system.streams]
+    rates = [np.where(sum(rates) > 0, rate, 1.0) for rate in rates]
+    return sum(times(rate, solution[name][:, row]) for row, rate in enumerate(rates)) / sum(rates)

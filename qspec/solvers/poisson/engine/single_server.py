@@ -1,0 +1,91 @@
+"""The means of one server with Poisson arrivals, singly or in batches, and with or without time off.
+
+    Wq = (λ E S² / 2 + E J × E S) / (1 − ρ) + what time off adds,
+
+where λ counts customers and J is the number of a customer's own batch in front of it. Time off adds a term of its own,
+whatever the service time (the decomposition of Fuhrmann and Cooper).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from qspec.model import metrics
+from qspec.model.batch import Flag, Number
+from qspec.model.distributions import PhaseType, Sample
+from qspec.model.features import Feature
+from qspec.model.problem import Problem
+from qspec.model.solution import Solution
+from qspec.model.stability import mark_overloaded, overloaded, spare_servers
+from qspec.model.station import Station
+from qspec.solvers.means import means_from_wait, times
+from qspec.solvers.poisson.engine import batch_sizes
+from qspec.solvers.poisson.engine.details import DETAILS, INFINITE_VARIANCE_NOTE, needs_shape, order_objections
+from qspec.solvers.solver import Objection
+
+FEATURES = frozenset({Feature.GENERAL_SERVICE, Feature.UNKNOWN_SHAPE, Feature.LCFS, Feature.SIRO})
+MOST_STATES = 20_000
+
+
+@dataclass(frozen=True)
+class TimeOff:
+    """What the server does between busy periods. The defaults are a server that never leaves."""
+
+    wait: Number = 0.0  # What it adds to the mean wait.
+    away: Number = 0.0  # The share of the time between busy periods in which an arrival would have to wait.
+    gathered: Number = 0.0  # The mean number of arrivals besides the first before service resumes.
+
+
+def is_stable(station: Station) -> Flag:
+    return ~overloaded(station.offered_load, 1)
+
+
+def objections(problem: Problem[Station]) -> Iterator[Objection]:
+    station = problem.system
+    yield from order_objections(problem)
+    if problem.required & DETAILS:
+        yield needs_shape(station.service, is_stable(station), "percentiles, a service level or states")
+    if metrics.STATES in problem.required:
+        yield Objection((problem.measure.states or 0) > MOST_STATES, f"more than {MOST_STATES:,} states", noted=True)
+
+
+def probability_of_waiting(station: Station, time_off: TimeOff) -> Number:
+    """An arrival is served at once only by a server that is free and there, with no work of its batch in front."""
+    held_up = time_off.away
+    if station.batch:
+        instant = _probability_of_no_work(station)
+        first = (1 - batch_sizes.generating_function(station, instant)) / ((1 - instant) * station.batch.mean)
+        held_up = 1 - (1 - held_up) * first
+    load = station.offered_load
+    return load + (1 - load) * held_up
+
+
+def _probability_of_no_work(station: Station) -> float:
+    if isinstance(station.service, Sample):
+        return float(np.mean(station.service.unit_values == 0))
+    return max(1 - station.service.start.sum(), 0.0) if isinstance(station.service, PhaseType) else 0.0
+
+
+def solve_means(problem: Problem[Station], time_off: TimeOff) -> Solution:
+    station = problem.system
+    service, rate, load = station.service, station.customer_rate(station.streams[0]), station.offered_load
+    spare = spare_servers(load, 1)
+    wait = (times(rate, service.second_moment) / 2 + batch_sizes.mean_ahead(station) * service.mean) / spare
+    wait = wait + time_off.wait
+    solution = Solution(problem).set(means_from_wait(rate, service.mean, wait, 1))
+    solution.set(
+        {
+            "offered_load": load,
+            "p_wait": probability_of_waiting(station, time_off),
+            "p_empty": spare / (1 + time_off.gathered),
+            "busy_period": (load + time_off.gathered) * station.arrival.mean / spare,
+        }
+    )
+    stable = np.broadcast_to(is_stable(station), problem.size)
+    if (endless := stable & np.isinf(wait)).any():
+        solution.note(INFINITE_VARIANCE_NOTE, endless)
+    if not stable.all():
+        mark_overloaded(solution, problem, ~stable, problem.spread(load)[~stable])
+        solution.set({"throughput": problem.spread(service.rate)[~stable]}, ~stable)
+    return solution

@@ -1,0 +1,108 @@
+"""The levels of a PH/PH/c/K chain. A level is a number in the system.
+
+Its states are the arrival's phase (outer) and how many servers are in each phase of service (inner). The chain
+crosses upward in the state of the servers just before an arrival, and downward in the state just after a departure.
+"""
+
+from dataclasses import dataclass
+from math import comb
+
+import numpy as np
+
+from qspec.model.batch import Floats
+from qspec.numerics.dense_chains import visits
+from qspec.numerics.phase_type import Phases
+from qspec.numerics.qbd import ARRIVALS, HEIGHT, TIME, Side, Slab
+
+
+@dataclass(frozen=True)
+class Busy:
+    """Some busy servers: the rates among their states and to those of one fewer, and the probabilities from one fewer."""
+
+    moves: Floats
+    ends: Floats
+    starts: Floats
+
+
+class Servers:
+    """States are ordered so that those of fewer busy servers come first, with the difference all in the first phase."""
+
+    def __init__(self, service: Phases, count: int) -> None:
+        self.service, self.count = service, count
+        phases = len(service.start)
+        states = [(0,) * phases]
+        places = {states[0]: 0}
+        grown = []
+        for index in range(self._size(count - 1)):
+            state = states[index]
+            grown.append([index])
+            for phase in range(1, phases):
+                larger = (*state[:phase], state[phase] + 1, *state[phase + 1 :])
+                if larger not in places:
+                    places[larger] = len(states)
+                    states.append(larger)
+                grown[-1].append(places[larger])
+        self._counts, self._grown = np.array(states[: len(grown)]), np.array(grown)
+        self.all_busy = self._build(count)
+
+    def _size(self, busy: int) -> int:
+        return comb(busy + len(self.service.start) - 1, busy) if busy >= 0 else 0
+
+    def busy(self, busy: int) -> Busy:
+        return self.all_busy if busy >= self.count else self._build(busy)
+
+    def _build(self, busy: int) -> Busy:
+        service, size, fewer = self.service, self._size(busy), self._size(busy - 1)
+        grown, smaller = self._grown[:fewer], np.arange(fewer)[:, None]
+        # How many are in a phase once one more has joined it.
+        counts = self._counts[:fewer] + 1
+        counts[:, 0] = busy - self._counts[:fewer].sum(axis=1)
+        moves, ends, starts = np.zeros((size, size)), np.zeros((size, fewer)), np.zeros((fewer, size))
+        sources, targets = service.moves.nonzero()
+        moves[grown[:, sources], grown[:, targets]] = counts[:, sources] * service.moves[sources, targets]
+        ends[grown, smaller] = counts * service.exits
+        starts[smaller, grown] = service.start / service.start.sum()
+        return Busy(moves, ends, starts)
+
+
+def level(arrival: Phases, servers: Servers, present: int, full: bool = False) -> Slab:
+    """The level with `present` customers.
+
+    An arrival that is blocked, or finds a free server and needs no time, stays within the level. A gap of zero
+    carries the chain straight through upward, and a queued customer who needs no time carries it through downward.
+    """
+    busy, instant = servers.busy(present), servers.service.at_zero
+    phases, (size, fewer) = len(arrival.start), busy.ends.shape
+    queueing = present >= servers.count
+    staying = 0.0 if full else 1.0 if queueing else 1 - instant
+    # An arrival that doesn't stay may be followed at once by others, so each stands for a run of this mean length.
+    run = 1 / (1 - arrival.at_zero * (1 - staying))
+    fresh, rises = arrival.start * run, arrival.exits * staying * run
+
+    moves = np.zeros((phases, size, phases, size))
+    np.einsum("isjs->sij", moves)[:] = arrival.moves + (1 - staying) * np.outer(arrival.exits, fresh)
+    np.einsum("isit->ist", moves)[:] += busy.moves
+    exits = np.add.outer(rises, busy.ends.sum(axis=1)).ravel()
+    times = visits(moves.reshape(len(exits), -1), exits).reshape(-1, phases, size)
+
+    # From each state of the level: leaving upward, leaving downward, and the rewards until then.
+    rewards = np.empty((len(exits), 3))
+    in_phase = times.sum(axis=2)
+    rewards[:, TIME] = rewards[:, HEIGHT] = in_phase.sum(axis=1)
+    rewards[:, ARRIVALS] = in_phase @ arrival.exits * run
+    downward = (times.reshape(-1, size) @ busy.ends).reshape(len(exits), -1)
+    outcomes = np.hstack([rises @ times, downward, rewards]).reshape(phases, size, -1)
+    up, down, collected = slice(size), slice(size, -3), slice(-3, None)
+
+    below = (fresh @ outcomes.reshape(phases, -1)).reshape(size, -1)
+    if arrival.at_zero:
+        below[:, up] += arrival.at_zero * staying * run * np.eye(size)
+        below[:, collected][:, ARRIVALS] += arrival.at_zero * run
+    if present <= servers.count:
+        below = busy.starts @ below
+    above = ((1 - instant) * busy.starts @ outcomes if queueing else outcomes).reshape(-1, outcomes.shape[2])
+    if queueing and instant:
+        above[:, down] += instant * np.eye(phases * fewer)
+    return Slab(
+        Side(below[:, down], below[:, up], below[:, collected]), Side(above[:, up], above[:, down], above[:, collected])
+    )
