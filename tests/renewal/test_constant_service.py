@@ -5,7 +5,7 @@ from scipy.integrate import quad
 from scipy.stats import poisson
 
 from qspec.solvers import router
-from qspec.solvers.renewal import constant_service
+from qspec.solvers.renewal import mdc as constant_service
 from qspec.solvers.renewal.engine.crommelin import Line
 from tests.renewal.models import EVERYTHING, WAITS, assert_agree, gamma, problem, routed_to, row
 

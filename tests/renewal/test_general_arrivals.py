@@ -3,7 +3,9 @@ import numpy as np
 import pytest
 
 from qspec.model.distributions import Empirical, Lognormal, Pareto, Uniform, Weibull
-from qspec.solvers.renewal import exponential_service, staged_service, stages
+from qspec.solvers.renewal import g_ph_1 as staged_service
+from qspec.solvers.renewal import gmc as exponential_service
+from qspec.solvers.renewal import ph_ph_c as stages
 from tests.renewal.models import EVERYTHING, assert_agree, gamma, of, phase_type, routed_to, row, staged
 
 GAPS = np.array([0, 0, 0.5, 0.5, 4])
