@@ -9,14 +9,12 @@ import numpy as np
 from qspec.model.batch import Floats, Ints
 from qspec.model.solution import Solution
 from qspec.model.text import Text
+from qspec.numerics.bottleneck import bottleneck
 from qspec.solvers.network.engine.layout import Layout
 from qspec.solvers.network.engine.overload import report_overload
 from qspec.solvers.network.engine.rows import Rows
 
 Columns: TypeAlias = Mapping[str, Floats]
-
-# Utilizations this close are a tie, which goes to the first station.
-_TIE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -87,8 +85,8 @@ def _name_bottlenecks(rows: Rows, solution: Solution, pressure: Floats) -> None:
     codes = np.zeros(solution.shape, np.int32)
 
     def busiest(among: Floats, nodes: Ints) -> Ints:
-        highest = np.fmax.reduce(among, axis=1, keepdims=True)
-        return np.where(highest[:, 0] > 0, nodes[(among >= highest * (1 - _TIE)).argmax(axis=1)] + 1, 0)
+        index = bottleneck(among)
+        return np.where(index >= 0, nodes[index] + 1, 0)
 
     codes[:, -1] = busiest(pressure, np.arange(len(layout.nodes)))
     for row, chain in zip(rows.chains, layout.traffic.chains, strict=True) if rows.has_classes else ():
