@@ -20,7 +20,7 @@ from qspec.model.distributions import (
 from qspec.numerics.log_forms import DEPTH, log_form, weibull_shape
 from qspec.numerics.recurrences import sums_from
 
-STAGED = (PhaseType, BalancedHyperexponential)
+PHASE_TYPES = (PhaseType, BalancedHyperexponential)
 
 _NODES_PER_PANEL = 10
 # The widest panel, in the logarithm of time and in units of the distribution's own spread.
@@ -62,7 +62,7 @@ def _survival(distribution: Distribution, x: Floats) -> Number:
         values, probabilities = atoms(distribution)
         # Values were scaled to a unit mean and back, so a typed time may be a rounding short of its own atom.
         return sums_from(probabilities)[np.searchsorted(values, x * (1 + 1e-15), "right")]
-    if isinstance(distribution, STAGED):
+    if isinstance(distribution, PHASE_TYPES):
         return _phases_at(distribution, x.ravel()).sum(axis=1).reshape(x.shape)
     if isinstance(distribution, Uniform):
         return np.clip((distribution.maximum - x) / (distribution.maximum - distribution.minimum), 0, 1)
@@ -101,7 +101,7 @@ def quadrature(distribution: Distribution, breaks: ArrayLike = ()) -> tuple[Floa
     if is_discrete(distribution):
         return atoms(distribution)
     cuts = np.asarray(breaks, float).ravel()
-    if isinstance(distribution, STAGED):
+    if isinstance(distribution, PHASE_TYPES):
         return _staged_quadrature(distribution, cuts)
     if isinstance(distribution, Uniform):
         low, high = distribution.minimum, distribution.maximum

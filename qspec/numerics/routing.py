@@ -18,7 +18,7 @@ _DENSE_WORK = 4e9
 
 
 @dataclass(frozen=True)
-class Routing:
+class RoutingMatrix:
     """Edge e leads from stop `sources[e]` to `targets[e]`, and no two edges join the same stops.
 
     Every table here has a column per stop (or edge), and either a row per point or one row that all points share.
@@ -35,10 +35,10 @@ class Routing:
         left = 1 - sum_by(self.probabilities, self.sources, self.stops)
         return np.where(left > _LEAK, left, 0.0)
 
-    def take(self, points: Ints | Mask) -> "Routing":
+    def take(self, points: Ints | Mask) -> "RoutingMatrix":
         return replace(self, probabilities=rows(self.probabilities, points))
 
-    def scaled(self, shares: Floats | Mask) -> "Routing":
+    def scaled(self, shares: Floats | Mask) -> "RoutingMatrix":
         """The routing in which each stop passes on only a share of its customers."""
         return replace(self, probabilities=self.probabilities * shares[:, self.sources])
 

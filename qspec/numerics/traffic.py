@@ -11,7 +11,7 @@ import numpy as np
 
 from qspec.model.batch import Floats, Ints, Mask, Number
 from qspec.model.network import Chain, Network
-from qspec.numerics.routing import Routing, rows, sum_by
+from qspec.numerics.routing import RoutingMatrix, rows, sum_by
 
 # Solving for the flows loses a few digits, and a load of exactly the servers must not pass for a stable one.
 _WHOLE_LOAD = 1e-12
@@ -47,7 +47,7 @@ class ChainTraffic:
         return table([stop.service.mean for stop in self.chain.stops])
 
     @cached_property
-    def routing(self) -> Routing:
+    def routing(self) -> RoutingMatrix:
         """It has no edges if the class is given by visits."""
         stop_at = {stop.node: index for index, stop in enumerate(self.chain.stops)}
         edges: dict[tuple[int, int], Number] = {}
@@ -57,7 +57,7 @@ class ChainTraffic:
                     edge = source, stop_at[route.to]
                     edges[edge] = edges[edge] + route.probability if edge in edges else route.probability
         sources, targets = np.array(list(edges), np.intp).reshape(-1, 2).T
-        return Routing(len(stop_at), sources, targets, table(list(edges.values())))
+        return RoutingMatrix(len(stop_at), sources, targets, table(list(edges.values())))
 
     @cached_property
     def outside(self) -> Floats:
@@ -79,7 +79,7 @@ class ChainTraffic:
         if self.chain.is_closed:
             # A cycle is a trip that starts at the reference and ends on coming back to it.
             onward = routing.probabilities * (routing.targets != self.reference)
-            trip = Routing(len(stops), routing.sources, routing.targets, onward)
+            trip = RoutingMatrix(len(stops), routing.sources, routing.targets, onward)
             return trip.balance(np.eye(1, len(stops), self.reference))
         return routing.balance(self.entries)
 

@@ -11,7 +11,7 @@ import numpy as np
 from qspec.lazy import scipy
 from qspec.model.batch import Floats, Number
 from qspec.model.distributions import Distribution, Gamma, Uniform
-from qspec.numerics.expectations import STAGED, atoms, gauss_panels, is_discrete
+from qspec.numerics.expectations import PHASE_TYPES, atoms, gauss_panels, is_discrete
 from qspec.numerics.log_forms import DEPTH, LogForm, log_form
 
 _CELLS_AT_ONCE = 250_000
@@ -44,7 +44,7 @@ def _expected_remainder(distribution: Distribution, s: Number, order: int) -> Nu
         values = _weighted_sum(flat, *atoms(distribution), order)
     elif isinstance(distribution, Gamma):
         values = _of_gamma(flat * distribution.mean * distribution.scv, 1 / distribution.scv, order)
-    elif isinstance(distribution, STAGED):
+    elif isinstance(distribution, PHASE_TYPES):
         values = _of_phases(flat, *distribution.phase_type(), order)
     elif isinstance(distribution, Uniform):
         values = _of_uniform(flat, distribution.minimum, distribution.maximum, order)

@@ -4,9 +4,7 @@ import pytest
 from scipy import stats
 
 from qspec.model import distributions as d
-from qspec.numerics.counts import counts_and_tail
 from qspec.numerics.distributions import (
-    poisson_counts,
     quadrature,
     survival,
     transform,
@@ -15,6 +13,7 @@ from qspec.numerics.distributions import (
 )
 from qspec.numerics.expectations import split_mean
 from qspec.numerics.transforms import transform_curvature
+from qspec.solvers.poisson.engine.arrival_counts import counts_and_tail, poisson_counts
 from tests.poisson.references import GENERATOR
 
 MEAN = np.float64(2)

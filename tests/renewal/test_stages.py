@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from qspec.numerics.dense_chains import visits
-from qspec.numerics.phase_type import Phases
 from qspec.solvers import router
 from qspec.solvers.renewal import ph_ph_c as stages
 from qspec.solvers.renewal.engine import stage_waits
+from qspec.solvers.renewal.engine.phase_type import Phases
 from tests.renewal import brute_force
 from tests.renewal.models import EVERYTHING, assert_agree, gamma, phase_type, problem, routed_to, row, staged
 

@@ -12,10 +12,10 @@ from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import Station
-from qspec.numerics.counts import counts_and_tail
 from qspec.numerics.recurrences import sums_from
 from qspec.solvers.each_point import each_point
 from qspec.solvers.means import means_from_wait
+from qspec.solvers.poisson.engine.arrival_counts import counts_and_tail
 from qspec.solvers.poisson.engine.departures import left_behind, service_starts
 from qspec.solvers.poisson.engine.details import (
     EVERYTHING,

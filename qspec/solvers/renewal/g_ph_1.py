@@ -17,7 +17,6 @@ from qspec.model.stability import spare_servers
 from qspec.model.station import Station
 from qspec.numerics.dense_chains import off_diagonal, visits
 from qspec.numerics.distributions import quadrature
-from qspec.numerics.phase_type import Phases
 from qspec.solvers.renewal.engine.outcome import (
     ANY_ORDER,
     Occupancy,
@@ -26,6 +25,7 @@ from qspec.solvers.renewal.engine.outcome import (
     shared_objections,
     solving_with,
 )
+from qspec.solvers.renewal.engine.phase_type import Phases
 from qspec.solvers.renewal.engine.stage_waits import waits_of
 from qspec.solvers.solver import EXTRAS, Objection, Solver
 

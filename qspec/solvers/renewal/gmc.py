@@ -13,7 +13,6 @@ from qspec.model.solution import Method
 from qspec.model.stability import spare_servers
 from qspec.model.station import Station
 from qspec.numerics.distributions import quadrature, transform
-from qspec.numerics.phase_type import Ladder, Phases
 from qspec.numerics.transforms import transform_curvature
 from qspec.solvers.renewal.engine.outcome import (
     ANY_ORDER,
@@ -23,6 +22,7 @@ from qspec.solvers.renewal.engine.outcome import (
     shared_objections,
     solving_with,
 )
+from qspec.solvers.renewal.engine.phase_type import Ladder, Phases
 from qspec.solvers.renewal.engine.stage_waits import waits_of
 from qspec.solvers.solver import EXTRAS, Objection, Solver
 

@@ -15,10 +15,10 @@ from qspec.model.solution import Method
 from qspec.model.stability import spare_servers
 from qspec.model.station import Station
 from qspec.numerics import qbd as slabs
-from qspec.numerics.phase_type import Phases
 from qspec.numerics.qbd import ARRIVALS, HEIGHT, TIME
 from qspec.solvers.renewal.engine import stage_waits
 from qspec.solvers.renewal.engine.outcome import ANY_ORDER, Occupancy, Outcome, Waits, shared_objections, solving_with
+from qspec.solvers.renewal.engine.phase_type import Phases
 from qspec.solvers.renewal.engine.stage_levels import Servers, level
 from qspec.solvers.renewal.engine.stage_limits import size_objections
 from qspec.solvers.solver import EXTRAS, Objection, Solver

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qspec.model.batch import Floats
-from qspec.numerics.routing import Routing, sum_by
+from qspec.numerics.routing import RoutingMatrix, sum_by
 from qspec.numerics.traffic import ChainTraffic, table
 from qspec.solvers.network.engine.layout import Layout, side_by_side
 
@@ -14,7 +14,7 @@ from qspec.solvers.network.engine.layout import Layout, side_by_side
 class Streams:
     """A repeat visit that follows at once counts as part of one long visit, so no edge leads back to its own stop."""
 
-    routing: Routing
+    routing: RoutingMatrix
     flows: Floats
     outside_excess: Floats  # Flow × (SCV − 1) of the outside arrivals at each stop.
 
@@ -22,7 +22,7 @@ class Streams:
     def of(cls, layout: Layout) -> "Streams":
         each = [_by_visits(chain) if chain.chain.by_visits else _by_routes(chain) for chain in layout.traffic.chains]
         starts = np.searchsorted(layout.chain_of, np.arange(len(each)))
-        routing = Routing(
+        routing = RoutingMatrix(
             len(layout.stops),
             np.concatenate([one.routing.sources + start for one, start in zip(each, starts, strict=True)]),
             np.concatenate([one.routing.targets + start for one, start in zip(each, starts, strict=True)]),
@@ -38,7 +38,7 @@ def _by_routes(chain: ChainTraffic) -> Streams:
     moving_on = 1 - sum_by(given.probabilities[:, again], given.sources[again], given.stops)
     onward = given.probabilities / moving_on[:, given.sources]
     excess = table([stop.arrival.scv - 1 if stop.arrival else 0 for stop in chain.chain.stops])
-    routing = Routing(given.stops, given.sources[~again], given.targets[~again], onward[:, ~again])
+    routing = RoutingMatrix(given.stops, given.sources[~again], given.targets[~again], onward[:, ~again])
     return Streams(routing, chain.flows * moving_on, chain.outside * excess)
 
 
@@ -52,7 +52,7 @@ def _by_visits(chain: ChainTraffic) -> Streams:
 
     onward = [first_entered(source + 1) for source in range(stops)]
     taken = [np.flatnonzero(probabilities.any(axis=0)) for probabilities in onward]
-    routing = Routing(
+    routing = RoutingMatrix(
         stops,
         np.repeat(np.arange(stops), list(map(len, taken))),
         np.concatenate([source + 1 + steps for source, steps in enumerate(taken)]),

@@ -9,7 +9,7 @@ import numpy as np
 from qspec.lazy import scipy
 from qspec.model.batch import Floats, Number
 from qspec.model.distributions import Distribution
-from qspec.numerics.expectations import STAGED, atoms, is_discrete, split_mean, survival
+from qspec.numerics.expectations import PHASE_TYPES, atoms, is_discrete, split_mean, survival
 from qspec.numerics.recurrences import sums_from
 from qspec.numerics.transforms import transform_complement, transform_curvature
 from qspec.solvers.poisson.engine.inversion import Contour, Tail
@@ -38,7 +38,7 @@ def whole(distribution: Distribution) -> Delay:
     """One draw."""
     return Delay(
         cache(lambda contour: transform_complement(distribution, contour.s)),
-        None if isinstance(distribution, STAGED) else lambda time: survival(distribution, time),
+        None if isinstance(distribution, PHASE_TYPES) else lambda time: survival(distribution, time),
     )
 
 
@@ -46,7 +46,7 @@ def residual(distribution: Distribution) -> Delay:
     """What is left of the draw that is under way at a random moment. Its density is P(X > t) / E X."""
     return Delay(
         cache(lambda contour: transform_curvature(distribution, contour.s) / (contour.s * distribution.mean)),
-        None if isinstance(distribution, STAGED) else lambda t: split_mean(distribution, t)[1] / distribution.mean,
+        None if isinstance(distribution, PHASE_TYPES) else lambda t: split_mean(distribution, t)[1] / distribution.mean,
     )
 
 

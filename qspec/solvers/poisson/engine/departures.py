@@ -10,9 +10,9 @@ import numpy as np
 from qspec.model.batch import Floats
 from qspec.model.stability import spare_servers
 from qspec.model.station import Station
-from qspec.numerics.counts import counts_and_tail
 from qspec.numerics.recurrences import product, renewal_sequence, sums_from
 from qspec.solvers.poisson.engine import batch_sizes
+from qspec.solvers.poisson.engine.arrival_counts import counts_and_tail
 
 
 def service_starts(none: float, more_than: Floats) -> Floats:

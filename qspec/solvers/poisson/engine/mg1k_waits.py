@@ -10,7 +10,8 @@ import numpy as np
 from qspec.lazy import scipy
 from qspec.model.batch import Floats, Number
 from qspec.model.distributions import Distribution
-from qspec.numerics.distributions import poisson_counts, survival
+from qspec.numerics.distributions import survival
+from qspec.solvers.poisson.engine.arrival_counts import poisson_counts
 from qspec.solvers.poisson.engine.delays import in_series, tail_of, whole
 from qspec.solvers.poisson.engine.inversion import Contour, Tail
 

@@ -10,9 +10,9 @@ from qspec.model.batch import Floats, Number, alike, take
 from qspec.model.distributions import Distribution
 from qspec.model.problem import Problem
 from qspec.model.station import Station, Vacation
-from qspec.numerics.counts import counts_and_tail
 from qspec.numerics.distributions import transform_complement
 from qspec.numerics.recurrences import geometric_sum, product, renewal_sequence, sums_from
+from qspec.solvers.poisson.engine.arrival_counts import counts_and_tail
 from qspec.solvers.poisson.engine.details import known_shapes
 from qspec.solvers.poisson.engine.single_server import TimeOff
 

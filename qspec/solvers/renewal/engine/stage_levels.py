@@ -11,8 +11,8 @@ import numpy as np
 
 from qspec.model.batch import Floats
 from qspec.numerics.dense_chains import visits
-from qspec.numerics.phase_type import Phases
 from qspec.numerics.qbd import ARRIVALS, HEIGHT, TIME, Side, Slab
+from qspec.solvers.renewal.engine.phase_type import Phases
 
 
 @dataclass(frozen=True)

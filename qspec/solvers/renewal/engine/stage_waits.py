@@ -11,8 +11,8 @@ import numpy as np
 from qspec.lazy import scipy
 from qspec.model.batch import Floats
 from qspec.numerics.dense_chains import off_diagonal
-from qspec.numerics.phase_type import Phases
 from qspec.solvers.renewal.engine.outcome import Waits
+from qspec.solvers.renewal.engine.phase_type import Phases
 from qspec.solvers.renewal.engine.stage_levels import Servers
 
 # Up to this many states, products of dense matrices are quick, and they don't mind stiff rates.

@@ -5,7 +5,7 @@ import numpy as np
 from qspec.lazy import scipy
 from qspec.model.batch import Floats
 from qspec.model.distributions import Distribution
-from qspec.numerics.expectations import STAGED, quadrature
+from qspec.numerics.expectations import PHASE_TYPES, quadrature
 
 _TIMES_AT_ONCE = 128
 # A Poisson probability is below 1e-100 this far from its mean, measured in √count, where its spread is always ½.
@@ -21,7 +21,7 @@ def counts_and_tail(distribution: Distribution, rate: float, count: int) -> tupl
     """`poisson_counts`, and for the number N of events P(N ≥ count) and E max(N − count, 0), neither by subtraction."""
     if rate == 0:
         return np.eye(1, count)[0], float(count == 0), 0.0
-    if isinstance(distribution, STAGED):
+    if isinstance(distribution, PHASE_TYPES):
         return _of_phases(*distribution.phase_type(), rate, count)
     times, weights = quadrature(distribution, np.arange(0.5, np.sqrt(count) + _REACH, 0.5) ** 2 / rate)
     means = rate * times
