@@ -11,7 +11,7 @@ from qspec.model.batch import Flag, Number
 from qspec.model.distributions import Distribution, Trace, distributions_in
 from qspec.model.network import Network
 from qspec.model.problem import Problem
-from qspec.model.station import Discipline, Station
+from qspec.model.station import UNLIMITED, Discipline, ServiceCentre, Station
 
 
 class Feature(Enum):
@@ -72,30 +72,37 @@ def _general(distributions: Iterable[Distribution | None]) -> Flag:
     return reduce(np.logical_or, (~one.is_exponential for one in distributions if one is not None), np.False_)
 
 
-def _of_servers(
-    servers: Number, capacity: Number, discipline: Discipline, patience: Distribution | None
-) -> Iterator[tuple[Feature, Flag]]:
+def behaviours_of(centre: ServiceCentre) -> list[Feature]:
+    """The optional behaviours of a station, whether it stands alone or in a network."""
+    settings = {
+        Feature.BALKING: centre.balking,
+        Feature.BATCH: centre.batch,
+        Feature.RETRIAL: centre.retrial,
+        Feature.VACATION: centre.vacation,
+        Feature.LINES: centre.lines,
+    }
+    return [feature for feature, setting in settings.items() if setting is not None]
+
+
+def _of_centre(centre: ServiceCentre, population: Number = UNLIMITED) -> Iterator[tuple[Feature, Flag]]:
+    servers = centre.servers
     yield Feature.MANY_SERVERS, (servers > 1) & (servers < np.inf)
     yield Feature.INFINITE_SERVERS, servers == np.inf
     yield Feature.FRACTIONAL_SERVERS, servers != np.floor(servers)
     yield Feature.NO_SERVERS, servers == 0
-    yield Feature.CAPACITY, capacity < np.inf
-    yield Feature.PATIENCE, patience is not None
-    yield Feature.GENERAL_PATIENCE, _general([patience])
-    if discipline is not Discipline.FCFS:
-        yield Feature[discipline], True
+    yield Feature.CAPACITY, centre.capacity < np.inf
+    yield Feature.PATIENCE, centre.patience is not None
+    yield Feature.GENERAL_PATIENCE, _general([centre.patience])
+    if centre.discipline is not Discipline.FCFS:
+        yield Feature[centre.discipline], True
+    yield Feature.POPULATION, population < np.inf
+    yield from ((feature, True) for feature in behaviours_of(centre))
 
 
 def _of_station(station: Station) -> Iterator[tuple[Feature, Flag]]:
     yield Feature.GENERAL_ARRIVALS, _general(stream.arrival for stream in station.streams)
     yield Feature.GENERAL_SERVICE, _general(stream.service for stream in station.streams)
-    yield from _of_servers(station.servers, station.capacity, station.discipline, station.patience)
-    yield Feature.POPULATION, station.population < np.inf
-    yield Feature.BALKING, station.balking is not None
-    yield Feature.BATCH, station.batch is not None
-    yield Feature.RETRIAL, station.retrial is not None
-    yield Feature.VACATION, station.vacation is not None
-    yield Feature.LINES, station.lines is not None
+    yield from _of_centre(station, station.population)
     yield Feature.FRAME, station.frame is not None
     yield Feature.CLASSES, station.has_classes
     for stream in station.streams[1:]:
@@ -107,7 +114,7 @@ def _of_station(station: Station) -> Iterator[tuple[Feature, Flag]]:
 def _of_network(network: Network) -> Iterator[tuple[Feature, Flag]]:
     yield Feature.CLASSES, network.has_classes
     for node in network.nodes:
-        yield from _of_servers(node.servers, node.capacity, node.discipline, node.patience)
+        yield from _of_centre(node)
     for chain in network.chains:
         yield Feature.CLOSED_CLASS if chain.is_closed else Feature.OPEN_CLASS, True
         yield Feature.GENERAL_ARRIVALS, _general([chain.arrival, *(stop.arrival for stop in chain.stops)])

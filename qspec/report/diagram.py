@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from qspec.model.batch import Number
+from qspec.model.features import behaviours_of
 from qspec.model.network import Chain, Network
 from qspec.report.document import Diagram
 from qspec.report.wording import counted, exactly
@@ -17,7 +18,8 @@ def diagram(network: Network, bottlenecks: list[str]) -> Diagram:
     for index, node in enumerate(network.nodes):
         is_known = not np.ndim(node.servers) and not np.isnan(node.servers)
         servers = "<br>" + ("delay" if node.servers == np.inf else counted(node.servers, "server")) if is_known else ""
-        lines.append(f'  s{index}["{_text(node.name)}{servers}"]')
+        behaviours = "".join(f"<br>{feature.value}" for feature in behaviours_of(node))
+        lines.append(f'  s{index}["{_text(node.name)}{servers}{behaviours}"]')
     lines += [edge for chain in network.chains for edge in _edges(chain)][:_MOST_EDGES]
     lines += [
         f"  style s{index} stroke:#b3261e,stroke-width:3px"

@@ -4,6 +4,7 @@ import pytest
 import yaml
 from jsonschema import Draft202012Validator
 
+from qspec.spec.builders.service_centre import SERVICE_CENTRE_KEYS
 from qspec.spec.schema import root_schema
 from tests.support import ROOT, cli
 
@@ -13,6 +14,15 @@ SCHEMA = json.loads((ROOT / "schemas/qspec.schema.json").read_text(encoding="utf
 def test_the_command_prints_the_file_and_it_is_a_valid_schema():
     assert json.loads(cli("schema").stdout) == SCHEMA
     Draft202012Validator.check_schema(SCHEMA)
+
+
+def test_each_station_key_has_one_definition_for_a_single_station_and_a_network():
+    alone = SCHEMA["properties"]
+    in_network = alone["stations"]["additionalProperties"]["properties"]
+    assert set(in_network) - {"arrival", "service", "next", "visits"} == set(SERVICE_CENTRE_KEYS)
+    # Only a single station may have a fraction of a server.
+    for key in set(SERVICE_CENTRE_KEYS) - {"servers"}:
+        assert alone[key] == in_network[key] == {"$ref": f"#/$defs/{key}"}
 
 
 def _undescribed(schema):

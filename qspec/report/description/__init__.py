@@ -2,7 +2,7 @@
 
 from qspec.model.network import Network
 from qspec.model.station import BirthDeath, Little, Station
-from qspec.report.description import networks, question, stations
+from qspec.report.description import behaviours, networks, question, stations
 from qspec.report.description.amounts import Amounts
 from qspec.report.document import Block, Bullets, Line, Span
 from qspec.spec.study import Study
@@ -12,7 +12,7 @@ def describe(study: Study) -> list[Block]:
     say, tables = Amounts(study), []
     match system := study.first.problem.system:
         case Station():
-            facts = [*stations.customers(system, say), *stations.behaviour(system, say)]
+            facts = [*stations.customers(system, say), *behaviours.facts(system, say)]
         case BirthDeath():
             facts = [*stations.chain(system, say)]
         case Little():

@@ -1,11 +1,13 @@
 """A network in plain words, with a table of its stations."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from qspec.model.network import Blocking, Chain, Network, Stop
 from qspec.model.station import Discipline
+from qspec.report.description import behaviours
 from qspec.report.description.amounts import Amounts, Fact, is_limited
 from qspec.report.document import Line, Table
 from qspec.report.wording import series
@@ -21,8 +23,13 @@ _BLOCKING = {
 def facts(network: Network, say: Amounts) -> Iterator[Fact]:
     for chain in network.chains:
         yield f"Class {chain.name}" if chain.name else "Customers", _source(chain, network, say)
-    if any(is_limited(node.capacity) for node in network.nodes):
-        yield "Blocking", f"a customer whose next station is full {_BLOCKING[network.blocking]}"
+    if any(is_limited(node.capacity) and not node.retrial for node in network.nodes):
+        exception = ", unless that station has retrials" if any(node.retrial for node in network.nodes) else ""
+        yield "Blocking", f"a customer whose next station is full {_BLOCKING[network.blocking]}{exception}"
+    for node in network.nodes[:MOST_STATIONS_SHOWN]:
+        # The table of stations gives the patience.
+        for topic, text in behaviours.facts(replace(node, patience=None), say):
+            yield f"{topic} at {node.name}", text
     if len(network.nodes) > MOST_STATIONS_SHOWN:
         yield "Stations", f"{len(network.nodes):,}, of which the table shows the first"
 

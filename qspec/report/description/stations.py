@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qspec.model.metrics import Dimension
-from qspec.model.station import BirthDeath, Discipline, GeometricBatch, Little, Station, Vacation
+from qspec.model.station import BirthDeath, Discipline, Little, Station
 from qspec.report.description.amounts import Amounts, Fact, is_limited
 from qspec.report.wording import label, series
 
@@ -35,37 +35,8 @@ def customers(station: Station, say: Amounts) -> Iterator[Fact]:
     yield "Servers", f"{say.amount(station.servers)}; {order}"
     if is_limited(station.capacity):
         yield "Capacity", f"{say.amount(station.capacity)}, those in service included"
-
-
-def behaviour(station: Station, say: Amounts) -> Iterator[Fact]:
     if station.frame is not None:
         yield "Frame", f"{say.time(station.frame)}; time moves in steps of that length"
-    if batch := station.batch:
-        kind = "geometric, " if isinstance(batch, GeometricBatch) else ""
-        yield "Batches", f"each arrival is a group ({kind}mean size {say.amount(batch.mean)})"
-    if station.patience:
-        yield "Patience", f"{say.times(station.patience)}; who waits longer leaves"
-    if balking := station.balking:
-        probabilities = "1 / (n + 1)" if balking.join is None else series(list(map(say.share, balking.join)), 12)
-        yield "Balking", f"on finding n = 0, 1, 2… present, the chance of joining is {probabilities}"
-    if retrial := station.retrial:
-        first = f"of those who find it full, {say.share(retrial.join)} retry at {say.rate(retrial.rate)}"
-        yield "Retrials", f"{first}, and {say.share(retrial.rejoin)} go on after each failure"
-    if station.vacation:
-        yield "Vacations", _vacation(station.vacation, say)
-    if lines := station.lines:
-        pick = "the shortest" if lines.join == "shortest" else "one at random"
-        jockeying = ", and switch to a shorter one" if lines.jockeying else ""
-        yield "Lines", f"one for each server; arrivals join {pick}{jockeying}"
-
-
-def _vacation(vacation: Vacation, say: Amounts) -> str:
-    text = f"when the system empties the server leaves until the number waiting is {say.amount(vacation.threshold)}"
-    if vacation.duration:
-        text += f", in vacations of {say.times(vacation.duration)}"
-    if is_limited(vacation.at_most):
-        text += f"; the most in a row: {say.amount(vacation.at_most)}"
-    return text
 
 
 def chain(system: BirthDeath, say: Amounts) -> Iterator[Fact]:

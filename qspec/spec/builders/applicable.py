@@ -13,28 +13,32 @@ FOR_INFORMATION = {"customers", "servers_steady", "Wq_steady", "service_level_st
 _OF_TRANSIENT = {"W_little", "Wq_little", "completed"}
 
 
-def lacking(name: str, system: AnySystem, root: Node) -> str | None:
-    """What the model would need in order to have the catalogue's metric `name`. None if it has it."""
+def lacking(name: str, system: AnySystem, root: Node, station: str | None = None) -> str | None:
+    """What the model would need in order to have the metric `name`, or None if it has it.
+
+    `station` is the station of a network that a target names, if it names one.
+    """
     if isinstance(system, Little):
         return None if name in _OF_LITTLE else "a queue, where Little's law gives only L, W and throughput"
     if isinstance(system, BirthDeath) and name in (metrics.WQ_PERCENTILES, metrics.W_PERCENTILES):
         return "a queue, since a chain's rates don't say who leaves"
-    station = system if isinstance(system, Station) else None
     network = system if isinstance(system, Network) else None
-    places = (station,) if station else network.nodes if network else ()
-    impatient = any(place.patience for place in places) or "patience" in root
+    centres = (system,) if isinstance(system, Station) else network.nodes if network else ()
+    # The keys are read too, so that a faulty one isn't also reported as missing.
     owners = [root, *(node for _, node in (root.get("stations") or Node({}, root.place)).items())]
-    limited = any(np.any(place.capacity != np.inf) for place in places) or any("capacity" in one for one in owners)
+    impatient = any(centre.patience for centre in centres) or "patience" in root
+    limited = any(np.any(centre.capacity != np.inf) for centre in centres) or any("capacity" in one for one in owners)
+    judged, there = ([root["stations"][station]], f" at '{station}'") if station else (owners, "")
     needs = (
         {
             "cost": (root.states("costs"), "'costs'"),
             "staff": (root.states("shrinkage"), "'shrinkage'"),
             "p_block": (limited or isinstance(system, BirthDeath), "a capacity"),
-            "p_balk": (root.states("balking"), "'balking'"),
-            "p_abandon": (impatient or root.states("retrial"), "'patience'"),
+            "p_balk": (any(one.states("balking") for one in judged), f"'balking'{there}"),
+            "p_abandon": (impatient or any(one.states("retrial") for one in owners), "'patience'"),
             "Wq_served": (impatient, "'patience'"),
             "service_level_served": (impatient, "'patience'"),
-            "orbit": (root.states("retrial"), "'retrial'"),
+            "orbit": (any(one.states("retrial") for one in judged), f"'retrial'{there}"),
             "visits": (network, "a network"),
             "response_time": (network and any(chain.is_closed for chain in network.chains), "a closed network"),
         }

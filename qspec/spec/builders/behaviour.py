@@ -1,11 +1,11 @@
-"""A station's optional behaviour: balking, batches, retrials and vacations."""
+"""A station's optional behaviour: balking, batches, retrials, vacations and separate queues."""
 
 import numpy as np
 
 from qspec import limits
 from qspec.errors import SpecError
 from qspec.model.batch import Number
-from qspec.model.station import ONE, Balking, GeometricBatch, ListedBatch, Retrial, Vacation
+from qspec.model.station import ONE, Balking, GeometricBatch, Lines, ListedBatch, Retrial, Vacation
 from qspec.spec.builders.context import SUM_TOLERANCE, Context, give_up
 from qspec.spec.builders.customers import build_times
 from qspec.spec.builders.distributions import Role, pace_node
@@ -45,6 +45,10 @@ def _listed(node: Node, context: Context) -> ListedBatch:
     return ListedBatch(
         tuple(np.float64(size) for size in node.value), tuple(probability / total for probability in probabilities)
     )
+
+
+def build_lines(node: Node) -> Lines:
+    return Lines(node.setting("join", "shortest"), node.setting("jockeying", False))
 
 
 def build_retrial(node: Node, context: Context) -> Retrial:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qspec.model.batch import Flag, Number
+from qspec.model.batch import Flag
 from qspec.model.distributions import Distribution, exponential
 from qspec.model.station import Discipline
 from qspec.spec.builders.context import Context
@@ -42,8 +42,3 @@ def build_patience(node: Node | None, discipline: Discipline, can_wait: bool, co
         context.pointless(node, "where nobody waits" + (", as under PS" if can_wait else ""))
         return None
     return None if np.all(patience.mean == np.inf) else patience
-
-
-def check_capacity(servers: Number, capacity: Number, blamed: list[Node | None], context: Context) -> None:
-    message = "the capacity is below the number of servers, yet it counts those in service; raise it, or use fewer"
-    context.forbid(capacity < servers, blamed, message)

@@ -9,10 +9,12 @@ from qspec.model.distributions import Distribution
 from qspec.model.network import Blocking, Chain, Network, Stop
 from qspec.model.station import Discipline, ServiceCentre
 from qspec.spec.builders.context import Context, give_up
-from qspec.spec.builders.customers import UNKNOWN, build_arrival, build_patience, build_service, check_capacity
+from qspec.spec.builders.customers import UNKNOWN, build_arrival, build_service
 from qspec.spec.builders.distributions import Role
 from qspec.spec.builders.names import named_entries
+from qspec.spec.builders.populations import check_populations
 from qspec.spec.builders.routing import Routing
+from qspec.spec.builders.service_centre import KendallValues, build_service_centre
 from qspec.spec.kendall import DISCIPLINES
 from qspec.spec.nodes import Node
 
@@ -40,30 +42,43 @@ def build_network(root: Node, context: Context) -> Network:
             context.fail(node, f"station '{name}' is unreachable; {fix}")
     if not any(chain.is_closed for chain in network.chains):
         context.pointless(root.get("reference"), "in an open network")
-    if network.blocking is not Blocking.LOSS and not any(node.states("capacity") for node in stations.values()):
-        context.pointless(root["blocking"], "where no station has a capacity")
-    _check_room(network, root, context)
+    _check_blocking(network, root, context)
+    _check_batches(network, root, context)
+    check_populations(network, root, context)
     return network
 
 
-def _check_room(network: Network, root: Node, context: Context) -> None:
-    """Each closed class must fit into its stations, and all of them together into theirs."""
-    closed = [chain for chain in network.chains if chain.is_closed]
-    for chains in [*([chain] for chain in closed), closed] if closed else ():
-        visited = {stop.node for chain in chains for stop in chain.stops if np.any(stop.visits != 0)}
-        populations: list[Number] = [chain.population for chain in chains]
-        is_crowded = sum(populations) > sum(network.nodes[index].capacity for index in visited)
-        blamed = [(root.get("classes", chain.name) or root)["population"] for chain in chains]
-        context.forbid(is_crowded, blamed, "is more than the stations' capacities together; lower it, or raise them")
+def _check_blocking(network: Network, root: Node, context: Context) -> None:
+    if network.blocking is Blocking.LOSS:
+        return
+    limited = [node for _, node in root["stations"].items() if node.states("capacity")]
+    if not limited:
+        context.pointless(root["blocking"], "where no station has a capacity")
+    elif all(node.states("retrial") for node in limited):
+        context.pointless(root["blocking"], "where 'retrial' takes everyone who finds a station full")
+
+
+def _check_batches(network: Network, root: Node, context: Context) -> None:
+    """Only a station's own arrivals from outside can come in batches."""
+    entrances = {stop.node for chain in network.chains for stop in chain.stops if stop.arrival}
+    if all(chain.by_visits for chain in network.chains):
+        why = "beside 'visits', where no station has an 'arrival' of its own to come in batches"
+    else:
+        why = "at a station without its own 'arrival', since routed customers come one by one"
+    for index, node in enumerate(network.nodes):
+        if node.batch and index not in entrances:
+            context.pointless(root["stations"][node.name]["batch"], why)
 
 
 def _node(name: str, node: Node, context: Context) -> ServiceCentre:
-    servers, capacity = context.number(node.get("servers"), 1), context.number(node.get("capacity"), np.inf)
-    check_capacity(servers, capacity, [node.get("capacity"), node.get("servers")], context)
-    discipline = DISCIPLINES.get(node.setting("discipline"), Discipline.FCFS)
-    can_wait = bool(np.ndim(servers)) or servers != np.inf
-    patience = build_patience(node.get("patience"), discipline, can_wait, context)
-    return ServiceCentre(name=name, servers=servers, capacity=capacity, discipline=discipline, patience=patience)
+    servers = context.number(node.get("servers"), 1)
+    values = KendallValues(
+        servers=servers,
+        capacity=context.number(node.get("capacity")),
+        discipline=DISCIPLINES.get(node.setting("discipline"), Discipline.FCFS),
+        has_waiting_room=bool(np.ndim(servers)) or servers != np.inf,
+    )
+    return build_service_centre(node, values, context, name)
 
 
 def _chain(name: str, owner: Node, root: Node, context: Context) -> Chain:

@@ -10,7 +10,7 @@ from qspec import limits
 from qspec.errors import SpecError
 from qspec.model import metrics
 from qspec.model.distributions import Trace, distributions_in
-from qspec.model.plan import Costs, Plan, Search
+from qspec.model.plan import EVERY_STATION, Costs, Plan, Search
 from qspec.model.problem import AnySystem, Measure, Problem, SimulationSettings, Transient
 from qspec.model.station import BirthDeath, Station
 from qspec.model.targets import Target
@@ -54,6 +54,7 @@ def build(root: Node, size: int, search: Search | None, context: Context) -> tup
         targets = tuple(filter(None, (context.attempt(build_target, one, problem, root, context) for one in written)))
         _check_over_time(root, system, context)
         _check_cheapest(root, search, context)
+        _check_allocation(root, search, context)
         plan = Plan(targets, search, context.number(root.get("shrinkage")), _costs(root, system, context))
     solved = tuple(target for target in targets if target.metric not in _PLANNED)
     problem = replace(problem, measure=measuring(problem.measure, solved), targets=solved)
@@ -132,6 +133,16 @@ def _check_cheapest(root: Node, search: Search | None, context: Context) -> None
         is_free = not root["costs"].dropped and context.number(root.get("costs", "server"), 0) == 0
         message = "servers that cost nothing have no cheapest number; give 'costs.server' a value above 0"
         context.forbid(is_free, [root.get("costs", "server"), root["costs"]], message)
+
+
+def _check_allocation(root: Node, search: Search | None, context: Context) -> None:
+    """The search over all stations bounds their servers by their loads and capacities, which these keys upset."""
+    if search and search.path == EVERY_STATION:
+        for name, station in (root.get("stations") or Node({}, root.place)).items():
+            for key in ("balking", "retrial", "lines"):
+                if key in station:
+                    fix = f"solve for one station, like 'solve: stations.{name}.servers'"
+                    context.fail(station[key], f"can't be combined with 'solve: {EVERY_STATION}'; {fix}")
 
 
 def _simulation(node: Node, context: Context) -> SimulationSettings:

@@ -1,25 +1,23 @@
 """A single station, from `queue` and the keys beside it."""
 
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 
 from qspec.errors import SpecError
 from qspec.model.distributions import Distribution, Trace, exponential
-from qspec.model.station import ZERO, Discipline, Lines, Station, Stream
-from qspec.spec.builders import behaviour
+from qspec.model.station import ZERO, Discipline, Station, Stream
 from qspec.spec.builders.context import Context
-from qspec.spec.builders.customers import UNKNOWN, build_arrival, build_patience, build_service, check_capacity
+from qspec.spec.builders.customers import UNKNOWN, build_arrival, build_service
 from qspec.spec.builders.distributions import Role, pace_node
 from qspec.spec.builders.names import named_entries
 from qspec.spec.builders.notation import build_counts, build_discipline
+from qspec.spec.builders.service_centre import SERVICE_CENTRE_KEYS, KendallValues, build_service_centre
 from qspec.spec.kendall import Kendall
 from qspec.spec.nodes import Node
 
-STATION_KEYS = (
-    *("arrival", "service", "servers", "capacity", "population", "discipline", "frame", "patience", "balking"),
-    *("batch", "retrial", "vacation", "classes", "preemptive", "lines"),
-)
+STATION_KEYS = (*SERVICE_CENTRE_KEYS, "arrival", "service", "population", "frame", "classes", "preemptive")
 # A probability of 1 may come out of unit conversion a rounding error above it.
 _CERTAIN = 1 + 1e-14
 
@@ -27,31 +25,19 @@ _CERTAIN = 1 + 1e-14
 def build_station(root: Node, context: Context) -> Station:
     kendall: Kendall = root["queue"].value
     counts, discipline = build_counts(root, kendall, context), build_discipline(root, kendall, context)
-    servers, capacity, population = counts["servers"], counts["capacity"], counts["population"]
-    check_capacity(servers, capacity, [root.get("capacity"), root.get("servers"), root["queue"]], context)
-    can_wait = kendall.counts["servers"] != np.inf and kendall.counts.get("capacity") != "servers"
-    if "retrial" in root and "capacity" not in root and "capacity" not in kendall.counts:
-        capacity, can_wait = servers, False
-    if root.states("retrial") and not (can_wait or "vacation" in root):
-        context.pointless(root.get("patience"), "without a waiting room, where only 'retrial.rejoin' makes one give up")
-        root = root.without("patience")
-    lines = root.get("lines")
+    values = KendallValues(
+        servers=counts["servers"],
+        capacity=counts["capacity"] if "capacity" in root or "capacity" in kendall.counts else None,
+        population=counts["population"],
+        discipline=discipline,
+        has_waiting_room=kendall.counts["servers"] != np.inf and kendall.counts.get("capacity") != "servers",
+    )
+    centre = replace(build_service_centre(root, values, context), preemptive=root.setting("preemptive", False))
     station = Station(
         _streams(root, kendall, context),
-        servers=servers,
-        capacity=capacity,
-        population=population,
-        discipline=discipline,
-        preemptive=root.setting("preemptive", False),
+        population=values.population,
         frame=context.number(root.get("frame")),
-        patience=build_patience(root.get("patience"), discipline, can_wait or "vacation" in root, context),
-        balking=behaviour.build_balking(root["balking"], context) if "balking" in root else None,
-        batch=context.attempt(behaviour.build_batch, root["batch"], context) if "batch" in root else None,
-        retrial=behaviour.build_retrial(root["retrial"], context) if "retrial" in root else None,
-        vacation=behaviour.build_vacation(root["vacation"], np.minimum(capacity, population), context)
-        if "vacation" in root
-        else None,
-        lines=Lines(lines.setting("join", "shortest"), lines.setting("jockeying", False)) if lines else None,
+        **vars(centre),
     )
     _check_notation(root, kendall, context)
     _check_combination(root, station, context)
@@ -114,10 +100,6 @@ def _check_combination(root: Node, station: Station, context: Context) -> None:
     if station.batch or is_replayed:
         message = "a finite population sends customers one by one; delete it, or the batch or trace"
         context.forbid(station.population < np.inf, population, message)
-    if station.lines:
-        context.forbid(station.servers == np.inf, [root["lines"]], "infinitely many servers have no lines; delete it")
-    if station.retrial and np.all(station.capacity == np.inf):
-        context.pointless(root["retrial"], "where the system is never full")
 
 
 def _check_frame(root: Node, station: Station, context: Context) -> None:

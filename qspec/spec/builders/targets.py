@@ -61,14 +61,14 @@ def split_target(node: Node) -> tuple[str, metrics.Metric, Comparison, Node, Sch
 def build_target(node: Node, problem: Problem[Any], root: Node, context: Context) -> Target:
     scope, metric, comparison, bound, _ = split_target(node)
     station, customer_class = _scope(scope, node, problem)
+    station = None if station == ALL else station
     family = metrics.family_of(metric.name)[0]
-    if need := lacking(family, problem.system, root):
+    if need := lacking(family, problem.system, root, station):
         context.unused.append(node.fault(f"this model has no {metric.name}, which needs {need}; change the target"))
     if family.startswith("service_level") and problem.measure.within is None and not _faulty(root, "measure"):
         raise give_up(node, "a service level needs its time; add it, like 'measure: {within: 20 s}'")
-    if family == "response_time" and station not in (None, ALL):
+    if family == "response_time" and station is not None:
         raise give_up(node, "response_time belongs to the whole network; leave out the station, or use its W")
-    station = None if station == ALL else station
     limit = float(context.number(bound))
     target = Target(metric.name, comparison, limit, station, customer_class, " ".join(node.text.split()))
     if math.isnan(limit) or not problem.parts_judged_by(target):

@@ -1,0 +1,37 @@
+"""A station's optional behaviours in plain words, whether it stands alone or in a network."""
+
+from collections.abc import Iterator
+
+from qspec.model.station import GeometricBatch, ServiceCentre, Vacation
+from qspec.report.description.amounts import Amounts, Fact, is_limited
+from qspec.report.wording import series
+
+
+def facts(centre: ServiceCentre, say: Amounts) -> Iterator[Fact]:
+    arrival, place = ("arrival from outside", "station") if centre.name else ("arrival", "system")
+    if batch := centre.batch:
+        kind = "geometric, " if isinstance(batch, GeometricBatch) else ""
+        yield "Batches", f"each {arrival} is a group ({kind}mean size {say.amount(batch.mean)})"
+    if centre.patience:
+        yield "Patience", f"{say.times(centre.patience)}; who waits longer leaves"
+    if balking := centre.balking:
+        probabilities = "1 / (n + 1)" if balking.join is None else series(list(map(say.share, balking.join)), 12)
+        yield "Balking", f"on finding n = 0, 1, 2… present, the chance of joining is {probabilities}"
+    if retrial := centre.retrial:
+        first = f"of those who find it full, {say.share(retrial.join)} retry at {say.rate(retrial.rate)}"
+        yield "Retrials", f"{first}, and {say.share(retrial.rejoin)} go on after each failure"
+    if centre.vacation:
+        yield "Vacations", _vacation(centre.vacation, place, say)
+    if lines := centre.lines:
+        pick = "the shortest" if lines.join == "shortest" else "one at random"
+        jockeying = ", and switch to a shorter one" if lines.jockeying else ""
+        yield "Lines", f"one for each server; arrivals join {pick}{jockeying}"
+
+
+def _vacation(vacation: Vacation, place: str, say: Amounts) -> str:
+    text = f"when the {place} empties the server leaves until the number waiting is {say.amount(vacation.threshold)}"
+    if vacation.duration:
+        text += f", in vacations of {say.times(vacation.duration)}"
+    if is_limited(vacation.at_most):
+        text += f"; the most in a row: {say.amount(vacation.at_most)}"
+    return text
