@@ -21,6 +21,7 @@ docs: .venv/.installed
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 # The peers get an environment of their own, so that their pins never reach the tests.
