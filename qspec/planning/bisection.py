@@ -17,7 +17,7 @@ _NOISE = 1e-9
 
 
 @dataclass(frozen=True)
-class Line:
+class SearchRange:
     """For each row, the whole numbers from `lowest` to `highest`. The answer is likely a few `step`s from `guess`."""
 
     lowest: Floats
@@ -26,29 +26,31 @@ class Line:
     step: Floats
 
 
-def climb(line: Line, passes: Test, strides: int) -> tuple[Floats, Floats]:
+def climb(bounds: SearchRange, passes: Test, strides: int) -> tuple[Floats, Floats]:
     """Doubles its strides up from the guess, to the last position that fails and the first that passes, or NaN."""
-    failed, passed = np.full((2, len(line.guess)), np.nan)
-    rows = np.arange(len(line.guess))
+    failed, passed = np.full((2, len(bounds.guess)), np.nan)
+    rows = np.arange(len(bounds.guess))
     for stride in range(strides):
-        at = np.minimum(line.guess[rows] + line.step[rows] * (2**stride - 1), line.highest[rows])
+        at = np.minimum(bounds.guess[rows] + bounds.step[rows] * (2**stride - 1), bounds.highest[rows])
         ok = passes(rows, at)
         passed[rows[ok]], failed[rows[~ok]] = at[ok], at[~ok]
-        rows = rows[~ok & (at < line.highest[rows])]
+        rows = rows[~ok & (at < bounds.highest[rows])]
         if not len(rows):
             break
     return failed, passed
 
 
-def descend(line: Line, passes: Test, failed: Floats, passed: Floats, resolution: Floats) -> tuple[Floats, Floats]:
+def descend(
+    bounds: SearchRange, passes: Test, failed: Floats, passed: Floats, resolution: Floats
+) -> tuple[Floats, Floats]:
     """Narrows each row to the edge of the interval that passes. `failed` is NaN, or a position below that interval.
 
     `resolution` is read anew in each round, so that a test may widen it on finding its answers noisy.
     """
-    failed, passed, stride = failed.copy(), passed.copy(), line.step.copy()
-    while len(rows := np.flatnonzero((passed > line.lowest) & ~(passed - failed <= resolution))):
+    failed, passed, stride = failed.copy(), passed.copy(), bounds.step.copy()
+    while len(rows := np.flatnonzero((passed > bounds.lowest) & ~(passed - failed <= resolution))):
         is_open = np.isnan(failed[rows])
-        reach = np.maximum(passed[rows] - stride[rows], line.lowest[rows])
+        reach = np.maximum(passed[rows] - stride[rows], bounds.lowest[rows])
         at = np.where(is_open, reach, np.floor((failed[rows] + passed[rows]) / 2))
         ok = passes(rows, at)
         passed[rows[ok]], failed[rows[~ok]] = at[ok], at[~ok]
@@ -67,16 +69,16 @@ class Survey:
     is_hopeless: Mask  # Those that are missed where they do best.
 
 
-def find_passing(line: Line, rows: Ints, scores: Scores, criteria: int) -> Survey:
+def find_passing(bounds: SearchRange, rows: Ints, scores: Scores, criteria: int) -> Survey:
     """Zooms in on where every criterion may be met, given that each one's gap falls and then rises (or only one).
 
     A criterion confines the answer to the grid cells around the positions that meet it, or else around its best.
     """
     shape = (len(rows), criteria)
     survey = Survey(np.full(len(rows), np.nan), np.full(shape, np.inf), *np.zeros((3, *shape), bool))
-    active, low, high = np.arange(len(rows)), line.lowest[rows], line.highest[rows]
+    active, low, high = np.arange(len(rows)), bounds.lowest[rows], bounds.highest[rows]
     while len(active):
-        at = _grid(line, rows[active], low, high)
+        at = _grid(bounds, rows[active], low, high)
         met, gap = (one.reshape(*at.shape, criteria) for one in _scored(scores, rows[active], at))
         passing, is_met, least = np.asarray(met.all(axis=2)), met.any(axis=1), gap.min(axis=1)
         found = np.asarray(passing.any(axis=1))
@@ -89,7 +91,7 @@ def find_passing(line: Line, rows: Ints, scores: Scores, criteria: int) -> Surve
         start, end = first.max(axis=1), last.min(axis=1)
         survey.is_tight[active] = (first == start[:, None]) | (last == end[:, None])
         # A criterion that does best at an end of the whole line will do no better anywhere.
-        at_lowest, at_highest = low == line.lowest[rows[active]], high == line.highest[rows[active]]
+        at_lowest, at_highest = low == bounds.lowest[rows[active]], high == bounds.highest[rows[active]]
         hopeless = ~is_met & ((is_best[:, 0] & at_lowest[:, None]) | (is_best[:, -1] & at_highest[:, None]))
         survey.is_hopeless[active] = hopeless
         new_low, new_high = _beside(at, start, end)
@@ -99,12 +101,14 @@ def find_passing(line: Line, rows: Ints, scores: Scores, criteria: int) -> Surve
     return survey
 
 
-def find_least(line: Line, rows: Ints, value: Callable[[Ints, Floats], tuple[Floats]], start: Floats) -> Floats:
+def find_least(
+    bounds: SearchRange, rows: Ints, value: Callable[[Ints, Floats], tuple[Floats]], start: Floats
+) -> Floats:
     """The position from `start` on at which a value that falls and then rises is least. Ties go to the lowest."""
     best, active = start.copy(), np.arange(len(rows))
-    low, high = start, line.highest[rows]
+    low, high = start, bounds.highest[rows]
     while len(active):
-        at = _grid(line, rows[active], low, high)
+        at = _grid(bounds, rows[active], low, high)
         values = _scored(value, rows[active], at)[0].reshape(at.shape)
         least = values.argmin(axis=1)
         best[active] = at[np.arange(len(at)), least]
@@ -114,9 +118,9 @@ def find_least(line: Line, rows: Ints, value: Callable[[Ints, Floats], tuple[Flo
     return best
 
 
-def _grid(line: Line, rows: Ints, low: Floats, high: Floats) -> Floats:
+def _grid(bounds: SearchRange, rows: Ints, low: Floats, high: Floats) -> Floats:
     """Positions from `low` to `high`, closest together near the guess, and all there are if few are left."""
-    centre, step = np.clip(line.guess[rows], low, high), line.step[rows]
+    centre, step = np.clip(bounds.guess[rows], low, high), bounds.step[rows]
     angles = np.linspace(np.arcsinh((low - centre) / step), np.arcsinh((high - centre) / step), _GRID, axis=1)
     spread = np.clip(np.round(centre[:, None] + step[:, None] * np.sinh(angles)), low[:, None], high[:, None])
     spread[:, 0], spread[:, -1] = low, high

@@ -10,7 +10,7 @@ from qspec.model.network import Network
 from qspec.model.plan import Search
 from qspec.model.problem import Problem
 from qspec.numerics.traffic import Traffic
-from qspec.planning.bisection import Line
+from qspec.planning.bisection import SearchRange
 from qspec.spec.study import Points
 
 # A continuous value changes by this share from one position to the next.
@@ -23,13 +23,13 @@ _MOST_SERVERS_PER_ERLANG = 1000
 @dataclass(frozen=True)
 class Scale:
     search: Search
-    line: Line
+    bounds: SearchRange
 
     def value(self, positions: Floats, rows: Any = slice(None)) -> Floats:
         signed = -positions if self.search.wants_largest else positions
         if self.search.is_whole:
             return signed
-        is_none = self.search.fractional & (positions <= self.line.lowest[rows])
+        is_none = self.search.fractional & (positions <= self.bounds.lowest[rows])
         return np.where(is_none, 0.0, np.exp(signed * TICK))
 
 
@@ -43,16 +43,18 @@ def lay_out(points: Points, search: Search) -> Scale:
         guess = load + np.sqrt(load) / 2 if search.fractional else _pace(search, loads, servers)
         centre = np.round(sign * np.log(np.where(guess > 0, guess, 1)) / TICK)
         reach = np.round(np.log(_CONTINUOUS_SPAN) / TICK)
-        return Scale(search, Line(centre - reach, centre + reach, centre, np.full(points.size, np.round(0.1 / TICK))))
+        return Scale(
+            search, SearchRange(centre - reach, centre + reach, centre, np.full(points.size, np.round(0.1 / TICK)))
+        )
     if search.variable == "servers":
         step = np.ceil(np.sqrt(load) / 2 + 1e-9)
         guess = np.where(load > 0, np.floor(load) + step, 0)
         # No servers at all would meet some targets, by having everyone give up.
-        return Scale(search, Line(np.minimum(guess, 1), _MOST_SERVERS_PER_ERLANG * (guess + 1), guess, step))
+        return Scale(search, SearchRange(np.minimum(guess, 1), _MOST_SERVERS_PER_ERLANG * (guess + 1), guess, step))
     guess = np.clip(np.ceil(count), 1, _MOST[search.variable])
     least = guess if search.variable == "capacity" else np.ones(points.size)  # Each server needs a place.
     lowest, highest = np.sort(sign * np.array([least, np.full(points.size, _MOST[search.variable])]), axis=0)
-    return Scale(search, Line(lowest, highest, sign * guess, np.ceil(np.sqrt(guess))))
+    return Scale(search, SearchRange(lowest, highest, sign * guess, np.ceil(np.sqrt(guess))))
 
 
 def loads_and_servers(problem: Problem[Any]) -> tuple[Floats, Floats]:
@@ -87,4 +89,4 @@ def _pace(search: Search, loads: Floats, servers: Floats) -> Floats:
 def first_guess(points: Points, search: Search) -> dict[str, Floats]:
     """A plausible value for each of the search's columns."""
     scales = {column: lay_out(points, replace(search, columns=(column,))) for column in search.columns}
-    return {column: scale.value(scale.line.guess) for column, scale in scales.items()}
+    return {column: scale.value(scale.bounds.guess) for column, scale in scales.items()}

@@ -37,7 +37,7 @@ class _SingleValue:
         self.points, self.search, self.targets = points, search, built.plan.targets
         self.solution = Solution(built.problem)
         self.scale = lay_out(points, search)
-        self.line = self.scale.line
+        self.bounds = self.scale.bounds
         self.trials = Trials(points, full_precision=search.minimize_cost or not search.is_whole)
         self.resolution = np.ones(points.size)
         # Nobody to serve takes no servers, even against a target such as `utilization >= 60%`.
@@ -47,16 +47,16 @@ class _SingleValue:
             self.is_idle &= built.problem.transient is None
 
     def solve(self) -> Solution:
-        failed, passed = climb(self.line, self._passes, _STRIDES)
+        failed, passed = climb(self.bounds, self._passes, _STRIDES)
         unsolved_nearby = dict(self.trials.unsolved)
         if len(lost := np.flatnonzero(np.isnan(passed))):
-            survey = find_passing(self.line, lost, self._scores, len(self.targets) + 1)
+            survey = find_passing(self.bounds, lost, self._scores, len(self.targets) + 1)
             failed[lost], passed[lost] = np.nan, survey.found
             self._give_up(lost, survey, unsolved_nearby)
-        _, passed = descend(self.line, self._passes, failed, passed, self.resolution)
+        _, passed = descend(self.bounds, self._passes, failed, passed, self.resolution)
         rows = np.flatnonzero(~np.isnan(passed))
         if self.search.minimize_cost and len(busy := rows[~self.is_idle[rows]]):
-            passed[busy] = find_least(self.line, busy, self._cost, passed[busy])
+            passed[busy] = find_least(self.bounds, busy, self._cost, passed[busy])
         self._settle(rows, passed)
         return self.solution
 
@@ -89,7 +89,7 @@ class _SingleValue:
             return
         rows = lost[hopeless]
         sentences = Text.of(_why_infeasible(self.points.study, self.search, survey, row) for row in hopeless.tolist())
-        self.solution.put(rows, [outcomes.infeasible(self._try(rows, self.line.guess[rows]).solution, sentences)])
+        self.solution.put(rows, [outcomes.infeasible(self._try(rows, self.bounds.guess[rows]).solution, sentences)])
         doubtful = np.intersect1d(rows, list(self.trials.unsolved)).astype(np.intp)
         self.solution.note("Some extreme values could not be solved.", doubtful)
         # A solver's refusal or failure says nothing about whether the targets can be met.
@@ -110,7 +110,7 @@ class _SingleValue:
             if not self.search.is_whole:
                 is_simulated = (final.solution.method == Method.SIMULATED).any(axis=1)
                 moves = np.where(is_simulated & (moves > 0), _SIMULATED_RESOLUTION / TICK, moves) * 2**correction
-            can_improve = is_met & (positions[rows] > self.line.lowest[rows])
+            can_improve = is_met & (positions[rows] > self.bounds.lowest[rows])
             moves[can_improve] = self._look_beyond(rows[can_improve], positions)
             self._note_ends(rows[is_met & ~can_improve])
             positions[rows] += moves
@@ -133,7 +133,7 @@ class _SingleValue:
             beyond = evaluate(self.points.take(rows).trying(self._values(rows, positions[rows] - 1)))
         else:
             step = np.maximum(np.round(_STEP_BEYOND / TICK), self.resolution[rows])
-            beyond = self._try(rows, np.maximum(positions[rows] - step, self.line.lowest[rows]))
+            beyond = self._try(rows, np.maximum(positions[rows] - step, self.bounds.lowest[rows]))
         outcomes.add_binding(self.solution, rows, beyond, self.search)
         return np.where(beyond.verdicts.all_met & self.search.is_whole & (not self.search.minimize_cost), -1.0, 0.0)
 

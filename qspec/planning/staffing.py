@@ -54,8 +54,8 @@ class _Staffing:
         self.points, self.column, self.problem = points, search.columns[0], built.problem
         self.targets, self.trials, self.runs = built.plan.targets, Trials(points), 0
         self.station = self.column.removeprefix("stations.").rpartition(".")[0] or None
-        self.line = lay_out(points, search).line
-        self.is_quiet, self.is_valid = self.line.guess == 0, ~points.invalid(built)
+        self.bounds = lay_out(points, search).bounds
+        self.is_quiet, self.is_valid = self.bounds.guess == 0, ~points.invalid(built)
         self.steers = np.array([_is_helped_by_servers(target) for target in self.targets], bool)
         self.pursued = np.outer(self.is_valid, self.steers)  # Over (interval, target).
         self.last_trial: tuple[Floats, Standing] | None = None
@@ -84,7 +84,7 @@ class _Staffing:
 
     def _ample(self) -> tuple[Floats, Evaluation]:
         """So many servers that more would meet no further target, and the timeline with them."""
-        for count in (2 * self.line.guess.max() + 20, self.line.highest.max()):
+        for count in (2 * self.bounds.guess.max() + 20, self.bounds.highest.max()):
             most = np.minimum(self._capacity(count), count)
             ample = self._run(most)
             if not self._standing(ample).misses.any():

@@ -10,7 +10,7 @@ from qspec.report import tables
 from qspec.report.description import describe
 from qspec.report.description.networks import MOST_STATIONS_SHOWN
 from qspec.report.diagram import diagram
-from qspec.report.document import Block, Bullets, Heading, Line, Paragraph, Picture, Span
+from qspec.report.document import Block, Bullets, Heading, Inline, Paragraph, Picture, Span
 from qspec.report.headline import headline
 from qspec.report.view import View
 from qspec.report.wording import counted
@@ -43,7 +43,9 @@ def compose(view: View, pictures: Sequence[Picture], full_table: str | None) -> 
     blocks += [*_results(view, full_table), Heading("Method"), _method(view)]
     if view.results.size > 1:
         names = [*view.named(Role.ANSWER)[:1], *tables.shown_metrics(view)]
-        legend: list[Line] = [(Span(view.label(name), strong=True), ", ", *tables.legend_entry(name)) for name in names]
+        legend: list[Inline] = [
+            (Span(view.label(name), strong=True), ", ", *tables.legend_entry(name)) for name in names
+        ]
         blocks += [Heading("Legend"), Bullets(legend)]
     origin = (f"Made by qspec {__version__} from inputs with hash ", Span(study.digest, code=True), ".")
     return [*blocks, Paragraph(origin, "footer")]
@@ -85,7 +87,7 @@ def sample_rows(view: View, most: int) -> tuple[list[int], str]:
     return rows.tolist(), "evenly spaced, and the first with a problem" if any(map(len, odd)) else "evenly spaced"
 
 
-def _notes(view: View) -> list[Line]:
+def _notes(view: View) -> list[Inline]:
     notes, size = view.words("note"), len(view.has_numbers)
     codes, firsts, counts = np.unique(notes.codes, return_index=True, return_counts=True)
     by_note: dict[str, tuple[int, int]] = {}
@@ -95,7 +97,7 @@ def _notes(view: View) -> list[Line]:
     by_note.pop("", None)
     # Rows that still show numbers come first: theirs are the warnings that a reader could overlook.
     ranked = sorted(by_note.items(), key=lambda item: (view.word("status", item[1][0]) == "unstable", item[1][0]))
-    lines: list[Line] = []
+    lines: list[Inline] = []
     for note, (row, count) in ranked[:_MOST_NOTES]:
         others = " and others" if view.is_thinned else f" and {count - 1:,} more" if count > 1 else ""
         lines.append(note if count == size else f"{view.place(row)}{others}: {note}")
@@ -105,7 +107,7 @@ def _notes(view: View) -> list[Line]:
 def _method(view: View) -> Bullets:
     names = view.results.solvers - {""}
     used = islice((solver for solver in solvers() if solver.name in names), len(names))
-    lines: list[Line] = [(Span(solver.name, code=True), f": {solver.how}") for solver in used]
+    lines: list[Inline] = [(Span(solver.name, code=True), f": {solver.how}") for solver in used]
     lines += [text for method, text in _METHODS.items() if method in view.results.methods]
     if not (view.problem.transient or view.problem.timeline):
         lines.append("The figures are long-run averages: they assume that the rates hold steady for long enough.")

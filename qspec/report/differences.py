@@ -11,7 +11,7 @@ from qspec.comparison.stored import dimension
 from qspec.model import metrics
 from qspec.model.batch import Floats
 from qspec.model.metrics import Dimension
-from qspec.report.document import Block, Heading, Line, Paragraph, Span, Table
+from qspec.report.document import Block, Heading, Inline, Paragraph, Span, TableBlock
 from qspec.report.wording import counted, exactly, relative_change, series
 from qspec.results.rows import count_set
 
@@ -39,14 +39,14 @@ def compose_differences(comparison: Comparison, tolerance: float) -> Iterator[Bl
         yield from _unmatched(changes, most)
 
 
-def _section(count: int, noun: str, verb: str, table: Table, which: str = "first") -> Iterator[Block]:
+def _section(count: int, noun: str, verb: str, table: TableBlock, which: str = "first") -> Iterator[Block]:
     shown = f" (the {which} {len(table.rows)} are shown)" if len(table.rows) < count else ""
     yield Paragraph(f"{counted(count, noun)} {verb}{shown}" + (":" if table.header else "."))
     if table.header:
         yield table
 
 
-def _pair(changes: Changes, name: str, row: int) -> list[Line]:
+def _pair(changes: Changes, name: str, row: int) -> list[Inline]:
     """Which row and column, then the old value and the new."""
     old, new = (side[name].iloc[row] for side in (changes.old, changes.new))
     spellings = ([_spelled(name, value, changes.time_unit, digits) for value in (old, new)] for digits in range(4, 13))
@@ -59,7 +59,7 @@ def _verdicts(changes: Changes, most: int) -> Iterator[Block]:
     found = sorted((row, name) for name, where in changes.verdicts.items() for row in np.flatnonzero(where)[:most])
     if found:
         header = [*changes.keys, "column", "old", "new"]
-        table = Table(header, [_pair(changes, name, row) for row, name in found[:most]], [False] * len(header))
+        table = TableBlock(header, [_pair(changes, name, row) for row, name in found[:most]], [False] * len(header))
         yield from _section(count_set(changes.verdicts), "verdict", "changed", table)
 
 
@@ -72,9 +72,11 @@ def _moves(changes: Changes, most: int) -> Iterator[Block]:
         found += [(_rank(name), -sizes[one], rows[one], position, name) for one in largest]
     if found:
         shown = sorted(one[2:] for one in sorted(found)[:most])
-        lines: list[list[Line]] = [[*_pair(changes, name, row), _change(changes, name, row)] for row, _, name in shown]
+        lines: list[list[Inline]] = [
+            [*_pair(changes, name, row), _change(changes, name, row)] for row, _, name in shown
+        ]
         header = [*changes.keys, "column", "old", "new", "change"]
-        table = Table(header, lines, [False] * (len(header) - 3) + [True] * 3)
+        table = TableBlock(header, lines, [False] * (len(header) - 3) + [True] * 3)
         yield from _section(count_set(changes.moved), "value", "moved", table, "main")
 
 
@@ -101,8 +103,8 @@ def _unmatched(changes: Changes, most: int) -> Iterator[Block]:
     for verb, rows in (("appeared", changes.appeared), ("vanished", changes.vanished)):
         if len(rows):
             names = list(rows.columns)
-            lines: list[list[Line]] = [[*_cells(changes, rows, names, row)] for row in range(min(len(rows), most))]
-            yield from _section(len(rows), "row", verb, Table(names, lines, [False] * len(names)))
+            lines: list[list[Inline]] = [[*_cells(changes, rows, names, row)] for row in range(min(len(rows), most))]
+            yield from _section(len(rows), "row", verb, TableBlock(names, lines, [False] * len(names)))
     for verb, names in (("appeared", changes.columns_added), ("vanished", changes.columns_removed)):
         if names:
             yield Paragraph(f"{counted(len(names), 'column')} {verb}: {series(names, 12)}.")

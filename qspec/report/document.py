@@ -12,14 +12,14 @@ class Span:
     link: str | None = None  # A file beside the report.
 
 
-Line: TypeAlias = str | Span | tuple[str | Span, ...]
+Inline: TypeAlias = str | Span | tuple[str | Span, ...]
 
 
-def spans(line: Line) -> list[Span]:
+def spans(line: Inline) -> list[Span]:
     return [one if isinstance(one, Span) else Span(one) for one in (line if isinstance(line, tuple) else (line,))]
 
 
-def plain(line: Line) -> str:
+def plain(line: Inline) -> str:
     return printable("".join(span.text for span in spans(line)))
 
 
@@ -36,19 +36,19 @@ class Heading:
 
 @dataclass(frozen=True)
 class Paragraph:
-    line: Line
+    line: Inline
     style: str = ""  # "answer", "footer" or none.
 
 
 @dataclass(frozen=True)
 class Bullets:
-    lines: list[Line]
+    lines: list[Inline]
 
 
 @dataclass(frozen=True)
-class Table:
+class TableBlock:
     header: list[str]
-    rows: list[list[Line]]
+    rows: list[list[Inline]]
     numeric: list[bool]  # By column.
     flagged: frozenset[int] = field(default_factory=frozenset)  # Rows that should stand out.
 
@@ -65,4 +65,4 @@ class Diagram:
     mermaid: str
 
 
-Block: TypeAlias = Heading | Paragraph | Bullets | Table | Picture | Diagram
+Block: TypeAlias = Heading | Paragraph | Bullets | TableBlock | Picture | Diagram

@@ -10,7 +10,7 @@ from qspec.model.solution import Method
 from qspec.pipeline import point_faults
 from qspec.planning.scales import first_guess
 from qspec.report.description import describe
-from qspec.report.document import Block, Bullets, Heading, Line, Paragraph
+from qspec.report.document import Block, Bullets, Heading, Inline, Paragraph
 from qspec.report.wording import counted, series
 from qspec.solvers import router
 from qspec.solvers.solver import Solver
@@ -42,7 +42,7 @@ def explanation(study: Study) -> Iterator[Block]:
         yield Paragraph(f"{counted(unsolved, 'point')} can't be solved; 'qspec validate' says why.")
 
 
-def _grounds(study: Study, choice: Choice, passed_over: dict[Solver, list[str]]) -> Iterator[Line]:
+def _grounds(study: Study, choice: Choice, passed_over: dict[Solver, list[str]]) -> Iterator[Inline]:
     solver, _, assumes_gamma = choice
     asked = study.root.setting("method", "auto")
     under = "" if asked == "auto" else f" under 'method: {asked}'"

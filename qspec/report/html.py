@@ -5,7 +5,18 @@ from base64 import b64encode
 from collections.abc import Sequence
 from typing import assert_never
 
-from qspec.report.document import Block, Bullets, Diagram, Heading, Line, Paragraph, Picture, Table, printable, spans
+from qspec.report.document import (
+    Block,
+    Bullets,
+    Diagram,
+    Heading,
+    Inline,
+    Paragraph,
+    Picture,
+    TableBlock,
+    printable,
+    spans,
+)
 
 _HEAD = """<!DOCTYPE html>
 <html lang="en">
@@ -38,7 +49,7 @@ def _escape(text: str) -> str:
     return html.escape(printable(text))
 
 
-def _inline(line: Line) -> str:
+def _inline(line: Inline) -> str:
     """A link is plain text here, since the page travels alone."""
     pieces = []
     for span in spans(line):
@@ -47,8 +58,8 @@ def _inline(line: Line) -> str:
     return "".join(pieces)
 
 
-def _table(table: Table) -> str:
-    def row(cells: Sequence[Line], tag: str, flagged: bool = False) -> str:
+def _table(table: TableBlock) -> str:
+    def row(cells: Sequence[Inline], tag: str, flagged: bool = False) -> str:
         styles = [' class="number"' if numeric else "" for numeric in table.numeric]
         inner = "".join(f"<{tag}{style}>{_inline(cell)}</{tag}>" for cell, style in zip(cells, styles, strict=True))
         return f'<tr class="flagged">{inner}</tr>' if flagged else f"<tr>{inner}</tr>"
@@ -67,7 +78,7 @@ def _block(block: Block) -> str:
             return f"<p{style}>{_inline(block.line)}</p>"
         case Bullets():
             return "<ul>\n" + "".join(f"<li>{_inline(line)}</li>\n" for line in block.lines) + "</ul>"
-        case Table():
+        case TableBlock():
             return _table(block)
         case Picture():
             return f'<img alt="{_escape(block.title)}" src="data:image/svg+xml;base64,{b64encode(block.svg).decode()}">'

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from qspec.model.solution import Status
-from qspec.report.document import Block, Heading, Line, Paragraph, Span, Table
+from qspec.report.document import Block, Heading, Inline, Paragraph, Span, TableBlock
 from qspec.report.wording import counted, series
 from qspec.results.results import Results
 from qspec.version import __version__
@@ -43,12 +43,12 @@ def compose_index(entries: Sequence[Entry]) -> list[Block]:
     return [
         Heading("Queueing reports", 1),
         Paragraph(Span(f"{counted(len(entries), 'spec')}: {tally}.", strong=True)),
-        Table(["spec", "verdict", "answer", "files", "inputs"], rows, [False] * 5, flagged),
+        TableBlock(["spec", "verdict", "answer", "files", "inputs"], rows, [False] * 5, flagged),
         Paragraph(f"Made by qspec {__version__}."),
     ]
 
 
-def _row(entry: Entry, is_flagged: bool) -> list[Line]:
+def _row(entry: Entry, is_flagged: bool) -> list[Inline]:
     reports = [file for file in reversed(entry.files) if not file.endswith(".svg")]
     links = [piece for file in reports for piece in (Span(file.rpartition(".")[2], link=file), " ")]
     stale = " No report was written, so any of this name in the folder is out of date." * (entry.verdict == FAILED)

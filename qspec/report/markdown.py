@@ -10,11 +10,11 @@ from qspec.report.document import (
     Bullets,
     Diagram,
     Heading,
-    Line,
+    Inline,
     Paragraph,
     Picture,
     Span,
-    Table,
+    TableBlock,
     printable,
     spans,
 )
@@ -38,15 +38,15 @@ def _span(span: Span) -> str:
     return f"[{text}]({quote(span.link)})" if span.link else text
 
 
-def _inline(line: Line) -> str:
+def _inline(line: Inline) -> str:
     return "".join(map(_span, spans(line))).strip()
 
 
-def _line(line: Line) -> str:
+def _line(line: Inline) -> str:
     return _LINE_START.sub(lambda match: f"\\{match[1]}" if match[1] else f"{match[2]}\\{match[3]}", _inline(line))
 
 
-def _table(table: Table) -> str:
+def _table(table: TableBlock) -> str:
     rule = ["---:" if numeric else "---" for numeric in table.numeric]
     rows = [list(map(_inline, table.header)), rule, *(list(map(_inline, row)) for row in table.rows)]
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
@@ -60,7 +60,7 @@ def _block(block: Block) -> str:
             return _line(block.line)
         case Bullets():
             return "\n".join(f"- {_line(line)}" for line in block.lines)
-        case Table():
+        case TableBlock():
             return _table(block)
         case Picture():
             return f"![{_inline(block.title)}]({quote(block.file)})"

@@ -3,12 +3,12 @@
 import textwrap
 from collections.abc import Iterable
 
-from qspec.report.document import Block, Bullets, Heading, Paragraph, Table, plain
+from qspec.report.document import Block, Bullets, Heading, Paragraph, TableBlock, plain
 
 _WIDTH = 100
 
 
-def _table(table: Table) -> str:
+def _table(table: TableBlock) -> str:
     rows = [list(map(plain, table.header)), *(list(map(plain, row)) for row in table.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     layouts = [f"{'>' if numeric else '<'}{width}" for width, numeric in zip(widths, table.numeric, strict=True)]
@@ -26,7 +26,7 @@ def _block(block: Block) -> str:
                 textwrap.fill(plain(line), _WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
                 for line in block.lines
             )
-        case Table():
+        case TableBlock():
             return _table(block)
         case _:
             return ""

@@ -8,7 +8,7 @@ from qspec.model import metrics
 from qspec.model.batch import Ints
 from qspec.model.targets import Target
 from qspec.report import search_columns
-from qspec.report.document import Line, Span, Table
+from qspec.report.document import Inline, Span, TableBlock
 from qspec.report.view import View
 from qspec.results.columns import Role
 from qspec.results.rows import spaced
@@ -56,13 +56,13 @@ def _verdict(view: View, row: int) -> Span:
     return Span(text, strong=text not in ("ok", "meets"))
 
 
-def result_table(view: View, rows: Sequence[int], shown: list[str]) -> Table:
+def result_table(view: View, rows: Sequence[int], shown: list[str]) -> TableBlock:
     missed = {row: _missed_metrics(view, row) for row in rows}
-    columns: list[tuple[str, bool, list[Line]]] = []  # Each with its header, and whether it holds numbers.
+    columns: list[tuple[str, bool, list[Inline]]] = []  # Each with its header, and whether it holds numbers.
 
     def add_stored(*names: str) -> None:
         for name in names:
-            cells: list[Line] = [Span(view.cell(name, row), strong=name in missed[row]) for row in rows]
+            cells: list[Inline] = [Span(view.cell(name, row), strong=name in missed[row]) for row in rows]
             columns.append((view.label(name), view.columns[name].dimension is not None, cells))
 
     add_stored(*_identifying(view))
@@ -74,7 +74,7 @@ def result_table(view: View, rows: Sequence[int], shown: list[str]) -> Table:
         columns.append(("result", False, [*verdicts]))
     header, numeric, cells = map(list, zip(*columns, strict=True))
     flagged = frozenset(index for index, one in enumerate(verdicts) if one.strong)
-    return Table(header, list(map(list, zip(*cells, strict=True))), numeric, flagged)
+    return TableBlock(header, list(map(list, zip(*cells, strict=True))), numeric, flagged)
 
 
 def _all_answered(view: View, verdicts: list[Span]) -> bool:
@@ -93,17 +93,17 @@ def _own_verdict(view: View, row: int, has_miss: bool) -> Span:
     return _verdict(view, row) if view.is_total(row) or has_miss or view.word("status", row) != "ok" else Span("")
 
 
-def single_row_table(view: View) -> Table:
+def single_row_table(view: View) -> TableBlock:
     """Every metric of the only row, each beside its meaning."""
     left_out = set(view.problem.measure.state_columns[_MOST_STATES:])
     found = [name for name in view.named(Role.METRIC) if not name.endswith("_ci") and name not in left_out]
     names = [name for name in (*view.named(Role.ANSWER), *(view.study.report.columns or found)) if view.cell(name, 0)]
     missed = _missed_metrics(view, 0)
-    rows: list[list[Line]] = [
+    rows: list[list[Inline]] = [
         [view.label(name), Span(view.cell(name, 0), strong=name in missed), legend_entry(name)] for name in names
     ]
     flagged = frozenset(index for index, name in enumerate(names) if name in missed)
-    return Table(["", "value", "column and meaning"], rows, [False, True, False], flagged)
+    return TableBlock(["", "value", "column and meaning"], rows, [False, True, False], flagged)
 
 
 def legend_entry(name: str) -> tuple[str | Span, ...]:
@@ -111,15 +111,15 @@ def legend_entry(name: str) -> tuple[str | Span, ...]:
     return Span(name, code=True), f": {found.meaning if found else 'the value that was searched for'}"
 
 
-def range_table(view: View, shown: list[str]) -> Table:
+def range_table(view: View, shown: list[str]) -> TableBlock:
     names = [name for name in (*view.named(Role.ANSWER)[:_MOST_ANSWERS], *shown) if name in view.ranges]
-    rows: list[list[Line]] = [
+    rows: list[list[Inline]] = [
         [view.label(name), *(view.spell(name, end) for end in view.ranges[name])] for name in names
     ]
-    return Table(["", "least", "greatest"], rows, [False, True, True])
+    return TableBlock(["", "least", "greatest"], rows, [False, True, True])
 
 
-def grid_table(view: View) -> tuple[str, Table] | None:
+def grid_table(view: View) -> tuple[str, TableBlock] | None:
     """For two axes: what is shown, and one metric with a row and a column for each of their values."""
     if len(view.axes) != 2 or "t" in view.columns or view.is_thinned:
         return None
@@ -131,7 +131,7 @@ def grid_table(view: View) -> tuple[str, Table] | None:
     target = next((target for target in view.plan.targets if target.metric == name), None)
     index = _grid_rows(view, down, across)
     header = [f"{view.label(side.name)} ↓ / {view.label(top.name)} →", *(view.cell(top.name, row) for row in index[0])]
-    rows: list[list[Line]] = [
+    rows: list[list[Inline]] = [
         [view.cell(side.name, line[0]), *(_grid_cell(view, name, target, row) for row in line)] for line in index
     ]
     caption = view.label(name).capitalize()
@@ -139,7 +139,7 @@ def grid_table(view: View) -> tuple[str, Table] | None:
         caption += ", at some of the values"
     if view.plan.targets and not view.plan.search:
         caption += " (bold misses a target)"
-    return f"{caption}:", Table(header, rows, [True] * len(header))
+    return f"{caption}:", TableBlock(header, rows, [True] * len(header))
 
 
 def _grid_rows(view: View, down: int, across: int) -> Ints:

@@ -11,18 +11,18 @@ from rich.text import Text
 from qspec.progress import Watcher
 from qspec.report import tables
 from qspec.report.compose import sample_rows
-from qspec.report.document import Line, Table, plain, printable, spans
+from qspec.report.document import Inline, TableBlock, plain, printable, spans
 from qspec.report.headline import headline
 from qspec.report.view import View
 
 _MOST_ROWS = 16
 
 
-def _styled(line: Line) -> Text:
+def _styled(line: Inline) -> Text:
     return Text.assemble(*((printable(span.text), "bold red" if span.strong else "") for span in spans(line)))
 
 
-def _width(table: Table) -> int:
+def _width(table: TableBlock) -> int:
     columns = zip(table.header, *table.rows, strict=True)
     return sum(
         3 + max(*map(len, plain(header).split() or [""]), *(len(plain(cell)) for cell in cells), 0)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qspec.comparison.verification import Verification, judged_metrics
-from qspec.report.document import Block, Heading, Line, Paragraph, Span, Table
+from qspec.report.document import Block, Heading, Inline, Paragraph, Span, TableBlock
 from qspec.report.view import View
 from qspec.report.wording import counted, exactly, relative_change
 from qspec.results import rows as table
@@ -34,7 +34,7 @@ def compose_verification(verification: Verification, tolerance: float) -> Iterat
     yield Paragraph(f"± is a 95% half-width. {rule}")
 
 
-def _side_by_side(view: View, verification: Verification) -> Table:
+def _side_by_side(view: View, verification: Verification) -> TableBlock:
     """Disagreements, and the key metrics of as many rows as fit."""
     wrong = [(int(row), name) for name, where in verification.disagreements.items() for row in np.flatnonzero(where)]
     wanted = dict.fromkeys((*view.key_metrics[:2], "Wq", "W", "L"))
@@ -47,10 +47,10 @@ def _side_by_side(view: View, verification: Verification) -> Table:
     header = ["row", "metric", "method", "analytic", "simulated", "error", "result"]
     first = 0 if any(line[0] for line in lines) else 1
     numeric = [name in ("analytic", "simulated", "error") for name in header]
-    return Table(header[first:], [line[first:] for line in lines], numeric[first:])
+    return TableBlock(header[first:], [line[first:] for line in lines], numeric[first:])
 
 
-def _line(view: View, verification: Verification, row: int, name: str, is_wrong: bool) -> list[Line]:
+def _line(view: View, verification: Verification, row: int, name: str, is_wrong: bool) -> list[Inline]:
     simulated, method = verification.simulated, view.word("method", row)
     if name == "status":
         figures = [view.word(name, row), table.words(simulated, name).tolist()[row], ""]

@@ -14,7 +14,7 @@ from qspec.model.text import Text
 from qspec.planning import outcomes
 from qspec.planning.allocation.coupled import CoupledSearch
 from qspec.planning.allocation.sizing import SHORTFALL, Sizing, best_of
-from qspec.planning.bisection import Line, climb, descend
+from qspec.planning.bisection import SearchRange, climb, descend
 from qspec.planning.evaluation import Evaluation, evaluate
 from qspec.progress import watcher
 from qspec.spec.study import Built, Points
@@ -83,8 +83,8 @@ def _floors(sizing: Sizing, points: Ints) -> Floats:
 
     loads, highest = sizing.loads[points].ravel(), np.minimum(sizing.ceiling[points], _MOST_SERVERS).ravel()
     step = np.ceil(np.sqrt(loads + 1) / 2)
-    line = Line(lowest.ravel(), highest, np.minimum(np.floor(loads) + step, highest), step)
-    found = descend(line, passes, *climb(line, passes, _STRIDES), np.ones(len(loads)))[1]
+    bounds = SearchRange(lowest.ravel(), highest, np.minimum(np.floor(loads) + step, highest), step)
+    found = descend(bounds, passes, *climb(bounds, passes, _STRIDES), np.ones(len(loads)))[1]
     return np.asarray(np.fmax(found.reshape(lowest.shape), lowest))
 
 

@@ -4,7 +4,7 @@ from qspec.model.network import Network
 from qspec.model.station import BirthDeath, Little, Station
 from qspec.report.description import behaviours, networks, question, stations
 from qspec.report.description.amounts import Amounts
-from qspec.report.document import Block, Bullets, Line, Span
+from qspec.report.document import Block, Bullets, Inline, Span
 from qspec.spec.study import Study
 
 
@@ -20,5 +20,5 @@ def describe(study: Study) -> list[Block]:
         case Network():
             facts, tables = [*networks.facts(system, say)], [networks.table(system, say)]
     facts += question.facts(study, say)
-    lines: list[Line] = [(Span(f"{topic}:", strong=True), f" {text}.") for topic, text in facts]
+    lines: list[Inline] = [(Span(f"{topic}:", strong=True), f" {text}.") for topic, text in facts]
     return [Bullets(lines), *tables]

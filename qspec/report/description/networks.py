@@ -9,7 +9,7 @@ from qspec.model.network import Blocking, Chain, Network, Stop
 from qspec.model.station import Discipline
 from qspec.report.description import behaviours
 from qspec.report.description.amounts import Amounts, Fact, is_limited
-from qspec.report.document import Line, Table
+from qspec.report.document import Inline, TableBlock
 from qspec.report.wording import series
 
 MOST_STATIONS_SHOWN = 40
@@ -41,14 +41,14 @@ def _source(chain: Chain, network: Network, say: Amounts) -> str:
     return f"arrivals {say.arrivals(chain.arrival) if chain.arrival else series(entries)}"
 
 
-def table(network: Network, say: Amounts) -> Table:
+def table(network: Network, say: Amounts) -> TableBlock:
     stops = sorted(((stop, chain) for chain in network.chains for stop in chain.stops), key=lambda pair: pair[0].node)
-    rows: list[list[Line]] = []
+    rows: list[list[Inline]] = []
     for stop, chain in stops[: MOST_STATIONS_SHOWN * min(len(network.chains), 3)]:
         names = [network.nodes[stop.node].name, *([chain.name] if network.has_classes else [])]
         rows.append([*names, _rules(stop, network, say), say.times(stop.service), _onward(stop, network, say)])
     header = ["station", *(["class"] if network.has_classes else []), "servers", "service", "route"]
-    return Table(header, rows, [False] * len(header))
+    return TableBlock(header, rows, [False] * len(header))
 
 
 def _rules(stop: Stop, network: Network, say: Amounts) -> str:
