@@ -15,7 +15,8 @@ from qspec.spec.schema import Schema, schema_text
 
 PAGES = ("spec.md", "columns.md", "commands.md", "models.md")
 _GENERATED = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
-_DEFINITIONS = json.loads(schema_text())["$defs"]
+_SCHEMA = json.loads(schema_text())
+_DEFINITIONS = _SCHEMA["$defs"]
 _TABLE_KEYS = ("sheet", "separator", "decimal", "encoding")
 
 
@@ -27,6 +28,8 @@ def _table(header: Sequence[str], rows: Iterator[Sequence[str]]) -> str:
 def _keys(schema: Schema, prefix: str = "") -> Iterator[tuple[str, str, str]]:
     for key, own in schema.get("properties", {}).items():
         reference = own.get("$ref", "").rpartition("/")[2]
+        if prefix == "stations.NAME." and own == _SCHEMA["properties"].get(key):
+            continue  # It is listed at the top level, and spec.md names the keys that both places share.
         whole = _DEFINITIONS.get(reference, {}) | own
         is_distribution = reference in ("distribution", "patience")
         kind = "distribution" if is_distribution else whole.get("x-quantity", "")
@@ -41,7 +44,7 @@ def _keys(schema: Schema, prefix: str = "") -> Iterator[tuple[str, str, str]]:
 
 
 def spec_keys() -> str:
-    return _table(("key", "value", "meaning"), _keys(json.loads(schema_text())))
+    return _table(("key", "value", "meaning"), _keys(_SCHEMA))
 
 
 def distribution_keys() -> str:

@@ -13,7 +13,7 @@ from qspec.results.assembly import assemble
 from qspec.results.results import MOST_FAULTS, Results
 from qspec.solvers import router
 from qspec.spec.builders.problem import MODELS
-from qspec.spec.nodes import Node
+from qspec.spec.nodes import SpecNode
 from qspec.spec.study import Points, Study
 
 _MOST_LISTED = 1000
@@ -75,7 +75,7 @@ def _refusals(points: Points) -> list[Fault]:
     ]
 
 
-def _blamed(root: Node, key: str) -> Node:
+def _blamed(root: SpecNode, key: str) -> SpecNode:
     return next(root[one] for one in (key, *MODELS) if one in root)
 
 

@@ -1,4 +1,4 @@
-"""Models hold many points at once: each number is a scalar that all share, or an array with one entry a point."""
+"""Models hold many points at once. Each number is a scalar shared by all points, or an array over the points."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import fields, is_dataclass, replace
@@ -26,7 +26,7 @@ SHARED = {"shared": True}
 
 @cache
 def _varying_fields(kind: type) -> tuple[str, ...]:
-    """Empty for what is no dataclass."""
+    """The fields of a dataclass that may differ between points. Empty for any other type."""
     return tuple(one.name for one in fields(kind) if not one.metadata.get("shared")) if is_dataclass(kind) else ()
 
 

@@ -73,7 +73,10 @@ def exponential(mean: Number) -> Gamma:
 
 @dataclass(frozen=True)
 class TwoMoments(Distribution):
-    """Only the mean and the SCV are known. An SCV of 0 leaves one shape; an SCV of 1 is not thereby exponential."""
+    """A distribution of which only the mean and the SCV are known.
+
+    An SCV of 0 makes it deterministic, but an SCV of 1 doesn't make it exponential.
+    """
 
     family: ClassVar[str] = "general"
 
@@ -191,7 +194,7 @@ class Empirical(Sample):
 
 @dataclass(frozen=True, eq=False)
 class Trace(Sample):
-    """The values replayed in order. For arrivals they are gaps, each the time from one arrival to the next."""
+    """The values replayed in order. For arrivals they are inter-arrival times."""
 
     family: ClassVar[str] = "trace"
 

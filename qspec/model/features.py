@@ -1,4 +1,4 @@
-"""What a problem uses beyond a plain M/M/1 in steady state. A solver that doesn't list a feature never sees it."""
+"""What a problem uses beyond a plain M/M/1 in steady state. A solver gets only problems whose features it lists."""
 
 from collections.abc import Iterable, Iterator
 from enum import Enum

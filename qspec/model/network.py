@@ -22,7 +22,10 @@ class Route:
 
 @dataclass(frozen=True)
 class Stop:
-    """What one class does at one station. What `routes` leave over exits the network."""
+    """One class's service, outside arrivals and routing at one station.
+
+    A customer leaves the network with the probability that `routes` leave over.
+    """
 
     node: int
     service: Distribution

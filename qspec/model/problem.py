@@ -53,7 +53,7 @@ class SimulationSettings:
 
 @dataclass(frozen=True)
 class Part:
-    """What a row is about. None where the model has no stations, or no classes."""
+    """The station and the class that a result row describes. Each is None in a model without them."""
 
     station: str | None = None
     customer_class: str | None = None
@@ -85,12 +85,12 @@ class Problem(Generic[System]):
         return replace(take(self, index), size=1)
 
     def spread(self, number: Number) -> Floats:
-        """A read-only array with an entry for each point."""
+        """Broadcasts a number to a read-only array with an entry for each point."""
         return np.broadcast_to(np.asarray(number, dtype=float), (self.size,))
 
     @cached_property
     def parts(self) -> tuple[Part, ...]:
-        """Stations and classes in the spec's order, each list closed by its total. The last part is the whole."""
+        """Stations and classes in the spec's order, each list followed by its total. The last part is the whole."""
         system = self.system
         if isinstance(system, Network):
             return _network_parts(system)
@@ -99,7 +99,7 @@ class Problem(Generic[System]):
         return (Part(),)
 
     def servers_of(self, part: Part) -> Floats:
-        """At each point. NaN for a network's total, and for Little's law."""
+        """The part's number of servers at each point. NaN for a network's total, and for Little's law."""
         return self.spread(self._servers.get(part.station, np.nan))
 
     @cached_property

@@ -1,4 +1,4 @@
-"""What a solver returns: columns over (point, row of that point)."""
+"""What a solver returns: for each metric, an array of shape (points, rows per point)."""
 
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
@@ -37,10 +37,11 @@ class Method(IntEnum):
 
 
 class Solution:
-    """Starts with every row `ok` and every cell empty (NaN). The router fills in `solver`, and the method as a floor.
+    """The results of a problem. At first every row is `ok` and every cell is empty (NaN).
 
-    Values broadcast against the cells that `where` selects, except that a 1-D array against a (points, rows)
-    selection is read as one value a point.
+    The router fills in `solver`, and the method of each row that the solver left unlabelled. Values broadcast against
+    the cells that `where` selects, except that a 1-D array against a (points, rows) selection is read as one value for
+    each point.
     """
 
     def __init__(self, problem: Problem[Any]) -> None:

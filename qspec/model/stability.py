@@ -1,4 +1,4 @@
-"""The one test of whether servers can carry a load, and what a row says when they can't."""
+"""The stability condition of a station, and the results of a station that breaks it."""
 
 from decimal import Decimal
 from typing import Any
@@ -18,7 +18,7 @@ _NEARLY_FULL = 1e-6
 
 
 def overloaded(load: Number, servers: Number) -> Flag:
-    """Whether a load in Erlangs leaves the servers no spare time. No load never does."""
+    """Whether a load in Erlangs is at least the number of servers. A load of 0 is never an overload."""
     return np.greater(load, 0) & np.greater_equal(load, servers * (1 - _ROUNDING))
 
 
@@ -27,7 +27,7 @@ def servers_needed(load: Number) -> Number:
 
 
 def spare_servers(load: Number, servers: Number) -> Number:
-    """`servers - load`. Where the two nearly cancel, it comes from the short decimals they were rounded from."""
+    """`servers - load`. Where the two nearly cancel, it is computed in decimal arithmetic from the typed values."""
     loads, counts = np.broadcast_arrays(np.atleast_1d(load), np.atleast_1d(servers))
     spare = np.subtract(counts, loads, dtype=float)
     for index in zip(*np.nonzero((np.abs(spare) < _NEARLY_FULL * loads) & (spare != 0)), strict=True):
@@ -41,12 +41,13 @@ def _as_typed(number: float) -> Decimal:
 
 
 def saturated_metrics(problem: Problem[Any]) -> dict[str, float]:
-    """The long-run limits at a station whose line grows without end."""
+    """The long-run limits of the metrics at an unstable station."""
     measure = problem.measure
-    endless = ["L", "Lq", "W", "Wq", "busy_period"]
-    endless += [*measure.percentile_columns(metrics.WQ_PERCENTILES), *measure.percentile_columns(metrics.W_PERCENTILES)]
-    never = ["p_empty", *measure.state_columns, *([] if measure.within is None else ["service_level"])]
-    return dict.fromkeys(endless, np.inf) | dict.fromkeys(never, 0.0) | {"utilization": 1.0, "p_wait": 1.0}
+    infinite = ["L", "Lq", "W", "Wq", "busy_period"]
+    for family in (metrics.WQ_PERCENTILES, metrics.W_PERCENTILES):
+        infinite += measure.percentile_columns(family)
+    zero = ["p_empty", *measure.state_columns, *([] if measure.within is None else ["service_level"])]
+    return dict.fromkeys(infinite, np.inf) | dict.fromkeys(zero, 0.0) | {"utilization": 1.0, "p_wait": 1.0}
 
 
 def mark_overloaded(solution: Solution, problem: Problem[Any], where: Where, load: Number) -> None:

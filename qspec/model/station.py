@@ -1,4 +1,4 @@
-"""A single station, and the two models that stand in its place: a birth-death chain and Little's law."""
+"""A station and its behaviours, and the two models given without one: a birth-death chain and Little's law."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -33,7 +33,10 @@ class Stream:
 
 @dataclass(frozen=True)
 class Balking:
-    """`join[n]` is the probability of joining on finding n in the system, and the last repeats. None is 1 / (n + 1)."""
+    """`join[n]` is the probability of joining on finding n customers, and the last entry holds for all larger n.
+
+    None stands for discouraged arrivals, who join with probability 1 / (n + 1).
+    """
 
     join: tuple[float, ...] | None
 
@@ -44,7 +47,7 @@ class Balking:
 
     @property
     def final_probability(self) -> float:
-        """The probability of joining a very long line."""
+        """The probability of joining a very long queue."""
         return 0.0 if self.join is None else self.join[-1]
 
 
@@ -66,7 +69,7 @@ class ListedBatch:
 
 @dataclass(frozen=True)
 class GeometricBatch:
-    """Sizes 1, 2, 3… with geometrically falling probabilities."""
+    """Batch sizes with a geometric distribution on 1, 2, 3…"""
 
     mean: Number
 
@@ -77,6 +80,11 @@ class GeometricBatch:
 
 @dataclass(frozen=True)
 class Retrial:
+    """A customer who finds the station full enters an orbit with probability `join`, and retries from it at `rate`.
+
+    After a failed retry the customer stays in the orbit with probability `rejoin`, and otherwise abandons.
+    """
+
     rate: Number
     join: Number = ONE
     rejoin: Number = ONE
@@ -84,10 +92,10 @@ class Retrial:
 
 @dataclass(frozen=True)
 class Vacation:
-    """When the system empties the servers leave, and stay away until `threshold` customers wait.
+    """When the station and its orbit empty, the servers leave until `threshold` customers wait.
 
-    With a `duration` they look only at the end of each vacation, and after `at_most` in a row they stay regardless.
-    So `multiple` is the defaults, and `single` is `at_most` 1.
+    With a `duration` they check the queue only at the end of each vacation, and return after `at_most` vacations in a
+    row however few wait. The defaults give multiple vacations, and an `at_most` of 1 gives a single vacation.
     """
 
     duration: Distribution | None
@@ -97,6 +105,8 @@ class Vacation:
 
 @dataclass(frozen=True)
 class Lines:
+    """A separate queue for each server. With jockeying, a queue's last customer moves to one shorter by two or more."""
+
     join: Literal["shortest", "random"] = "shortest"
     jockeying: bool = False
 
@@ -171,7 +181,7 @@ class BirthDeath:
 
 @dataclass(frozen=True)
 class Little:
-    """Exactly two are given."""
+    """The terms of Little's law, L = throughput × W. Exactly two are given."""
 
     L: Number | None = None
     throughput: Number | None = None

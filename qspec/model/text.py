@@ -25,7 +25,7 @@ class Text:
 
     @classmethod
     def formatted(cls, values: NDArray[Any], wording: Callable[[Any], str]) -> "Text":
-        """Words each distinct value once."""
+        """Formats an array of values, calling `wording` once for each distinct one."""
         distinct, codes = np.unique(values, return_inverse=True)
         return cls(codes.reshape(values.shape).astype(np.int32), [wording(value) for value in distinct.tolist()])
 

@@ -1,4 +1,4 @@
-"""An axis: one thing that varies, be it a swept path or the scenarios."""
+"""The axes of a study. Each swept path is one axis, and the scenarios together are another."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,11 +12,11 @@ from qspec.model.metrics import Dimension
 from qspec.model.text import Text
 from qspec.spec.checking import check
 from qspec.spec.kinds import dimension_of
-from qspec.spec.nodes import Keys, Node
+from qspec.spec.nodes import Keys, SpecNode
 from qspec.spec.paths import Address, PathError, locate, narrowed
 from qspec.spec.quantities import Quantity
 
-# What belongs to the whole table, and so can't differ from row to row.
+# Keys that apply to the whole result table, and so can't differ from row to row.
 _FIXED = ("qspec", "name", "description", "time_unit", "sweep", "scenarios", "timeline", "targets", "solve", "report")
 
 
@@ -33,7 +33,7 @@ class Input:
 class Setting(NamedTuple):
     name: str  # The path as it was written.
     address: Address
-    node: Node  # Checked.
+    node: SpecNode  # Already checked against the schema.
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Varied:
     """Numbers at one path, in the time unit, with a value for each position of the axis."""
 
     keys: Keys
-    node: Node  # Where they were written.
+    node: SpecNode  # Where they were written.
     values: Floats
     cell: Callable[[int], str] | None = None
 
@@ -73,8 +73,8 @@ class Axis:
         variants = tuple(replace(old, settings=old.settings + settings(label)) for old, label in olds)
         return replace(self, variants=variants, variant_of=variant_of)
 
-    def with_endless_patience_apart(self) -> "Axis":
-        """Unlimited patience is no patience, which is another model."""
+    def with_infinite_patience_apart(self) -> "Axis":
+        """Gives positions with infinite patience a variant of their own, since their model has no abandonment."""
         axis = self
         for varied in dict.fromkeys(varied for variant in self.variants for varied in variant.numbers):
             if varied.keys[-2:] == ("patience", "mean") and np.isinf(varied.values).any():
@@ -83,13 +83,13 @@ class Axis:
 
 
 def as_stored(address: Address, values: Floats) -> Floats:
-    """Rates as means. Being its own inverse, it also turns stored values back."""
+    """Converts a distribution's rates to the means that the model stores. Applied again, it converts them back."""
     with np.errstate(divide="ignore"):
         return 1 / values if address.is_rate_of_distribution else values
 
 
-def variable_address(path: str, node: Node, root: Node, faults: list[Fault]) -> Address | None:
-    """Where a path that is to vary leads. `node` is the value written under it."""
+def variable_address(path: str, node: SpecNode, root: SpecNode, faults: list[Fault]) -> Address | None:
+    """The address of a swept or scenario path, or None if it is faulty. `node` is the value written under it."""
     try:
         address = locate(path, root)
         if address.keys[0] in _FIXED:
@@ -100,7 +100,7 @@ def variable_address(path: str, node: Node, root: Node, faults: list[Fault]) -> 
     return address
 
 
-def checked_setting(name: str, address: Address, written: Node, faults: list[Fault]) -> Setting | None:
+def checked_setting(name: str, address: Address, written: SpecNode, faults: list[Fault]) -> Setting | None:
     address, node = narrowed(address, written)
     count = len(faults)
     checked = check(node, address.schema, faults)
@@ -109,7 +109,7 @@ def checked_setting(name: str, address: Address, written: Node, faults: list[Fau
     return Setting(name, address, replace(checked, text=as_written(written), varied=True))
 
 
-def as_written(node: Node) -> str:
+def as_written(node: SpecNode) -> str:
     if isinstance(node.value, dict):
         return "{" + ", ".join(f"{key}: {as_written(child)}" for key, child in node.items()) + "}"
     return "[" + ", ".join(map(as_written, node.value)) + "]" if isinstance(node.value, list) else node.text
@@ -158,7 +158,7 @@ def _listed_input(name: str, settings: dict[int, Setting], size: int, time_unit:
     return Input(name, values, dimension_of(first.schema))
 
 
-def varied_keys(axis: Axis) -> Iterable[tuple[Keys, Node]]:
+def varied_keys(axis: Axis) -> Iterable[tuple[Keys, SpecNode]]:
     for variant in axis.variants:
         yield from ((setting.address.keys, setting.node) for setting in variant.settings)
         yield from ((varied.keys, varied.node) for varied in variant.numbers)

@@ -10,7 +10,7 @@ from jsonschema import Draft202012Validator, ValidationError
 from qspec.errors import Fault, closest, suggest
 from qspec.spec.kendall import KendallError, parse_kendall
 from qspec.spec.kinds import pace_key, read_quantity
-from qspec.spec.nodes import Node, child_path
+from qspec.spec.nodes import SpecNode, child_path
 from qspec.spec.quantities import QuantityError
 from qspec.spec.schema import Schema, child_schema, types_of
 
@@ -22,7 +22,7 @@ _TYPE_WORDS = {
     "number": "a number",
     "boolean": "true or false",
 }
-# Judged after units are read, which JSON Schema can't do.
+# These rules are checked after units are converted, which JSON Schema can't do.
 _LEFT_TO_QUANTITIES = {"minimum", "exclusiveMinimum", "maximum", "exclusiveMaximum"}
 # Words that people bring from textbooks and other tools.
 _OTHER_NAMES = {
@@ -41,7 +41,7 @@ _OTHER_NAMES = {
 }
 
 
-def long_form(node: Node, schema: Schema) -> Node:
+def long_form(node: SpecNode, schema: Schema) -> SpecNode:
     """The mapping that a short form stands for. Anything else, a faulty short form too, stays as it is."""
     key = schema.get("x-short-form")
     if key is None or isinstance(node.value, dict | list | None):
@@ -54,12 +54,12 @@ def long_form(node: Node, schema: Schema) -> Node:
     return node
 
 
-def check(node: Node, schema: Schema, faults: list[Fault]) -> Node | None:
+def check(node: SpecNode, schema: Schema, faults: list[Fault]) -> SpecNode | None:
     """The node in long form with its quantities read, or None if nothing of it is usable."""
     node = _normalised(node, schema)
     faulty: set[int] = set()
     if "x-quantity" in schema and type(node.value) in (int, float, str):
-        return _read(node, schema, faulty, faults)  # Spares each value of a long sweep a validator.
+        return _read(node, schema, faulty, faults)  # Skipping the validator keeps long sweeps fast.
     for error in Draft202012Validator(schema).iter_errors(node.plain()):
         culprit = node
         for step in error.absolute_path:
@@ -72,10 +72,10 @@ def check(node: Node, schema: Schema, faults: list[Fault]) -> Node | None:
     return _read(node, schema, faulty, faults)
 
 
-def _normalised(node: Node, schema: Schema) -> Node:
+def _normalised(node: SpecNode, schema: Schema) -> SpecNode:
     node = long_form(node, schema)
     if isinstance(node.value, dict):
-        # A blank service time is an absent one: it is needed only where somebody arrives.
+        # A blank service time counts as absent, since it is needed only where somebody arrives.
         kept = ((key, child) for key, child in node.items() if (key, child.value) != ("service", None))
         return replace(node, value={key: _normalised(child, child_schema(schema, key) or {}) for key, child in kept})
     if isinstance(node.value, list):
@@ -112,7 +112,7 @@ def unknown_key_message(key: str, schema: Schema) -> str:
     return f"unknown key '{key}'; {fix}"
 
 
-def _unknown_keys(node: Node, schema: Any) -> Iterator[Fault]:
+def _unknown_keys(node: SpecNode, schema: Any) -> Iterator[Fault]:
     unknown = [(key, child) for key, child in node.items() if key not in schema["properties"]]
     for key, child in unknown[:_MOST_UNKNOWN_KEYS]:
         yield replace(node, place=child.key_place or child.place).fault(unknown_key_message(key, schema))
@@ -120,7 +120,7 @@ def _unknown_keys(node: Node, schema: Any) -> Iterator[Fault]:
         yield node.fault(f"has {len(unknown):,} unknown keys, of which the first are listed; check that this is a spec")
 
 
-def _messages(error: ValidationError, node: Node) -> Iterator[str]:
+def _messages(error: ValidationError, node: SpecNode) -> Iterator[str]:
     schema: Any = error.schema
     wanted: Any = error.validator_value
     if error.validator == "required":
@@ -142,7 +142,7 @@ def _messages(error: ValidationError, node: Node) -> Iterator[str]:
         yield f"can't read '{node.text}'. {schema['description']}"
 
 
-def _read(node: Node, schema: Schema, faulty: set[int], faults: list[Fault]) -> Node | None:
+def _read(node: SpecNode, schema: Schema, faulty: set[int], faults: list[Fault]) -> SpecNode | None:
     if id(node) in faulty:
         return None
     if isinstance(node.value, dict):
@@ -152,7 +152,7 @@ def _read(node: Node, schema: Schema, faulty: set[int], faults: list[Fault]) -> 
         return None if None in items else replace(node, value=items)
     try:
         if schema.get("x-short-form") == "pace":
-            pace_key(node.text)  # Still a scalar, so this says what is wrong with it.
+            pace_key(node.text)  # The short form was not expanded, so this raises the reason.
         if schema.get("format") == "kendall":
             return replace(node, value=parse_kendall(node.text))
         return replace(node, value=read_quantity(node.text, schema)) if "x-quantity" in schema else node
@@ -161,7 +161,7 @@ def _read(node: Node, schema: Schema, faulty: set[int], faults: list[Fault]) -> 
         return None
 
 
-def _read_mapping(node: Node, schema: Schema, faulty: set[int], faults: list[Fault]) -> Node:
+def _read_mapping(node: SpecNode, schema: Schema, faulty: set[int], faults: list[Fault]) -> SpecNode:
     children = {}
     dropped: set[str] = set()
     for key, child in node.items():

@@ -62,7 +62,7 @@ def _why_skipped(path: Path, output: Path | None) -> str | None:
 
 
 def looks_like_spec(path: Path) -> bool:
-    """Judged from the text, so that a spec with broken YAML is reported and not skipped."""
+    """Looks at the raw text, so that a spec with broken YAML is reported and not skipped."""
     try:
         text = read_text(path)
     except SpecError:

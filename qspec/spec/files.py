@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from qspec.errors import SpecError
 from qspec.filenames import for_system
-from qspec.spec.nodes import Node
+from qspec.spec.nodes import SpecNode
 from qspec.tables import Table, TableError, TableOptions, read_table
 
 Remembered = TypeVar("Remembered")
@@ -24,7 +24,7 @@ class Files:
 
     @property
     def warnings(self) -> list[str]:
-        """What had to be assumed in reading them."""
+        """The assumptions that were made in reading the files."""
         tables = (one for one in self._memory.values() if isinstance(one, Table))
         return list(dict.fromkeys(warning for table in tables for warning in table.warnings))
 
@@ -34,7 +34,7 @@ class Files:
         remembered: Remembered = self._memory[key]
         return remembered
 
-    def table(self, node: Node, columns: Sequence[str]) -> Table:
+    def table(self, node: SpecNode, columns: Sequence[str]) -> Table:
         """The table under the node's `file` key, read with the options beside it."""
         path = self.folder / for_system(node["file"].value)
         options = TableOptions(**{key: node.setting(key) for key in _OPTION_KEYS})
@@ -52,8 +52,8 @@ class Files:
 
 
 @contextmanager
-def blaming(node: Node) -> Iterator[None]:
-    """Gives a table's fault the place in the spec that asked for it."""
+def blaming(node: SpecNode) -> Iterator[None]:
+    """Reports a fault in a table at the place in the spec that named the table."""
     try:
         yield
     except TableError as error:

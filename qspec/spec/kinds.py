@@ -45,7 +45,7 @@ def read_quantity(text: str, schema: Schema) -> Quantity:
 
 
 def broken_rules(values: Number, schema: Schema) -> Iterator[tuple[Flag, str]]:
-    """Each rule of range with the values that break it. A rule's words follow the value in a message."""
+    """Each range rule of the schema, as a mask of the values that break it and the words for an error message."""
     finite = np.isfinite(values)
     if not schema.get("x-unlimited"):
         yield np.isinf(values), "can't be unlimited; write a finite value"

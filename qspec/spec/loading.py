@@ -18,7 +18,7 @@ from qspec.spec.builders.problem import build
 from qspec.spec.builders.targets import named_metric, split_target
 from qspec.spec.checking import check
 from qspec.spec.files import Files
-from qspec.spec.nodes import Keys, Node
+from qspec.spec.nodes import Keys, SpecNode
 from qspec.spec.overrides import apply_overrides
 from qspec.spec.paths import Address, are_rivals
 from qspec.spec.scenario_table import draft_scenario_table
@@ -36,7 +36,11 @@ _SAMPLE = 1000
 
 
 def load(source: Source, settings: Sequence[str] = ()) -> Study:
-    """Raises `SpecError` with all faults that concern the whole spec. Those of single points come with the points."""
+    """Reads and checks a spec.
+
+    Raises `SpecError` with all faults that concern the whole spec. Faults of single points are reported later, when
+    those points are built.
+    """
     context = Context(None, Files(source.folder), list(source.faults))
     root = _checked(source.root, settings, context.faults)
     survey = UnitSurvey(context.files)
@@ -51,8 +55,8 @@ def load(source: Source, settings: Sequence[str] = ()) -> Study:
     if None in axes or root.dropped & {"sweep", "scenarios"} or (root.states("solve") and not search):
         root = _with_variables_dropped(root)
     name = context.attempt(_name, root) or source.stem
-    report = _report(root.get("report") or Node({}, root.place), name, context)
-    usable = tuple(axis.with_endless_patience_apart() for axis in axes if axis)
+    report = _report(root.get("report") or SpecNode({}, root.place), name, context)
+    usable = tuple(axis.with_infinite_patience_apart() for axis in axes if axis)
     study = Study(name, root, context.time_unit, context.files, usable, report, search, tuple(searched))
     context.faults += _conflicts(usable, search, searched, root)
     context.attempt(_check_structures, study, context)
@@ -61,7 +65,7 @@ def load(source: Source, settings: Sequence[str] = ()) -> Study:
     return replace(study, digest=context.files.digest(source.text, *settings), rate_units=survey.rate_units)
 
 
-def _checked(root: Node, settings: Sequence[str], faults: list[Fault]) -> Node:
+def _checked(root: SpecNode, settings: Sequence[str], faults: list[Fault]) -> SpecNode:
     if not isinstance(root.value, dict) or not root.value:
         what = "is empty" if not root.value else "must be a mapping, with a 'key: value' on each line"
         raise give_up(root, f"the spec {what}; 'qspec new' prints one to start from")
@@ -72,9 +76,9 @@ def _checked(root: Node, settings: Sequence[str], faults: list[Fault]) -> Node:
     return check(root, root_schema(), faults) or root
 
 
-def _drafts(root: Node, survey: UnitSurvey, context: Context) -> Iterator[Draft | None]:
-    """The axes from slowest to fastest. None stands for a faulty one."""
-    sweep = root.get("sweep") or Node({}, root.place)
+def _drafts(root: SpecNode, survey: UnitSurvey, context: Context) -> Iterator[Draft | None]:
+    """The drafts of the axes, from the slowest varying to the fastest. None stands for a faulty one."""
+    sweep = root.get("sweep") or SpecNode({}, root.place)
     swept = [context.attempt(draft_sweep, path, node, root, survey) for path, node in sweep.items()]
     swept += [None] * len(sweep.dropped)
     scenarios = []
@@ -86,8 +90,8 @@ def _drafts(root: Node, survey: UnitSurvey, context: Context) -> Iterator[Draft 
     yield from [*swept, *scenarios] if "timeline" in root else [*scenarios, *swept]
 
 
-def _finished(drafts: list[Draft | None], root: Node, context: Context) -> list[Axis | None]:
-    """Gives up as soon as the points are too many, before further axes take their memory."""
+def _finished(drafts: list[Draft | None], root: SpecNode, context: Context) -> list[Axis | None]:
+    """Makes the axes from their drafts. It stops once the points are too many, before more memory is taken."""
     axes: list[Axis | None] = []
     for draft in drafts:
         axes.append(context.attempt(draft, context.time_unit) if draft else None)
@@ -96,15 +100,15 @@ def _finished(drafts: list[Draft | None], root: Node, context: Context) -> list[
     return axes
 
 
-def _with_variables_dropped(root: Node) -> Node:
-    """What a faulty axis or search would have supplied is not reported as missing too."""
+def _with_variables_dropped(root: SpecNode) -> SpecNode:
+    """Marks the keys that a faulty axis or search might have set, so that they aren't also reported as missing."""
     variable = ("queue", "arrival", "service", "servers", "capacity", "population", "frame", "batch", "measure")
     partial = [key for key, _ in root.items() if key in (*variable, "stations", "classes")]
     whole = root.without(*(key for key in partial if isinstance(root[key].value, dict)))
     return replace(whole, dropped=root.dropped | set(variable[1:]) | set(partial))
 
 
-def _name(root: Node) -> str | None:
+def _name(root: SpecNode) -> str | None:
     name: str | None = root.setting("name")
     if name is not None and _NOT_A_FILE_NAME.search(name):
         raise give_up(root["name"], f"{name!r} is not a plain file name; leave out slashes and any leading dot")
@@ -113,7 +117,7 @@ def _name(root: Node) -> str | None:
     return name
 
 
-def _report(node: Node, name: str, context: Context) -> ReportOptions:
+def _report(node: SpecNode, name: str, context: Context) -> ReportOptions:
     def metrics_under(key: str) -> tuple[str, ...] | None:
         listed = node.setting(key, True)
         if isinstance(listed, bool):
@@ -124,9 +128,9 @@ def _report(node: Node, name: str, context: Context) -> ReportOptions:
     return ReportOptions(node.setting("title", name), metrics_under("columns"), metrics_under("charts"))
 
 
-def _conflicts(axes: Sequence[Axis], search: Search | None, searched: list[Address], root: Node) -> Iterator[Fault]:
-    """Two sources of one value, of which one would be ignored."""
-    sources: list[dict[Keys, Node]] = [dict(varied_keys(axis)) for axis in axes]
+def _conflicts(axes: Sequence[Axis], search: Search | None, searched: list[Address], root: SpecNode) -> Iterator[Fault]:
+    """A fault for each value that two axes, or an axis and the search, both set."""
+    sources: list[dict[Keys, SpecNode]] = [dict(varied_keys(axis)) for axis in axes]
     if search:
         sources.append({address.slot: root["solve"]["for"] for address in searched})
     for earlier, later in itertools.combinations(sources, 2):
@@ -141,7 +145,7 @@ def _conflicts(axes: Sequence[Axis], search: Search | None, searched: list[Addre
 
 
 def _check_structures(study: Study, context: Context) -> None:
-    """Builds a sample of each structure's points."""
+    """Finds the faults of each model structure by building a sample of its points, and checks the size limits."""
     blamed = study.root.get("sweep") or study.root.get("scenarios") or study.root
     if (count := math.prod(len(axis.variants) for axis in study.axes)) > limits.STRUCTURES:
         message = f"{count:,} combinations of values that aren't numbers are past the limit of {limits.STRUCTURES:,}"

@@ -1,4 +1,4 @@
-"""A spec as a tree in which every value remembers where it was written."""
+"""A spec as a tree in which every value carries its file, line and column."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -15,8 +15,12 @@ Keys: TypeAlias = tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Node:
-    """`value` is a dict or list of nodes, or a scalar. Checking makes a quantity a `Quantity`; sweeping, an array."""
+class SpecNode:
+    """One value of a spec, with the place where it was written.
+
+    `value` is a dict of nodes, a list of nodes or a scalar. Checking turns the text of a quantity into a `Quantity`,
+    and a sweep replaces it by an array with an entry for each point.
+    """
 
     value: Any
     place: Place
@@ -30,11 +34,11 @@ class Node:
     def __contains__(self, key: str) -> bool:
         return isinstance(self.value, dict) and key in self.value
 
-    def __getitem__(self, key: str) -> "Node":
-        child: Node = self.value[key]
+    def __getitem__(self, key: str) -> "SpecNode":
+        child: SpecNode = self.value[key]
         return child
 
-    def get(self, *keys: str) -> "Node | None":
+    def get(self, *keys: str) -> "SpecNode | None":
         node = self
         for key in keys:
             if key not in node:
@@ -46,17 +50,17 @@ class Node:
         """The word or flag under a key."""
         return self[key].value if key in self else default
 
-    def items(self) -> Iterator[tuple[str, "Node"]]:
+    def items(self) -> Iterator[tuple[str, "SpecNode"]]:
         return iter(self.value.items() if isinstance(self.value, dict) else ())
 
     def states(self, key: str) -> bool:
-        """Whether the key was written, rightly or wrongly."""
+        """Whether the key was written, even if its value was faulty and has been dropped."""
         return key in self or key in self.dropped
 
-    def with_child(self, key: str, child: "Node") -> "Node":
+    def with_child(self, key: str, child: "SpecNode") -> "SpecNode":
         return replace(self, value={**dict(self.items()), key: child})
 
-    def without(self, *keys: str) -> "Node":
+    def without(self, *keys: str) -> "SpecNode":
         return replace(self, value={key: child for key, child in self.items() if key not in keys})
 
     def fault(self, message: str) -> Fault:
@@ -74,11 +78,11 @@ def child_path(parent: str, key: str) -> str:
     return f"{parent}.{key}" if parent else key
 
 
-def from_python(data: object, place: Place) -> Node:
+def from_python(data: object, place: Place) -> SpecNode:
     """The tree of a mapping passed to `qspec.run`."""
     count = 0
 
-    def convert(value: object, path: str, depth: int) -> Node:
+    def convert(value: object, path: str, depth: int) -> SpecNode:
         nonlocal count
         count += 1
         if depth > limits.NESTING or count > limits.VALUES:
@@ -88,14 +92,14 @@ def from_python(data: object, place: Place) -> Node:
             value = value.tolist()
         if isinstance(value, Mapping):
             children = {str(key): convert(item, child_path(path, str(key)), depth + 1) for key, item in value.items()}
-            return Node(children, place, path)
+            return SpecNode(children, place, path)
         if isinstance(value, list | tuple | range):
-            return Node([convert(item, path, depth + 1) for item in value], place, path)
+            return SpecNode([convert(item, path, depth + 1) for item in value], place, path)
         if not (value is None or isinstance(value, str | Real | PathLike)):
-            raise SpecError([Node(None, place, path).fault(f"a {type(value).__name__} is no text, number or list")])
+            raise SpecError([SpecNode(None, place, path).fault(f"a {type(value).__name__} is no text, number or list")])
         if isinstance(value, Integral) and abs(int(value)) > 10**100:
-            raise SpecError([Node(None, place, path).fault("this number is past the limit of 100 digits")])
+            raise SpecError([SpecNode(None, place, path).fault("this number is past the limit of 100 digits")])
         is_plain = value is None or isinstance(value, int | float)
-        return Node(value if is_plain else str(value), place, path, str(value))
+        return SpecNode(value if is_plain else str(value), place, path, str(value))
 
     return convert(data, "", 0)

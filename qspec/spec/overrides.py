@@ -1,15 +1,15 @@
-"""`--set path=value`."""
+"""Applies the command line's `--set path=value` to a spec."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 from qspec.errors import Fault, Place, SpecError
-from qspec.spec.nodes import Keys, Node, from_python
+from qspec.spec.nodes import Keys, SpecNode, from_python
 from qspec.spec.paths import Address, PathError, assign, locate, narrowed
 from qspec.spec.yaml_reader import read_yaml
 
 
-def apply_overrides(root: Node, settings: Sequence[str], faults: list[Fault]) -> Node:
+def apply_overrides(root: SpecNode, settings: Sequence[str], faults: list[Fault]) -> SpecNode:
     for setting in settings:
         place = Place(f"{root.place.file} (--set {setting})")
         try:
@@ -21,7 +21,7 @@ def apply_overrides(root: Node, settings: Sequence[str], faults: list[Fault]) ->
     return root
 
 
-def _apply(root: Node, setting: str, place: Place) -> Node:
+def _apply(root: SpecNode, setting: str, place: Place) -> SpecNode:
     path, equals, text = setting.partition("=")
     if not equals:
         raise PathError("a setting needs a value; write it as path=value, like servers=12")
@@ -34,8 +34,8 @@ def _apply(root: Node, setting: str, place: Place) -> Node:
     return assign(_without_axes_on(root, address), address.keys, value)
 
 
-def _without_axes_on(root: Node, address: Address) -> Node:
-    """A set value takes the place of a sweep of it, which would otherwise hide it."""
+def _without_axes_on(root: SpecNode, address: Address) -> SpecNode:
+    """Removes any sweep of a path that is set, since the sweep would overwrite the set value."""
     if (sweep := root.get("sweep")) and isinstance(sweep.value, dict):
         sweep = sweep.without(*(path for path, _ in sweep.items() if _slot(path, root) == address.slot))
         root = root.with_child("sweep", sweep) if sweep.value else root.without("sweep")
@@ -51,7 +51,7 @@ def _without_axes_on(root: Node, address: Address) -> Node:
     return root
 
 
-def _slot(path: str, root: Node) -> Keys:
+def _slot(path: str, root: SpecNode) -> Keys:
     try:
         address = locate(path, root)
     except PathError:

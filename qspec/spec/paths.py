@@ -6,10 +6,10 @@ from qspec.errors import suggest
 from qspec.model.metrics import Dimension
 from qspec.spec.checking import long_form, unknown_key_message
 from qspec.spec.kinds import dimension_of
-from qspec.spec.nodes import Keys, Node, child_path
+from qspec.spec.nodes import Keys, SpecNode, child_path
 from qspec.spec.schema import Schema, child_schema, root_schema, types_of
 
-# Keys of which setting one removes the others.
+# Alternative ways to give one value. Setting a key removes the others of its group.
 _ALTERNATIVES = ({"mean", "rate"}, {"scv", "cv", "sd"}, {"size", "mean", "pmf"}, {"step", "count"})
 
 
@@ -48,10 +48,10 @@ class Address:
         return Address((*self.keys, key), self.schema["properties"][key])
 
 
-def locate(path: str, root: Node) -> Address:
+def locate(path: str, root: SpecNode) -> Address:
     """Splits a path into keys. Stations and classes must exist, and their names may hold dots."""
     address, words = Address((), root_schema()), path.strip().split(".")
-    node: Node | None = root
+    node: SpecNode | None = root
     while words:
         if isinstance(node and node.value, list) and node:
             address, node = _list_entry(address, node, words.pop(0))
@@ -78,13 +78,13 @@ def dimension_at(path: str) -> Dimension | None:
     return None
 
 
-def _list_entry(address: Address, node: Node, word: str) -> tuple[Address, Node]:
+def _list_entry(address: Address, node: SpecNode, word: str) -> tuple[Address, SpecNode]:
     if word not in map(str, range(len(node.value))):
         raise PathError(f"'{address}' is a list; name an entry by its position, from 0 to {len(node.value) - 1}")
     return Address((*address.keys, word), address.schema.get("items", {}), in_list=True), node.value[int(word)]
 
 
-def _take_key(words: list[str], address: Address, node: Node | None, root: Node) -> str:
+def _take_key(words: list[str], address: Address, node: SpecNode | None, root: SpecNode) -> str:
     section = address.keys[-1] if address.keys and "properties" not in address.schema else ""
     if section in ("stations", "next", "classes"):
         owner = root.get("classes" if section == "classes" else "stations")
@@ -103,18 +103,18 @@ def _take_key(words: list[str], address: Address, node: Node | None, root: Node)
     return key
 
 
-def inherited(root: Node, keys: Keys) -> Node | None:
+def inherited(root: SpecNode, keys: Keys) -> SpecNode | None:
     """The node at `keys`, or what a class inherits there."""
     return root.get(*keys) or (root.get(*keys[2:]) if keys[0] == "classes" and len(keys) > 2 else None)
 
 
-def assign(root: Node, keys: Keys, value: Node) -> Node:
+def assign(root: SpecNode, keys: Keys, value: SpecNode) -> SpecNode:
     """A copy of the tree with `value` at `keys`."""
     return _assign_inside(root, root_schema(), 0, root, keys, value)
 
 
-def _assign_inside(node: Node, schema: Schema, depth: int, root: Node, keys: Keys, value: Node) -> Node:
-    # As a closure this would be a reference cycle, which keeps a batch's arrays alive.
+def _assign_inside(node: SpecNode, schema: Schema, depth: int, root: SpecNode, keys: Keys, value: SpecNode) -> SpecNode:
+    # This is not nested in `assign`, since a recursive closure is a reference cycle that keeps large arrays alive.
     if depth == len(keys):
         return value
     key, node = keys[depth], long_form(node, schema)
@@ -124,14 +124,14 @@ def _assign_inside(node: Node, schema: Schema, depth: int, root: Node, keys: Key
         return replace(node, value=items)
     # Changing one number of an inherited distribution keeps the rest of it.
     child = inherited(root, keys[: depth + 1]) if key in ("arrival", "service", "next") else None
-    child = node.get(key) or child or Node({}, value.place, child_path(node.path, key))
+    child = node.get(key) or child or SpecNode({}, value.place, child_path(node.path, key))
     rivals = {rival for group in _ALTERNATIVES if key in group and "properties" in schema for rival in group}
     changed = _assign_inside(child, child_schema(schema, key) or {}, depth + 1, root, keys, value)
     return node.without(*(rivals - {key})).with_child(key, changed)
 
 
-def narrowed(address: Address, value: Node) -> tuple[Address, Node]:
-    """A short form sets only a distribution's mean or rate, and leaves its shape."""
+def narrowed(address: Address, value: SpecNode) -> tuple[Address, SpecNode]:
+    """Points a short form such as `3 min` at the distribution's mean or rate, so that its shape is kept."""
     expanded = long_form(value, address.schema) if address.is_distribution else value
     if expanded is value:
         return address, value
@@ -140,6 +140,6 @@ def narrowed(address: Address, value: Node) -> tuple[Address, Node]:
 
 
 def are_rivals(first: Keys, second: Keys) -> bool:
-    """Whether setting one would undo the other."""
+    """Whether two paths set the same value, as `service.mean` and `service.rate` do."""
     pair = {first[-1], second[-1]}
     return first[:-1] == second[:-1] and (len(pair) == 1 or any(pair <= group for group in _ALTERNATIVES))

@@ -57,7 +57,10 @@ class QuantityError(ValueError):
 
 @dataclass(frozen=True)
 class Quantity:
-    """`amount` is in seconds for a time and per second for a rate. NUMBER is a bare number, whatever it stands for."""
+    """A parsed value. `amount` is in seconds for a time, and per second for a rate.
+
+    A value written without a unit has the dimension NUMBER, even where it stands for a time or a rate.
+    """
 
     amount: Fraction | float  # A float only for `inf`.
     dimension: Dimension

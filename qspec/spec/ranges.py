@@ -1,4 +1,4 @@
-"""Lists the values of `{from, to, step}` and `{from, to, count, scale}`, without drift."""
+"""Lists the values of `{from, to, step}` and `{from, to, count, scale}`, without accumulating rounding errors."""
 
 import math
 from fractions import Fraction
@@ -8,11 +8,11 @@ import numpy as np
 from qspec.errors import SpecError
 from qspec.model.batch import Floats
 from qspec.model.metrics import Dimension
-from qspec.spec.nodes import Node
+from qspec.spec.nodes import SpecNode
 from qspec.spec.quantities import Quantity, parse_quantity
 
 
-def expand_range(node: Node, time_unit: str | None, limit: int, *, whole: bool = False) -> Floats:
+def expand_range(node: SpecNode, time_unit: str | None, limit: int, *, whole: bool = False) -> Floats:
     """`node` is checked: its ends and step are quantities."""
     first, last = (_finite(node[key], time_unit) for key in ("from", "to"))
     if "count" in node and "step" in node:
@@ -36,15 +36,15 @@ def expand_range(node: Node, time_unit: str | None, limit: int, *, whole: bool =
     return _logarithmic(node, first, last, count, whole) if is_log else _linear(first, step, count)
 
 
-def _finite(node: Node, time_unit: str | None) -> Fraction:
+def _finite(node: SpecNode, time_unit: str | None) -> Fraction:
     amount = node.value.in_unit(time_unit)
     if not isinstance(amount, Fraction):
         raise SpecError([node.fault("a range can't be unlimited; put inf in a list of values")])
     return amount
 
 
-def _default_step(node: Node, time_unit: str | None) -> Fraction:
-    """One of whatever the range is written in."""
+def _default_step(node: SpecNode, time_unit: str | None) -> Fraction:
+    """A step of 1, in the unit that the range is written in."""
     end: Quantity = node["from" if node["from"].value.dimension is not Dimension.NUMBER else "to"].value
     if end.dimension in (Dimension.TIME, Dimension.RATE) and end.unit is None:
         raise SpecError([node.fault("has no plain unit to step by; add 'step' or 'count'")])
@@ -63,7 +63,7 @@ def _linear(first: Fraction, step: Fraction, count: int) -> Floats:
     return values
 
 
-def _logarithmic(node: Node, first: Fraction, last: Fraction, count: int, whole: bool) -> Floats:
+def _logarithmic(node: SpecNode, first: Fraction, last: Fraction, count: int, whole: bool) -> Floats:
     if min(first, last) <= 0:
         raise SpecError([node.fault("a log scale can't reach 0; make both ends positive")])
     values: Floats = np.geomspace(float(first), float(last), count)

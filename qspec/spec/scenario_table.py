@@ -1,4 +1,4 @@
-"""Reads `scenarios` from a table. A bad cell costs only its row."""
+"""Reads `scenarios` from a table. A bad cell makes its own row invalid, and the other rows still run."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,7 +13,7 @@ from qspec.spec.axes import Axis, Input, Setting, Variant, Varied, as_stored, ch
 from qspec.spec.builders.samples import plain_unit
 from qspec.spec.files import blaming
 from qspec.spec.kinds import broken_rules, dimension_of
-from qspec.spec.nodes import Node
+from qspec.spec.nodes import SpecNode
 from qspec.spec.paths import Address, are_rivals
 from qspec.spec.quantities import SECONDS
 from qspec.spec.sweep import Draft
@@ -27,7 +27,7 @@ class _Mapped:
 
     path: str
     address: Address
-    node: Node
+    node: SpecNode
     cells: Cells | None = None  # None for a path that takes words.
 
     @property
@@ -35,7 +35,7 @@ class _Mapped:
         return str(self.node["column"].value)
 
 
-def draft_scenario_table(root: Node, survey: UnitSurvey) -> Draft:
+def draft_scenario_table(root: SpecNode, survey: UnitSurvey) -> Draft:
     node = root["scenarios"]
     if node.dropped or "file" not in node or "columns" not in node or node["columns"].dropped:
         raise SpecError([])
@@ -47,7 +47,7 @@ def draft_scenario_table(root: Node, survey: UnitSurvey) -> Draft:
     return lambda time_unit: _axis(table, mapped, time_unit)
 
 
-def _mappings(columns: Node, root: Node) -> list[_Mapped]:
+def _mappings(columns: SpecNode, root: SpecNode) -> list[_Mapped]:
     faults: list[Fault] = []
     mapped: list[_Mapped] = []
     for path, node in columns.items():
@@ -141,13 +141,13 @@ def _with_words(axis: Axis, column: _Mapped, words: Text, table: Table) -> Axis:
         rows = np.flatnonzero(words.codes == code).tolist()
         faults: list[Fault] = []
         value = {"true": True, "false": False, "": None}.get(word.lower(), word)
-        node = Node(value, Place(table.where(rows[0], column.header)), text=word)
+        node = SpecNode(value, Place(table.where(rows[0], column.header)), text=word)
         settings.append(checked_setting(column.path, column.address, node, faults))
         for row in rows if faults else ():
             axis.faults.setdefault(row, Fault(Place(table.where(row, column.header)), faults[0].message))
     usable = [code for code, setting in enumerate(settings) if setting]
     if not usable:
         raise SpecError(list(axis.faults.values())[:10])
-    # Rows with a bad word are never solved, so any good one can stand in for their layout.
+    # Rows with an invalid word are never solved, so they borrow any valid word to get their result columns.
     codes = np.where(np.isin(words.codes, usable), words.codes, usable[0]).astype(np.intp)
     return axis.split_by(codes, lambda code: tuple(filter(None, [settings[code]])))

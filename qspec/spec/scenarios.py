@@ -19,16 +19,16 @@ from qspec.spec.axes import (
     variable_address,
 )
 from qspec.spec.kinds import dimension_of
-from qspec.spec.nodes import Keys, Node
+from qspec.spec.nodes import Keys, SpecNode
 from qspec.spec.paths import are_rivals, inherited
 from qspec.spec.quantities import Quantity, parse_quantity
 from qspec.spec.sweep import Draft
 from qspec.spec.units import UnitSurvey
 
 
-def draft_scenario_list(root: Node, survey: UnitSurvey, swept: Collection[Keys]) -> Draft:
+def draft_scenario_list(root: SpecNode, survey: UnitSurvey, swept: Collection[Keys]) -> Draft:
     faults: list[Fault] = []
-    entries: list[Node] = root["scenarios"].value
+    entries: list[SpecNode] = root["scenarios"].value
     rows = [_settings(entry, root, faults) for entry in entries]
     names = [entry.setting("name", str(number)) for number, entry in enumerate(entries, 1)]
     seen: set[str] = set()
@@ -52,7 +52,7 @@ def draft_scenario_list(root: Node, survey: UnitSurvey, swept: Collection[Keys])
     return finish
 
 
-def _settings(entry: Node, root: Node, faults: list[Fault]) -> list[Setting]:
+def _settings(entry: SpecNode, root: SpecNode, faults: list[Fault]) -> list[Setting]:
     row: list[Setting] = []
     for path, written in entry.without("name").items():
         address = variable_address(path, written, root, faults)
@@ -63,7 +63,7 @@ def _settings(entry: Node, root: Node, faults: list[Fault]) -> list[Setting]:
     return row
 
 
-def _completed(rows: Sequence[list[Setting]], root: Node, swept: Collection[Keys]) -> list[list[Setting]]:
+def _completed(rows: Sequence[list[Setting]], root: SpecNode, swept: Collection[Keys]) -> list[list[Setting]]:
     firsts = {setting.name: setting for row in reversed(rows) for setting in row}
     order = dict.fromkeys(setting.name for row in rows for setting in row)
     bases = [base for name in order if (base := _base(firsts[name], root))]
@@ -80,14 +80,14 @@ def _completed(rows: Sequence[list[Setting]], root: Node, swept: Collection[Keys
     return completed
 
 
-def _base(like: Setting, root: Node) -> Setting | None:
-    """What the spec itself has where `like` sets something else."""
+def _base(like: Setting, root: SpecNode) -> Setting | None:
+    """The spec's own value, or the default, at the path that `like` sets. None if there is neither."""
     address = like.address
     if address.in_list:
         return None
     if node := inherited(root, address.keys):
         return like._replace(node=replace(node, text=as_written(node)))
-    # Without `lines`, say, there is no way of joining them to show. Simulation always has its settings.
+    # A default applies only under a key that is present: `lines.join` needs `lines`. `simulation` is always implied.
     has_parent = address.keys[:-1] in ((), ("simulation",)) or inherited(root, address.keys[:-1])
     if has_parent and (default := address.schema.get("default")) is not None:
         value = parse_quantity(default) if "x-quantity" in address.schema else default
@@ -99,7 +99,7 @@ def _base(like: Setting, root: Node) -> Setting | None:
         dimension = Dimension.NUMBER if node.value.dimension is Dimension.NUMBER else dimension_of(address.schema)
         return like._replace(node=replace(node, value=Quantity(inverse, dimension)))
     if "timeline" in root and address.slot[-2:] == ("service", "mean"):
-        # Like a blank cell: no time at all, which the model accepts where nobody arrives.
+        # As for a blank cell, the service time is 0, which the model accepts where nobody arrives.
         amount = math.inf if address.is_rate_of_distribution else Fraction(0)
         return like._replace(node=replace(like.node, value=Quantity(amount, Dimension.NUMBER)))
     return None

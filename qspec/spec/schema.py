@@ -36,7 +36,7 @@ def root_schema() -> Schema:
 
 
 def child_schema(schema: Schema, key: str) -> Schema | None:
-    """None for an unknown key; empty where anything goes."""
+    """The schema of the value under `key`. It is None for an unknown key, and empty where any value is allowed."""
     found = schema.get("properties", {}).get(key, schema.get("additionalProperties", {}))
     return found if isinstance(found, dict) else None
 

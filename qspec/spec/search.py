@@ -6,14 +6,14 @@ from qspec import limits
 from qspec.errors import SpecError
 from qspec.model.plan import EVERY_STATION, Search
 from qspec.spec.builders.context import give_up
-from qspec.spec.nodes import Node
+from qspec.spec.nodes import SpecNode
 from qspec.spec.paths import Address, PathError, locate
 
 _VARIABLES = ("servers", "capacity", "population", "arrival.rate", "arrival.mean", "service.mean", "service.rate")
 _CHOICES = f"servers, capacity, population, arrival.rate, service.mean or {EVERY_STATION}"
 
 
-def read_search(root: Node) -> tuple[Search, list[Address]]:
+def read_search(root: SpecNode) -> tuple[Search, list[Address]]:
     """The search, and where each of its columns goes in the spec."""
     node = root["solve"]
     if node.dropped or "for" not in node:
@@ -34,7 +34,7 @@ def read_search(root: Node) -> tuple[Search, list[Address]]:
     return search, addresses
 
 
-def _one_path(wanted: Node, root: Node) -> Address:
+def _one_path(wanted: SpecNode, root: SpecNode) -> Address:
     try:
         address = locate(wanted.text, root)
     except PathError as error:
@@ -44,8 +44,8 @@ def _one_path(wanted: Node, root: Node) -> Address:
     return address
 
 
-def _every_station(wanted: Node, root: Node) -> list[Address]:
-    stations = root.get("stations") or Node({}, root.place)
+def _every_station(wanted: SpecNode, root: SpecNode) -> list[Address]:
+    stations = root.get("stations") or SpecNode({}, root.place)
     names = [
         name for name, node in stations.items() if "servers" not in node or node["servers"].value.amount < math.inf
     ]

@@ -9,14 +9,14 @@ from typing import Any
 from qspec import limits
 from qspec.errors import Fault, Place, SpecError
 from qspec.filenames import for_people
-from qspec.spec.nodes import Node, from_python
+from qspec.spec.nodes import SpecNode, from_python
 from qspec.spec.yaml_reader import read_yaml
 from qspec.tables import TableError, decode
 
 
 @dataclass(frozen=True)
 class Source:
-    root: Node
+    root: SpecNode
     faults: list[Fault]
     folder: Path  # What the spec's own paths are relative to.
     stem: str

@@ -16,7 +16,7 @@ from qspec.spec.axes import Axis, Variant, Varied, as_stored
 from qspec.spec.builders.context import Context, PointFault
 from qspec.spec.builders.problem import build
 from qspec.spec.files import Files
-from qspec.spec.nodes import Node
+from qspec.spec.nodes import SpecNode
 from qspec.spec.paths import Address, assign
 
 # Enough that NumPy does the work, and few enough that a batch stays in the processor's cache.
@@ -35,7 +35,7 @@ class Study:
     """Points are numbered with the first axis varying slowest. A timeline's intervals are the last axis."""
 
     name: str
-    root: Node
+    root: SpecNode
     time_unit: str | None
     files: Files
     axes: tuple[Axis, ...]
@@ -43,7 +43,7 @@ class Study:
     search: Search | None = None
     searched: tuple[Address, ...] = ()
     digest: str = ""
-    rate_units: Mapping[str, str] = field(default_factory=dict)  # What the spec counts `arrival` and `cost` per.
+    rate_units: Mapping[str, str] = field(default_factory=dict)  # The time units of `arrival` and `cost` rates.
 
     @property
     def size(self) -> int:
@@ -51,11 +51,11 @@ class Study:
 
     @cached_property
     def first(self) -> "Built":
-        """The first point, which stands for all in descriptions. A searched value is NaN in it."""
+        """The first point, from which the model is described. A searched value is NaN in it."""
         return next(self.points(np.zeros(1, np.intp)))[1].build_anew()
 
     def batches(self) -> Iterator[Ints]:
-        """Runs of point numbers, each small enough to solve at once."""
+        """Consecutive point numbers, in batches small enough to solve at once."""
         problem = self.first.problem
         width = 1 + problem.measure.column_count // 20
         step = self.axes[-1].size if problem.timeline else max(1, _ROWS_AT_ONCE // (problem.rows_per_point * width))
@@ -63,7 +63,7 @@ class Study:
             yield np.arange(start, min(start + step, self.size))
 
     def positions(self, numbers: Ints) -> tuple[Ints, ...]:
-        """Where points lie on each axis."""
+        """The position of each point on each axis."""
         return tuple(np.unravel_index(numbers, [axis.size for axis in self.axes])) if self.axes else ()
 
     def points(self, numbers: Ints) -> Iterator[tuple[Ints, "Points"]]:
@@ -126,7 +126,7 @@ class Points:
         return dict(sorted(faults.items()))
 
     def first_cells(self) -> list[str]:
-        """Where each point's row of a table starts to fill the model. Empty without a table."""
+        """The location of each point's first input cell in a scenario table. Empty without a table."""
         for axis, position in self._on_axes():
             for varied in _variant(axis, position).numbers:
                 if varied.cell:
@@ -147,7 +147,7 @@ class Points:
             raise SpecError(context.faults)
         return Built(*built, context.point_faults, list(dict.fromkeys(context.notes)))
 
-    def tree(self) -> Node:
+    def tree(self) -> SpecNode:
         """The spec with these points' values in place: first what changes its structure, then the numbers."""
         study, root = self.study, self.study.root
         variants = [_variant(axis, position) for axis, position in self._on_axes()]

@@ -21,7 +21,7 @@ from qspec.spec.axes import (
 )
 from qspec.spec.checking import check
 from qspec.spec.kinds import broken_rules, dimension_of
-from qspec.spec.nodes import Node
+from qspec.spec.nodes import SpecNode
 from qspec.spec.paths import Address, narrowed
 from qspec.spec.quantities import Quantity, parse_quantity
 from qspec.spec.ranges import expand_range
@@ -31,7 +31,7 @@ from qspec.spec.units import UnitSurvey
 Draft: TypeAlias = Callable[[str | None], Axis]
 
 
-def draft_sweep(path: str, node: Node, root: Node, survey: UnitSurvey) -> Draft:
+def draft_sweep(path: str, node: SpecNode, root: SpecNode, survey: UnitSurvey) -> Draft:
     faults: list[Fault] = []
     address = variable_address(path, node, root, faults)
     if address is None or node.dropped:
@@ -47,7 +47,7 @@ def draft_sweep(path: str, node: Node, root: Node, survey: UnitSurvey) -> Draft:
     return lambda time_unit: listed_axis(rows, time_unit)
 
 
-def _draft_range(path: str, address: Address, node: Node, survey: UnitSurvey) -> Draft:
+def _draft_range(path: str, address: Address, node: SpecNode, survey: UnitSurvey) -> Draft:
     if "from" not in node or "to" not in node:
         raise SpecError([])
     faults: list[Fault] = []
@@ -69,7 +69,7 @@ def _draft_range(path: str, address: Address, node: Node, survey: UnitSurvey) ->
     return lambda time_unit: _range_axis(path, address, node, time_unit)
 
 
-def _range_axis(path: str, address: Address, node: Node, time_unit: str | None) -> Axis:
+def _range_axis(path: str, address: Address, node: SpecNode, time_unit: str | None) -> Axis:
     limit = limits.AXIS_VALUES if address.is_number else limits.STRUCTURES
     values = expand_range(node, time_unit, limit, whole=address.schema.get("x-whole", False))
     for breaks, rule in broken_rules(values, address.schema):

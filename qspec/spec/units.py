@@ -9,23 +9,23 @@ from qspec.model.metrics import Dimension
 from qspec.spec.builders.samples import observed
 from qspec.spec.files import Files
 from qspec.spec.kinds import dimension_of
-from qspec.spec.nodes import Keys, Node
+from qspec.spec.nodes import Keys, SpecNode
 from qspec.spec.quantities import Quantity, QuantityError, unit_named
 from qspec.spec.schema import Schema, child_schema
 
 
 @dataclass
 class UnitSurvey:
-    """Sees every time and rate of a spec before any is converted."""
+    """Collects the units of all times and rates in a spec, so that the time unit can be chosen before converting."""
 
     files: Files
     has_units: bool = False
-    bare: dict[str, Fault] = field(default_factory=dict)  # By path: what to say if the spec turns out to have units.
+    bare: dict[str, Fault] = field(default_factory=dict)  # Bare numbers by path: faults if others have units.
     service_units: set[str | None] = field(default_factory=set)
-    rate_units: dict[str, str] = field(default_factory=dict)  # What the spec counts arrivals and costs per.
+    rate_units: dict[str, str] = field(default_factory=dict)  # The time units of arrival and cost rates.
 
-    def see(self, node: Node, schema: Schema, keys: Keys = ()) -> None:
-        """Takes in a checked tree."""
+    def see(self, node: SpecNode, schema: Schema, keys: Keys = ()) -> None:
+        """Records the units in a checked tree."""
         if isinstance(node.value, Quantity):
             if dimension_of(schema) in (Dimension.TIME, Dimension.RATE):
                 if node.value.dimension is not Dimension.NUMBER:
@@ -42,7 +42,7 @@ class UnitSurvey:
         for key, child in node.items():
             self.see(child, child_schema(schema, key) or {}, (*keys, key))
 
-    def _see_sample(self, node: Node, keys: Keys, *, timestamps: bool) -> None:
+    def _see_sample(self, node: SpecNode, keys: Keys, *, timestamps: bool) -> None:
         if "file" in node and "column" in node and not node.dropped:
             with suppress(SpecError):  # Reported when the distribution is built.
                 found = observed(node, self.files, timestamps=timestamps)
@@ -51,20 +51,20 @@ class UnitSurvey:
                 else:
                     self.see_bare_column(node["column"])
 
-    def see_bare_column(self, node: Node) -> None:
+    def see_bare_column(self, node: SpecNode) -> None:
         message = f"the numbers in '{node.text}' are ambiguous beside values with units; add 'unit', or a time_unit"
         self.bare.setdefault(node.path, node.fault(message))
 
     def see_unit(self, unit: str | None, keys: Keys) -> None:
-        """Notes a quantity with units at `keys`. None is a unit that is not one plain unit."""
+        """Records a quantity with units at `keys`. `unit` is None for a compound one, such as `1 h 30 min`."""
         self.has_units = True
         if keys[-2:] == ("arrival", "rate") or keys[:1] == ("costs",):
             self.rate_units.setdefault("cost" if keys[0] == "costs" else "arrival", unit or "h")
         if ("service" in keys[-3:] and keys[-1] != "sd") or keys[-1:] == ("deaths",):
             self.service_units.add(unit)
 
-    def time_unit(self, root: Node, faults: list[Fault]) -> str | None:
-        """None for a spec without units."""
+    def time_unit(self, root: SpecNode, faults: list[Fault]) -> str | None:
+        """The stated time unit, else the one that all service times share, else seconds. None if there are no units."""
         if stated := root.get("time_unit"):
             try:
                 return unit_named(stated.value)

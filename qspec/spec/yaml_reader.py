@@ -8,7 +8,7 @@ import yaml
 
 from qspec import limits
 from qspec.errors import Fault, Place, SpecError
-from qspec.spec.nodes import Node, child_path
+from qspec.spec.nodes import SpecNode, child_path
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
@@ -20,7 +20,7 @@ _UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ud800-\
 _PASTED = str.maketrans(dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ") | dict.fromkeys("\u200b\ufeff"))
 
 
-def read_yaml(text: str, file: str) -> tuple[Node, list[Fault]]:
+def read_yaml(text: str, file: str) -> tuple[SpecNode, list[Fault]]:
     """The tree, and the faults that leave it usable. Raises `SpecError` for those that don't."""
     text = text.translate(_PASTED)
     if match := _UNPRINTABLE.search(text):
@@ -66,11 +66,11 @@ class _Composer:
         self.events = yaml.parse(text, _LOADER)
         self.file = file
         self.faults: list[Fault] = []
-        self.anchors: dict[str, tuple[Node, int, int]] = {}  # Each with its size and height.
+        self.anchors: dict[str, tuple[SpecNode, int, int]] = {}  # Each with its size and height.
         self.size = 0
         self.deepest = 0
 
-    def document(self) -> Node:
+    def document(self) -> SpecNode:
         documents = []
         for event in self.events:
             if isinstance(event, yaml.NodeEvent):
@@ -78,9 +78,9 @@ class _Composer:
         documents = [document for document in documents if document.value is not None]
         if len(documents) > 1:
             raise SpecError([documents[1].fault("a second YAML document starts here; keep one spec to a file")])
-        return documents[0] if documents else Node(None, Place(self.file, 1, 1))
+        return documents[0] if documents else SpecNode(None, Place(self.file, 1, 1))
 
-    def _node(self, event: Any, path: str, depth: int) -> Node:
+    def _node(self, event: Any, path: str, depth: int) -> SpecNode:
         place = Place(self.file, event.start_mark.line + 1, event.start_mark.column + 1)
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
@@ -94,11 +94,11 @@ class _Composer:
         size_before, deepest_before, self.deepest = self.size, self.deepest, 0
         self._grow(1, depth, place)
         if isinstance(event, yaml.ScalarEvent):
-            node = Node(_scalar(event), place, path, event.value)
+            node = SpecNode(_scalar(event), place, path, event.value)
         elif isinstance(event, yaml.SequenceStartEvent):
-            node = Node([self._node(item, path, depth + 1) for item in iter(self._next_inside, None)], place, path)
+            node = SpecNode([self._node(item, path, depth + 1) for item in iter(self._next_inside, None)], place, path)
         else:
-            node = Node(self._mapping(path, depth + 1), place, path)
+            node = SpecNode(self._mapping(path, depth + 1), place, path)
         if event.anchor:
             self.anchors[event.anchor] = node, self.size - size_before, self.deepest - depth
         self.deepest = max(self.deepest, deepest_before)
@@ -119,8 +119,8 @@ class _Composer:
             )
             raise SpecError([Fault(place, message)])
 
-    def _mapping(self, path: str, depth: int) -> dict[str, Node]:
-        children: dict[str, Node] = {}
+    def _mapping(self, path: str, depth: int) -> dict[str, SpecNode]:
+        children: dict[str, SpecNode] = {}
         for event in iter(self._next_inside, None):
             key = self._node(event, path, depth)
             if isinstance(key.value, dict | list):
@@ -134,9 +134,9 @@ class _Composer:
             children[key.text] = replace(child, key_place=key.place, place=child.place if is_scalar else key.place)
         return self._merged(children) if "<<" in children else children
 
-    def _merged(self, children: dict[str, Node]) -> dict[str, Node]:
+    def _merged(self, children: dict[str, SpecNode]) -> dict[str, SpecNode]:
         merge = children.pop("<<")
-        inherited: dict[str, Node] = {}
+        inherited: dict[str, SpecNode] = {}
         for source in reversed(merge.value if isinstance(merge.value, list) else [merge]):
             if not isinstance(source.value, dict):
                 self.faults.append(merge.fault("only a mapping can be merged; point the alias at one"))

@@ -15,8 +15,8 @@ def facts(centre: ServiceCentre, say: Amounts) -> Iterator[Fact]:
     if centre.patience:
         yield "Patience", f"{say.times(centre.patience)}; who waits longer leaves"
     if balking := centre.balking:
-        probabilities = "1 / (n + 1)" if balking.join is None else series(list(map(say.share, balking.join)), 12)
-        yield "Balking", f"on finding n = 0, 1, 2… present, the chance of joining is {probabilities}"
+        joining = "1 / (n + 1)" if balking.join is None else series(list(map(say.share, balking.join)), 12)
+        yield "Balking", f"on finding n = 0, 1, 2… present, the probability of joining is {joining}"
     if retrial := centre.retrial:
         first = f"of those who find it full, {say.share(retrial.join)} retry at {say.rate(retrial.rate)}"
         yield "Retrials", f"{first}, and {say.share(retrial.rejoin)} go on after each failure"

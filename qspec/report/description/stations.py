@@ -1,4 +1,4 @@
-"""A single station in plain words, and the two models that stand in its place."""
+"""A single station, a birth-death chain or Little's law in plain words."""
 
 from collections.abc import Iterator
 

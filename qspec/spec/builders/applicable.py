@@ -6,14 +6,14 @@ from qspec.model import metrics
 from qspec.model.network import Network
 from qspec.model.problem import AnySystem
 from qspec.model.station import BirthDeath, Little, Station
-from qspec.spec.nodes import Node
+from qspec.spec.nodes import SpecNode
 
 _OF_LITTLE = {"L", "W", "throughput"}
 FOR_INFORMATION = {"customers", "servers_steady", "Wq_steady", "service_level_steady"}
 _OF_TRANSIENT = {"W_little", "Wq_little", "completed"}
 
 
-def lacking(name: str, system: AnySystem, root: Node, station: str | None = None) -> str | None:
+def lacking(name: str, system: AnySystem, root: SpecNode, station: str | None = None) -> str | None:
     """What the model would need in order to have the metric `name`, or None if it has it.
 
     `station` is the station of a network that a target names, if it names one.
@@ -25,7 +25,7 @@ def lacking(name: str, system: AnySystem, root: Node, station: str | None = None
     network = system if isinstance(system, Network) else None
     centres = (system,) if isinstance(system, Station) else network.nodes if network else ()
     # The keys are read too, so that a faulty one isn't also reported as missing.
-    owners = [root, *(node for _, node in (root.get("stations") or Node({}, root.place)).items())]
+    owners = [root, *(node for _, node in (root.get("stations") or SpecNode({}, root.place)).items())]
     impatient = any(centre.patience for centre in centres) or "patience" in root
     limited = any(np.any(centre.capacity != np.inf) for centre in centres) or any("capacity" in one for one in owners)
     judged, there = ([root["stations"][station]], f" at '{station}'") if station else (owners, "")

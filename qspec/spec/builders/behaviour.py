@@ -9,14 +9,14 @@ from qspec.model.station import ONE, Balking, GeometricBatch, Lines, ListedBatch
 from qspec.spec.builders.context import SUM_TOLERANCE, Context, give_up
 from qspec.spec.builders.customers import build_times
 from qspec.spec.builders.distributions import Role, pace_node
-from qspec.spec.nodes import Node
+from qspec.spec.nodes import SpecNode
 
 
-def build_balking(node: Node, context: Context) -> Balking:
+def build_balking(node: SpecNode, context: Context) -> Balking:
     return Balking(tuple(context.numbers(node["join"]).tolist()) if "join" in node else None)
 
 
-def build_batch(node: Node, context: Context) -> ListedBatch | GeometricBatch:
+def build_batch(node: SpecNode, context: Context) -> ListedBatch | GeometricBatch:
     if node.dropped or ("pmf" in node and node["pmf"].dropped):
         raise SpecError([])
     if len(node.value) > 1:
@@ -34,7 +34,7 @@ def build_batch(node: Node, context: Context) -> ListedBatch | GeometricBatch:
     return batch
 
 
-def _listed(node: Node, context: Context) -> ListedBatch:
+def _listed(node: SpecNode, context: Context) -> ListedBatch:
     for size, probability in node.items():
         if not (size.isascii() and size.isdigit() and len(size) < 20 and int(size) > 0):
             raise give_up(probability, f"'{size}' can't be a batch's size; write a whole number from 1")
@@ -47,17 +47,17 @@ def _listed(node: Node, context: Context) -> ListedBatch:
     )
 
 
-def build_lines(node: Node) -> Lines:
+def build_lines(node: SpecNode) -> Lines:
     return Lines(node.setting("join", "shortest"), node.setting("jockeying", False))
 
 
-def build_retrial(node: Node, context: Context) -> Retrial:
+def build_retrial(node: SpecNode, context: Context) -> Retrial:
     context.missing(node, "rate", "add how often each customer retries, like 'rate: 2/min'")
     rate = context.number(node.get("rate"), np.nan)
     return Retrial(rate, context.number(node.get("join"), 1), context.number(node.get("rejoin"), 1))
 
 
-def build_vacation(node: Node, room: Number, context: Context) -> Vacation:
+def build_vacation(node: SpecNode, room: Number, context: Context) -> Vacation:
     """`room` is the most customers that can ever be present."""
     threshold, at_most = context.number(node.get("threshold"), 1), context.number(node.get("at_most"), np.inf)
     if node.setting("policy") == "single":

@@ -6,10 +6,10 @@ from qspec.errors import SpecError
 from qspec.model.station import BirthDeath, Little
 from qspec.spec.builders.context import Context, give_up
 from qspec.spec.builders.distributions import mean_of
-from qspec.spec.nodes import Node
+from qspec.spec.nodes import SpecNode
 
 
-def build_birth_death(root: Node, context: Context) -> BirthDeath:
+def build_birth_death(root: SpecNode, context: Context) -> BirthDeath:
     node = root["birth_death"]
     for key in ("births", "deaths"):
         context.missing(node, key, f"add a list of rates, like '{key}: [3, 2, 1]'")
@@ -29,7 +29,7 @@ def build_birth_death(root: Node, context: Context) -> BirthDeath:
     return BirthDeath(births, deaths, repeat_last, servers)
 
 
-def build_little(root: Node, context: Context) -> Little:
+def build_little(root: SpecNode, context: Context) -> Little:
     node = root["little"]
     if node.dropped or ("arrival" in node and node["arrival"].dropped):
         raise SpecError([])

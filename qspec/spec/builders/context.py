@@ -9,7 +9,7 @@ import numpy as np
 from qspec.errors import Fault, Place, SpecError
 from qspec.model.batch import Flag, Floats, Mask, Number
 from qspec.spec.files import Files
-from qspec.spec.nodes import Node
+from qspec.spec.nodes import SpecNode
 from qspec.spec.quantities import Quantity
 from qspec.spec.schema import Schema
 
@@ -21,10 +21,10 @@ SUM_TOLERANCE = 2e-6
 
 @dataclass(frozen=True)
 class PointFault:
-    """A fault of some points only, which costs their rows and not the spec."""
+    """A fault of some points only. Their rows become invalid, and the other points still run."""
 
     where: Mask
-    node: Node
+    node: SpecNode
     message: str
 
     def at(self, point: int) -> Fault:
@@ -37,28 +37,31 @@ class Context:
     files: Files
     faults: list[Fault] = field(default_factory=list)
     point_faults: list[PointFault] = field(default_factory=list)
-    unused: list[Fault] = field(default_factory=list)  # Faults only if no other structure of the sweep uses the key.
+    unused: list[Fault] = field(default_factory=list)  # Keys without effect: faults unless some variant uses them.
     notes: list[str] = field(default_factory=list)
 
-    def number(self, node: Node | None, default: Any = None) -> Number:
+    def number(self, node: SpecNode | None, default: Any = None) -> Number:
         if node is None:
             return default if default is None else np.float64(default)
         if isinstance(node.value, Quantity):
             return np.float64(node.value.in_unit(self.time_unit))
         return node.value
 
-    def numbers(self, node: Node) -> Floats:
+    def numbers(self, node: SpecNode) -> Floats:
         return np.array([self.number(item) for item in node.value], dtype=float)
 
-    def fail(self, node: Node, message: str) -> None:
+    def fail(self, node: SpecNode, message: str) -> None:
         self.faults.append(node.fault(message))
 
-    def missing(self, parent: Node, key: str, fix: str) -> None:
+    def missing(self, parent: SpecNode, key: str, fix: str) -> None:
         if not parent.states(key):
             self.fail(parent, f"'{key}' is missing; {fix}")
 
-    def forbid(self, where: Flag, blamed: Iterable[Node | None], message: str) -> None:
-        """A fault of the spec if `where` is a scalar, else of those points. It points at what varies, if anything."""
+    def forbid(self, where: Flag, blamed: Iterable[SpecNode | None], message: str) -> None:
+        """Records a fault wherever `where` is true: of the whole spec for a scalar, and of single points for an array.
+
+        The fault is located at one of `blamed`, preferring a table's cell and then a value that varies.
+        """
         if not np.any(where):
             return
         node = max(filter(None, blamed), key=lambda node: (node.cell is not None, node.varied))
@@ -67,14 +70,14 @@ class Context:
         else:
             self.fail(node, message)
 
-    def pointless(self, node: Node | None, why: str) -> None:
+    def pointless(self, node: SpecNode | None, why: str) -> None:
         if node is not None:
             self.unused.append(
                 replace(node, place=node.key_place or node.place).fault(f"means nothing {why}; delete it")
             )
 
-    def only(self, node: Node, schema: Schema, keys: Iterable[str], why: str) -> None:
-        """Every other key of the node means nothing here, unless it states its default."""
+    def only(self, node: SpecNode, schema: Schema, keys: Iterable[str], why: str) -> None:
+        """Reports each key of the node that is not in `keys` as having no effect, unless it has its default value."""
         allowed = set(keys)
         for key, child in node.items():
             default = schema["properties"][key].get("default")
@@ -82,7 +85,7 @@ class Context:
                 self.pointless(child, why)
 
     def attempt(self, build: Callable[..., Built], *arguments: Any) -> Built | None:
-        """Runs a builder that may give up, so that the others still find their faults."""
+        """Runs a builder and records any `SpecError` that it raises, so that later builders still run."""
         try:
             return build(*arguments)
         except SpecError as error:
@@ -90,5 +93,5 @@ class Context:
             return None
 
 
-def give_up(node: Node, message: str) -> SpecError:
+def give_up(node: SpecNode, message: str) -> SpecError:
     return SpecError([node.fault(message)])

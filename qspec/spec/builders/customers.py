@@ -7,24 +7,24 @@ from qspec.model.distributions import Distribution, exponential
 from qspec.model.station import Discipline
 from qspec.spec.builders.context import Context
 from qspec.spec.builders.distributions import Role, build_distribution, pace_node
-from qspec.spec.nodes import Node
+from qspec.spec.nodes import SpecNode
 
 # Stands in for a faulty distribution. No comparison with NaN holds, so no further fault follows from it.
 UNKNOWN: Distribution = exponential(np.float64(np.nan))
 
 
-def build_times(node: Node, role: Role, context: Context) -> Distribution:
+def build_times(node: SpecNode, role: Role, context: Context) -> Distribution:
     return context.attempt(build_distribution, node, role, context) or UNKNOWN
 
 
-def build_arrival(node: Node, role: Role, context: Context) -> Distribution:
+def build_arrival(node: SpecNode, role: Role, context: Context) -> Distribution:
     arrival = build_times(node, role, context)
     message = "a mean of 0 between arrivals is an infinite rate; for no arrivals, write a rate of 0"
     context.forbid(arrival.mean == 0, [pace_node(node)], message)
     return arrival
 
 
-def build_service(node: Node, role: Role, has_arrivals: Flag, context: Context) -> Distribution:
+def build_service(node: SpecNode, role: Role, has_arrivals: Flag, context: Context) -> Distribution:
     service = build_times(node, role, context)
     message = "the service time is blank or 0, yet customers arrive; give a time above 0"
     context.forbid((service.mean == 0) & has_arrivals, [pace_node(node)], message)
@@ -32,7 +32,9 @@ def build_service(node: Node, role: Role, has_arrivals: Flag, context: Context) 
     return service
 
 
-def build_patience(node: Node | None, discipline: Discipline, can_wait: bool, context: Context) -> Distribution | None:
+def build_patience(
+    node: SpecNode | None, discipline: Discipline, can_wait: bool, context: Context
+) -> Distribution | None:
     if node is None:
         return None
     patience = build_times(node, Role("patience"), context)

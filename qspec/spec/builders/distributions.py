@@ -12,7 +12,7 @@ from qspec.model.distributions import Distribution
 from qspec.spec.builders import samples, shapes
 from qspec.spec.builders.context import Context, give_up
 from qspec.spec.kendall import Process
-from qspec.spec.nodes import Node
+from qspec.spec.nodes import SpecNode
 
 _SPREAD = ("scv", "cv", "sd")
 _TABLE = ("file", "column", "unit", "sheet", "separator", "decimal", "encoding")
@@ -27,7 +27,7 @@ _BY_MOMENTS: dict[str, type[Distribution]] = {
 }
 _FIXED_SCV = {"exponential": 1.0, "deterministic": 0.0}
 # Families that are given by parameters of their own, and the keys of those.
-_BY_PARAMETERS: dict[str, tuple[Callable[[Node, Context], Distribution], tuple[str, ...]]] = {
+_BY_PARAMETERS: dict[str, tuple[Callable[[SpecNode, Context], Distribution], tuple[str, ...]]] = {
     "uniform": (shapes.uniform, ("min", "max")),
     "hyperexponential": (shapes.mixture, ("probabilities", "means")),
     "coxian": (shapes.coxian, ("rates", "continue")),
@@ -39,15 +39,15 @@ _OF_LETTER = {"M": "exponential", "GEO": "exponential", "D": "deterministic", "E
 
 @dataclass(frozen=True)
 class Role:
-    """Where a distribution stands."""
+    """What a distribution is used for, and what the Kendall notation says about it."""
 
     key: str  # arrival, service, patience or duration.
     process: Process | None = None
     notation: str = ""
-    arrivals: Node | None = None  # For a service: the arrivals beside it.
+    arrivals: SpecNode | None = None  # For a service: the arrivals beside it.
 
 
-def build_distribution(node: Node, role: Role, context: Context) -> Distribution:
+def build_distribution(node: SpecNode, role: Role, context: Context) -> Distribution:
     if node.dropped:
         raise SpecError([])  # Its faults are reported, and anything more would be a guess.
     family = _family(node, role)
@@ -73,7 +73,7 @@ def build_distribution(node: Node, role: Role, context: Context) -> Distribution
     return distribution
 
 
-def _family(node: Node, role: Role) -> str:
+def _family(node: SpecNode, role: Role) -> str:
     if "trace" in node or "dist" in node:
         return "trace" if "trace" in node else str(node["dist"].value)
     for family, (_, keys) in _BY_PARAMETERS.items():
@@ -89,20 +89,20 @@ def _family(node: Node, role: Role) -> str:
     return "general" if letter == "G" or any(key in node for key in _SPREAD) else "exponential"
 
 
-def mean_of(node: Node, context: Context) -> Number:
-    """None if neither `mean` nor `rate` is given."""
+def mean_of(node: SpecNode, context: Context) -> Number:
+    """The mean, from `mean` or `rate`. None if neither is given."""
     if "mean" in node and "rate" in node:
         raise give_up(node, "has both 'mean' and 'rate'; keep one")
     return 1 / context.number(node["rate"]) if "rate" in node else context.number(node.get("mean"))
 
 
-def pace_node(node: Node | None) -> Node | None:
-    """What to blame for a distribution's mean."""
+def pace_node(node: SpecNode | None) -> SpecNode | None:
+    """The node at which to report a fault in a distribution's mean."""
     return node and (node.get("mean") or node.get("rate") or node)
 
 
-def _rescaled(distribution: Distribution, node: Node, context: Context) -> Distribution:
-    """A swept or searched mean stretches the shape. A stated one must agree with it."""
+def _rescaled(distribution: Distribution, node: SpecNode, context: Context) -> Distribution:
+    """Scales the distribution to a swept or searched mean. A fixed mean must agree with the other parameters."""
     mean, stated = mean_of(node, context), node.get("mean") or node.get("rate")
     if stated is None:
         return distribution
@@ -113,7 +113,7 @@ def _rescaled(distribution: Distribution, node: Node, context: Context) -> Distr
     return distribution
 
 
-def _trace(node: Node, role: Role, context: Context) -> Distribution:
+def _trace(node: SpecNode, role: Role, context: Context) -> Distribution:
     trace = node["trace"]
     if trace.dropped:
         raise SpecError([])
@@ -124,7 +124,7 @@ def _trace(node: Node, role: Role, context: Context) -> Distribution:
     raise give_up(trace, "only arrivals and services can be replayed; use 'dist: empirical' with a file")
 
 
-def _from_moments(node: Node, family: str, role: Role, context: Context) -> Distribution:
+def _from_moments(node: SpecNode, family: str, role: Role, context: Context) -> Distribution:
     mean = mean_of(node, context)
     if mean is None:
         raise give_up(node, "needs 'mean' or 'rate'; add one, like 'mean: 3 min'")
@@ -148,7 +148,7 @@ def _from_moments(node: Node, family: str, role: Role, context: Context) -> Dist
     return distribution
 
 
-def _scv(node: Node, mean: Number, context: Context) -> Number:
+def _scv(node: SpecNode, mean: Number, context: Context) -> Number:
     if "cv" in node:
         return context.number(node["cv"]) ** 2
     if "sd" in node:
@@ -157,7 +157,7 @@ def _scv(node: Node, mean: Number, context: Context) -> Number:
     return context.number(node.get("scv"))
 
 
-def _implied_scv(node: Node, family: str, role: Role, context: Context) -> Number:
+def _implied_scv(node: SpecNode, family: str, role: Role, context: Context) -> Number:
     if family in _FIXED_SCV:
         return np.float64(_FIXED_SCV[family])
     order = role.process.order if role.process and role.process.letter == "E" else None

@@ -3,12 +3,12 @@
 from qspec import limits
 from qspec.errors import SpecError
 from qspec.model.problem import ALL
-from qspec.spec.nodes import Node
+from qspec.spec.nodes import SpecNode
 
 _MOST = {"stations": limits.STATIONS, "classes": limits.CLASSES}
 
 
-def named_entries(root: Node, section: str) -> dict[str, Node]:
+def named_entries(root: SpecNode, section: str) -> dict[str, SpecNode]:
     """The stations or the classes, by name. Empty if the spec has none."""
     node = root.get(section)
     if node is None:

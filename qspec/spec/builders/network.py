@@ -13,15 +13,15 @@ from qspec.spec.builders.customers import UNKNOWN, build_arrival, build_service
 from qspec.spec.builders.distributions import Role
 from qspec.spec.builders.names import named_entries
 from qspec.spec.builders.populations import check_populations
-from qspec.spec.builders.routing import Routing
+from qspec.spec.builders.routing import ClassRouting
 from qspec.spec.builders.service_centre import KendallValues, build_service_centre
 from qspec.spec.kendall import DISCIPLINES
-from qspec.spec.nodes import Node
+from qspec.spec.nodes import SpecNode
 
 NETWORK_KEYS = ("arrival", "population", "reference", "blocking", "classes")
 
 
-def build_network(root: Node, context: Context) -> Network:
+def build_network(root: SpecNode, context: Context) -> Network:
     stations, classes = named_entries(root, "stations"), named_entries(root, "classes")
     # Each class inherits every station, so a short spec can stand for a very large network.
     if len(stations) * len(classes) > limits.STATIONS_BY_CLASSES:
@@ -48,7 +48,7 @@ def build_network(root: Node, context: Context) -> Network:
     return network
 
 
-def _check_blocking(network: Network, root: Node, context: Context) -> None:
+def _check_blocking(network: Network, root: SpecNode, context: Context) -> None:
     if network.blocking is Blocking.LOSS:
         return
     limited = [node for _, node in root["stations"].items() if node.states("capacity")]
@@ -58,7 +58,7 @@ def _check_blocking(network: Network, root: Node, context: Context) -> None:
         context.pointless(root["blocking"], "where 'retrial' takes everyone who finds a station full")
 
 
-def _check_batches(network: Network, root: Node, context: Context) -> None:
+def _check_batches(network: Network, root: SpecNode, context: Context) -> None:
     """Only a station's own arrivals from outside can come in batches."""
     entrances = {stop.node for chain in network.chains for stop in chain.stops if stop.arrival}
     if all(chain.by_visits for chain in network.chains):
@@ -70,7 +70,7 @@ def _check_batches(network: Network, root: Node, context: Context) -> None:
             context.pointless(root["stations"][node.name]["batch"], why)
 
 
-def _node(name: str, node: Node, context: Context) -> ServiceCentre:
+def _node(name: str, node: SpecNode, context: Context) -> ServiceCentre:
     servers = context.number(node.get("servers"), 1)
     values = KendallValues(
         servers=servers,
@@ -81,13 +81,13 @@ def _node(name: str, node: Node, context: Context) -> ServiceCentre:
     return build_service_centre(node, values, context, name)
 
 
-def _chain(name: str, owner: Node, root: Node, context: Context) -> Chain:
-    """`owner` is the class, or the whole spec where it has none."""
+def _chain(name: str, owner: SpecNode, root: SpecNode, context: Context) -> Chain:
+    """Builds one class of customers. `owner` is its entry in `classes`, or the whole spec if there are no classes."""
     stations = _as_seen_by(owner, root, context) if name else dict(root["stations"].items())
     if any(node.dropped for node in stations.values()) or (name and owner.dropped):
         raise SpecError([])
     population = _population(owner, context)
-    routing = Routing(stations, owner, f"class '{name}'" if name else "the network", context)
+    routing = ClassRouting(stations, owner, f"class '{name}'" if name else "the network", context)
     if not name and owner.dropped & {"population", "arrival", "reference"}:
         raise SpecError([])
     reference = owner.get("reference") or root.get("reference")
@@ -105,7 +105,7 @@ def _chain(name: str, owner: Node, root: Node, context: Context) -> Chain:
     used = routing.used(inflows)
     stops = tuple(_stop(index, outside[index], used[index], routing, context) for index in reached)
     if name:
-        for station, node in (owner.get("stations") or Node({}, owner.place)).items():
+        for station, node in (owner.get("stations") or SpecNode({}, owner.place)).items():
             if routing.index[station] not in reached and "visits" not in node:
                 context.fail(
                     node, f"station '{station}' is unreachable for class '{name}'; route to it, or delete this"
@@ -113,11 +113,11 @@ def _chain(name: str, owner: Node, root: Node, context: Context) -> Chain:
     return Chain(stops, name, population, arrival, start)
 
 
-def _arrival(node: Node, context: Context) -> Distribution | None:
+def _arrival(node: SpecNode, context: Context) -> Distribution | None:
     return build_arrival(node["arrival"], Role("arrival"), context) if "arrival" in node else None
 
 
-def _population(owner: Node, context: Context) -> Number:
+def _population(owner: SpecNode, context: Context) -> Number:
     population = context.number(owner.get("population"))
     if population is None or (np.ndim(population) == 0 and population == np.inf):
         return None
@@ -125,9 +125,9 @@ def _population(owner: Node, context: Context) -> Number:
     return population
 
 
-def _as_seen_by(owner: Node, root: Node, context: Context) -> dict[str, Node]:
+def _as_seen_by(owner: SpecNode, root: SpecNode, context: Context) -> dict[str, SpecNode]:
     """The stations with a class's overrides."""
-    context.pointless(owner.get("priority"), "in a network, where classes share each line")
+    context.pointless(owner.get("priority"), "in a network, where classes share each queue")
     context.pointless(owner.get("service"), "for a network's class, which sets it under 'stations'")
     stations = dict(root["stations"].items())
     if (overrides := owner.get("stations")) is None:
@@ -138,11 +138,13 @@ def _as_seen_by(owner: Node, root: Node, context: Context) -> dict[str, Node]:
         if name not in stations:
             raise give_up(override, f"there is no station '{name}'; {suggest(name, stations)}")
         merged = dict(stations[name].items()) | dict(override.items())
-        stations[name] = Node(merged, override.place, override.path, dropped=override.dropped | stations[name].dropped)
+        stations[name] = SpecNode(
+            merged, override.place, override.path, dropped=override.dropped | stations[name].dropped
+        )
     return stations
 
 
-def _stop(index: int, arrival: Distribution | None, is_used: Flag, routing: Routing, context: Context) -> Stop:
+def _stop(index: int, arrival: Distribution | None, is_used: Flag, routing: ClassRouting, context: Context) -> Stop:
     node = routing.nodes[index]
     if (servers := node.get("servers")) and not servers.varied and context.number(servers) == 0:
         context.forbid(is_used, [servers], "0 servers can't serve anyone; give 1 or more")

@@ -6,10 +6,10 @@ from qspec.model.batch import Number
 from qspec.model.station import Discipline
 from qspec.spec.builders.context import Context
 from qspec.spec.kendall import COUNT_KEYS, DISCIPLINES, Kendall
-from qspec.spec.nodes import Node
+from qspec.spec.nodes import SpecNode
 
 
-def build_counts(root: Node, kendall: Kendall, context: Context) -> dict[str, Number]:
+def build_counts(root: SpecNode, kendall: Kendall, context: Context) -> dict[str, Number]:
     """Servers, capacity and population."""
     # Counts that share a letter are one number, which any of their keys may give.
     owners = {key: count if isinstance(count := kendall.counts.get(key), str) else key for key in COUNT_KEYS}
@@ -20,7 +20,7 @@ def build_counts(root: Node, kendall: Kendall, context: Context) -> dict[str, Nu
     return values
 
 
-def _count(root: Node, keys: list[str], kendall: Kendall, context: Context) -> Number:
+def _count(root: SpecNode, keys: list[str], kendall: Kendall, context: Context) -> Number:
     written, stated = kendall.counts.get(keys[0]), [root[key] for key in keys if key in root]
     if isinstance(written, float):
         value = np.float64(written)
@@ -40,7 +40,7 @@ def _count(root: Node, keys: list[str], kendall: Kendall, context: Context) -> N
     return value
 
 
-def build_discipline(root: Node, kendall: Kendall, context: Context) -> Discipline:
+def build_discipline(root: SpecNode, kendall: Kendall, context: Context) -> Discipline:
     stated = DISCIPLINES.get(root.setting("discipline"))
     if stated and kendall.discipline and stated is not kendall.discipline:
         context.fail(root["discipline"], f"contradicts the notation {kendall.text}; keep one of them")

@@ -9,17 +9,17 @@ from qspec.model.batch import Number
 from qspec.model.network import Chain, Network
 from qspec.model.station import ServiceCentre
 from qspec.spec.builders.context import Context
-from qspec.spec.nodes import Node
+from qspec.spec.nodes import SpecNode
 
 
-def check_populations(network: Network, root: Node, context: Context) -> None:
+def check_populations(network: Network, root: SpecNode, context: Context) -> None:
     if closed := [chain for chain in network.chains if chain.is_closed]:
         for chains in [*([chain] for chain in closed), closed]:
             _check_room(chains, network, root, context)
         _check_thresholds(network, root, context)
 
 
-def _check_room(chains: Sequence[Chain], network: Network, root: Node, context: Context) -> None:
+def _check_room(chains: Sequence[Chain], network: Network, root: SpecNode, context: Context) -> None:
     """The classes must fit into the stations that they visit. An orbit holds any number of customers."""
     visited = (network.nodes[index] for index in set().union(*map(_visited, chains)))
     room = sum(np.inf if node.retrial else node.capacity for node in visited)
@@ -27,7 +27,7 @@ def _check_room(chains: Sequence[Chain], network: Network, root: Node, context: 
     context.forbid(_population(chains) > room, _population_nodes(chains, root), message)
 
 
-def _check_thresholds(network: Network, root: Node, context: Context) -> None:
+def _check_thresholds(network: Network, root: SpecNode, context: Context) -> None:
     """Servers that wait for a threshold must be sure to return. An open class always brings enough customers."""
     visitors: dict[int, frozenset[int]] = {}  # The classes at each station that has a threshold and no open class.
     for index, node in enumerate(network.nodes):
@@ -55,7 +55,7 @@ def _check_thresholds(network: Network, root: Node, context: Context) -> None:
 
 
 def _check_deadlock(
-    chains: Sequence[Chain], stations: Collection[int], network: Network, root: Node, context: Context
+    chains: Sequence[Chain], stations: Collection[int], network: Network, root: SpecNode, context: Context
 ) -> None:
     """Refuses classes whose customers could all wait at `stations`, with every queue below its threshold."""
 
@@ -87,9 +87,9 @@ def _population(chains: Sequence[Chain]) -> Number:
     return sum(populations)
 
 
-def _population_nodes(chains: Sequence[Chain], root: Node) -> list[Node]:
+def _population_nodes(chains: Sequence[Chain], root: SpecNode) -> list[SpecNode]:
     return [(root.get("classes", chain.name) or root)["population"] for chain in chains]
 
 
-def _threshold_nodes(stations: Collection[int], network: Network, root: Node) -> list[Node | None]:
+def _threshold_nodes(stations: Collection[int], network: Network, root: SpecNode) -> list[SpecNode | None]:
     return [root.get("stations", network.nodes[index].name, "vacation", "threshold") for index in stations]

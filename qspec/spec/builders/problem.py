@@ -19,14 +19,14 @@ from qspec.spec.builders.context import Context, give_up
 from qspec.spec.builders.network import NETWORK_KEYS, build_network
 from qspec.spec.builders.station import STATION_KEYS, build_station
 from qspec.spec.builders.targets import build_target, check_reported
-from qspec.spec.nodes import Node
+from qspec.spec.nodes import SpecNode
 from qspec.spec.ranges import expand_range
 from qspec.spec.schema import root_schema
 
 _ANY_MODEL = ("qspec", "name", "description", "time_unit", "sweep", "scenarios", "targets", "method", "report")
 _ANY_QUEUE = ("measure", "transient", "simulation", "costs", "shrinkage", "solve")
-# Each kind of model: its builder, the keys it takes, and the words for where other keys mean nothing.
-MODELS: dict[str, tuple[Callable[[Node, Context], AnySystem], tuple[str, ...], str]] = {
+# Each kind of model: its builder, the keys it takes, and its name in the refusal of any other key.
+MODELS: dict[str, tuple[Callable[[SpecNode, Context], AnySystem], tuple[str, ...], str]] = {
     "queue": (build_station, (*STATION_KEYS, *_ANY_QUEUE, "timeline"), "for a single station"),
     "stations": (build_network, (*NETWORK_KEYS, *_ANY_QUEUE, "timeline"), "at the top level of a network"),
     "birth_death": (build_birth_death, ("servers", *_ANY_QUEUE[:-1]), "for a birth-death chain"),
@@ -35,8 +35,8 @@ MODELS: dict[str, tuple[Callable[[Node, Context], AnySystem], tuple[str, ...], s
 _PLANNED = ("cost", "staff")
 
 
-def build(root: Node, size: int, search: Search | None, context: Context) -> tuple[Problem[Any], Plan] | None:
-    """None if the context got faults that leave no model to speak of."""
+def build(root: SpecNode, size: int, search: Search | None, context: Context) -> tuple[Problem[Any], Plan] | None:
+    """Builds the problem and the plan. Returns None if the faults, which go to `context`, leave no usable model."""
     with np.errstate(all="ignore"):
         system = context.attempt(_system, root, context)
         if system is None:
@@ -44,11 +44,11 @@ def build(root: Node, size: int, search: Search | None, context: Context) -> tup
         problem = Problem(
             system,
             size,
-            _measure(root.get("measure") or Node({}, root.place), context),
+            _measure(root.get("measure") or SpecNode({}, root.place), context),
             context.attempt(_transient, root, system, context),
             float(context.number(root["timeline"])) if "timeline" in root else None,
             method=root.setting("method", "auto"),
-            simulation=_simulation(root.get("simulation") or Node({}, root.place), context),
+            simulation=_simulation(root.get("simulation") or SpecNode({}, root.place), context),
         )
         written = root["targets"].value if "targets" in root else []
         targets = tuple(filter(None, (context.attempt(build_target, one, problem, root, context) for one in written)))
@@ -65,7 +65,7 @@ def build(root: Node, size: int, search: Search | None, context: Context) -> tup
     return problem, plan
 
 
-def _system(root: Node, context: Context) -> AnySystem:
+def _system(root: SpecNode, context: Context) -> AnySystem:
     kinds = [kind for kind in MODELS if root.states(kind)]
     if not kinds:
         raise give_up(root, f"a spec needs one of {', '.join(MODELS)}; add it, like 'queue: M/M/1' (see 'qspec new')")
@@ -78,14 +78,14 @@ def _system(root: Node, context: Context) -> AnySystem:
     return builder(root, context)
 
 
-def _measure(node: Node, context: Context) -> Measure:
+def _measure(node: SpecNode, context: Context) -> Measure:
     percentiles = context.numbers(node["percentiles"]).tolist() if "percentiles" in node else []
     states = int(context.number(node["states"])) if "states" in node else None
     return Measure(tuple(sorted(set(percentiles))), context.number(node.get("within")), states)
 
 
 def measuring(measure: Measure, targets: tuple[Target, ...]) -> Measure:
-    """The measure with the percentiles and states that the targets name."""
+    """Adds the percentiles and states that the targets name to the measure."""
     named = [metrics.family_of(target.metric) for target in targets]
     percentiles = {float(number) for family, number in named if number and family != metrics.STATES}
     states = [int(number) for family, number in named if family == metrics.STATES]
@@ -93,7 +93,7 @@ def measuring(measure: Measure, targets: tuple[Target, ...]) -> Measure:
     return Measure(tuple(sorted({*measure.percentiles, *percentiles})), measure.within, max(states, default=None))
 
 
-def _transient(root: Node, system: AnySystem, context: Context) -> Transient | None:
+def _transient(root: SpecNode, system: AnySystem, context: Context) -> Transient | None:
     if (node := root.get("transient")) is None:
         return None
     context.missing(node, "times", "add the times to report, like 'times: [2 min, 5 min]'")
@@ -117,7 +117,7 @@ def _transient(root: Node, system: AnySystem, context: Context) -> Transient | N
     return Transient(times, start)
 
 
-def _check_over_time(root: Node, system: AnySystem, context: Context) -> None:
+def _check_over_time(root: SpecNode, system: AnySystem, context: Context) -> None:
     if "timeline" not in root:
         return
     if not root.states("scenarios"):
@@ -128,28 +128,28 @@ def _check_over_time(root: Node, system: AnySystem, context: Context) -> None:
         context.fail(root["timeline"], "can't be combined with a trace, which has its own clock; keep one")
 
 
-def _check_cheapest(root: Node, search: Search | None, context: Context) -> None:
+def _check_cheapest(root: SpecNode, search: Search | None, context: Context) -> None:
     if search and search.minimize_cost and search.variable == "servers" and "costs" in root:
         is_free = not root["costs"].dropped and context.number(root.get("costs", "server"), 0) == 0
         message = "servers that cost nothing have no cheapest number; give 'costs.server' a value above 0"
         context.forbid(is_free, [root.get("costs", "server"), root["costs"]], message)
 
 
-def _check_allocation(root: Node, search: Search | None, context: Context) -> None:
-    """The search over all stations bounds their servers by their loads and capacities, which these keys upset."""
+def _check_allocation(root: SpecNode, search: Search | None, context: Context) -> None:
+    """Refuses the keys under which a station's load and capacity don't bound its servers, as that search assumes."""
     if search and search.path == EVERY_STATION:
-        for name, station in (root.get("stations") or Node({}, root.place)).items():
+        for name, station in (root.get("stations") or SpecNode({}, root.place)).items():
             for key in ("balking", "retrial", "lines"):
                 if key in station:
                     fix = f"solve for one station, like 'solve: stations.{name}.servers'"
                     context.fail(station[key], f"can't be combined with 'solve: {EVERY_STATION}'; {fix}")
 
 
-def _simulation(node: Node, context: Context) -> SimulationSettings:
+def _simulation(node: SpecNode, context: Context) -> SimulationSettings:
     return SimulationSettings(**{key: context.number(child) for key, child in node.items()})
 
 
-def _costs(root: Node, system: AnySystem, context: Context) -> Costs | None:
+def _costs(root: SpecNode, system: AnySystem, context: Context) -> Costs | None:
     if isinstance(system, Station | BirthDeath):
         for node in (root.get("shrinkage"), root.get("costs", "server")):
             if np.all(system.servers == np.inf):

@@ -1,4 +1,4 @@
-"""One class's way through a network: who can get where, and whether they can get out or must stay in."""
+"""Reads one class's routing, and checks that an open class can leave and that a closed class keeps circulating."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -8,16 +8,20 @@ from qspec.errors import SpecError, suggest
 from qspec.model.batch import Flag, Number, alike
 from qspec.model.network import Route
 from qspec.spec.builders.context import SUM_TOLERANCE, Context, give_up
-from qspec.spec.nodes import Node
+from qspec.spec.nodes import SpecNode
 
-# A share left over that is smaller than this is rounding, not a way out.
+# An exit probability below this is a rounding error, and doesn't count as a way out.
 _NO_EXIT = 1e-12
 
 
-class Routing:
-    """`stations` are as the class sees them, and `owner` holds its `population` or top-level `arrival`."""
+class ClassRouting:
+    """The routing of one class through a network.
 
-    def __init__(self, stations: dict[str, Node], owner: Node, who: str, context: Context) -> None:
+    `stations` include the class's overrides. `owner` holds its `population` or top-level `arrival`, and `who` names it
+    in messages.
+    """
+
+    def __init__(self, stations: dict[str, SpecNode], owner: SpecNode, who: str, context: Context) -> None:
         self.names, self.nodes = list(stations), list(stations.values())
         self.index = {name: index for index, name in enumerate(stations)}
         self.owner, self.who, self.context = owner, who, context
@@ -27,7 +31,7 @@ class Routing:
         if len(context.faults) > faults_before or any("next" in node and node["next"].dropped for node in self.nodes):
             raise SpecError([])
 
-    def _routes(self, node: Node) -> tuple[Route, ...]:
+    def _routes(self, node: SpecNode) -> tuple[Route, ...]:
         if self.by_visits:
             self._check_visits(node)
         if (onward := node.get("next")) is None:
@@ -39,14 +43,14 @@ class Routing:
             self.index[name]: self.context.number(one) for name, one in onward.items() if name in self.index
         }
         total = sum(probabilities.values())
-        message = "the chances add up to more than 1; lower them (what they leave over exits the network)"
+        message = "the probabilities add up to more than 1; lower them (what they leave over exits the network)"
         self.context.forbid(total > 1 + SUM_TOLERANCE, [onward, *onward.value.values()], message)
-        # Several rounded probabilities that nearly make 1 mean 1. A single 0.999999 means what it says.
+        # Three or more probabilities that nearly add up to 1, such as rounded thirds, are scaled to exactly 1.
         nearly_one = (total > 1 - SUM_TOLERANCE * (len(probabilities) > 2)) & (total != 1)
         scale = np.where(nearly_one, total, 1.0)[()] if np.any(nearly_one) else 1.0
         return tuple(Route(to, probability / scale) for to, probability in probabilities.items())
 
-    def _check_visits(self, node: Node) -> None:
+    def _check_visits(self, node: SpecNode) -> None:
         for key, fix in (("next", "use one of them throughout"), ("arrival", "move it to the top level or the class")):
             if key in node:
                 self.context.fail(node[key], f"can't be given at a station beside 'visits'; {fix}")
@@ -54,7 +58,7 @@ class Routing:
             self.context.missing(node, "visits", "where one station gives its visits, every station must")
 
     def check_open(self) -> list[int]:
-        """The stations that an open class reaches."""
+        """Checks an open class, and returns the stations that it reaches."""
         if self.by_visits:
             self.context.missing(self.owner, "arrival", f"add it, or a 'population' to close {self.who}")
             return self._visited()
@@ -66,11 +70,12 @@ class Routing:
             raise give_up(self.owner if self.owner.path else self.owner["stations"], message)
         reached = _reachable(entries, self._links())
         exits = [1 - _total(routes) > _NO_EXIT for routes in self.routes]
-        self._require_paths(reached, exits, "has no way out of the network; lower a chance in 'next' to let some leave")
+        complaint = "has no way out of the network; lower a probability in 'next' to let some leave"
+        self._require_paths(reached, exits, complaint)
         return reached
 
-    def check_closed(self, reference: Node | None) -> tuple[list[int], int]:
-        """The stations that a closed class reaches, and the one where its cycles are counted."""
+    def check_closed(self, reference: SpecNode | None) -> tuple[list[int], int]:
+        """Checks a closed class, and returns the stations that it reaches and its reference station."""
         for node in (self.owner, *self.nodes):
             if "arrival" in node:
                 raise give_up(node["arrival"], f"{self.who} is closed by its population, so nobody arrives; delete one")
@@ -85,7 +90,7 @@ class Routing:
         return reached, start
 
     def used(self, inflows: Mapping[int, Number]) -> list[Flag]:
-        """At which points customers come to each station, given the rate or number that starts at some of them."""
+        """For each station, the points at which it gets customers. `inflows` are arrival rates or populations."""
         used = [np.not_equal(inflows.get(index, 0), 0) for index in range(len(self.nodes))]
         if self.by_visits:
             return [flag & (visits != 0) for flag, visits in zip(used, self._visits(), strict=True)]
@@ -97,7 +102,7 @@ class Routing:
                     pending.append(route.to)
         return used
 
-    def _circuit(self, reference: Node | None) -> list[int]:
+    def _circuit(self, reference: SpecNode | None) -> list[int]:
         routed = [index for index, routes in enumerate(self.routes) if routes] if self.owner.path else [0]
         named = self.index[reference.value] if reference else None
         return _reachable([named] if named is not None and self.routes[named] else routed[:1] or [0], self._links())
@@ -107,7 +112,7 @@ class Routing:
         for index in reached:
             message = (
                 f"customers leak out at '{self.names[index]}', but {self.who} is closed; "
-                "make the chances in 'next' add up to 1"
+                "make the probabilities in 'next' add up to 1"
             )
             self.context.forbid(1 - _total(self.routes[index]) > _NO_EXIT, self._blamed(index), message)
         if len(self.context.faults) == faults_before:
@@ -118,7 +123,7 @@ class Routing:
         return [self.context.number(node.get("visits"), 0) for node in self.nodes]
 
     def _visited(self) -> list[int]:
-        """A class leaves out the stations that it never visits. Without classes, these keep their idle rows."""
+        """The stations with visits above 0. Without classes it is all of them, so that idle ones keep their rows."""
         visits = self._visits()
         blamed = [node.get("visits") for node in self.nodes]
         self.context.forbid(sum(visits) == 0, blamed, f"{self.who} visits no station; give some visits above 0")
@@ -127,10 +132,10 @@ class Routing:
         return [index for index, count in enumerate(visits) if np.ndim(count) or count > 0] or [0]
 
     def _links(self) -> list[list[int]]:
-        """A route counts as written even where its probability is 0, so that a sweep may start there."""
+        """The successors of each station. Routes of probability 0 are included, so that a sweep may start at 0."""
         return [[route.to for route in routes] for routes in self.routes]
 
-    def _blamed(self, index: int) -> list[Node | None]:
+    def _blamed(self, index: int) -> list[SpecNode | None]:
         onward = self.nodes[index].get("next")
         return [onward, *onward.value.values()] if onward else [self.nodes[index]]
 

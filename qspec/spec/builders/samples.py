@@ -10,7 +10,7 @@ from qspec.model.metrics import Dimension
 from qspec.spec.builders.context import Context, give_up
 from qspec.spec.builders.shapes import needed
 from qspec.spec.files import Files, blaming
-from qspec.spec.nodes import Node
+from qspec.spec.nodes import SpecNode
 from qspec.spec.quantities import SECONDS, QuantityError, unit_named
 from qspec.tables import Table
 from qspec.tables.logs import arrival_gaps
@@ -29,24 +29,24 @@ class Observed:
     warnings: list[str]
 
 
-def observed(node: Node, files: Files, *, timestamps: bool) -> Observed:
-    """The durations in the column that the node names, or the gaps between its timestamps."""
+def observed(node: SpecNode, files: Files, *, timestamps: bool) -> Observed:
+    """The durations in the column that the node names, or the inter-arrival times of its timestamps."""
     needed(node, "sampled", "file", "column")
     key = (timestamps, *((key, child.text) for key, child in node.items()))
-    return files.once(key, lambda: _gaps(node, files) if timestamps else _durations(node, files))
+    return files.once(key, lambda: _interarrival_times(node, files) if timestamps else _durations(node, files))
 
 
-def _gaps(node: Node, files: Files) -> Observed:
+def _interarrival_times(node: SpecNode, files: Files) -> Observed:
     column, date, group, unit = (node.setting(key) for key in ("column", "date", "group", "unit"))
     table = files.table(node, [name for name in (column, date, group) if name])
     with blaming(node["column"]):
         log = arrival_gaps(table, column, date, group, unit)
-    # Periods are joined end to end, so the first of each later period stands on the last of the one before.
+    # Periods are joined end to end, so a later period's first arrival is merged with the previous period's last.
     rows = log.rows[~log.opens | (np.arange(len(log.rows)) == 0)]
     return Observed(table, log.gaps, log.has_unit, None, rows, log.unusable, log.warnings)
 
 
-def _durations(node: Node, files: Files) -> Observed:
+def _durations(node: SpecNode, files: Files) -> Observed:
     column, unit = node["column"].value, node.setting("unit")
     table = files.table(node, [column])
     with blaming(node.get("unit") or node["column"]):
@@ -71,7 +71,7 @@ def plain_unit(unit: str | None) -> str | None:
         return None
 
 
-def empirical(node: Node, context: Context) -> Sample:
+def empirical(node: SpecNode, context: Context) -> Sample:
     if "values" in node:
         return _sample(Empirical, context.numbers(node["values"]), node)
     if "file" not in node:
@@ -80,12 +80,12 @@ def empirical(node: Node, context: Context) -> Sample:
     return _sample(Empirical, _in_time_unit(found, found.values, context), node)
 
 
-def arrival_trace(node: Node, context: Context) -> Sample:
+def arrival_trace(node: SpecNode, context: Context) -> Sample:
     found = observed(node, context.files, timestamps=True)
     return _sample(Trace, _in_time_unit(found, found.values, context), node)
 
 
-def service_trace(node: Node, arrivals: Node | None, context: Context) -> Sample:
+def service_trace(node: SpecNode, arrivals: SpecNode | None, context: Context) -> Sample:
     """Where arrivals are replayed from the same log, each customer keeps the service time on their own row."""
     for key in _ARRIVAL_ONLY:
         context.pointless(node.get(key), "for service times")
@@ -106,7 +106,7 @@ def _in_time_unit(found: Observed, values: Floats, context: Context) -> Floats:
     return values / float(SECONDS[context.time_unit or "s"]) if found.has_units else values
 
 
-def _sample(kind: type[Sample], values: Floats, node: Node) -> Sample:
+def _sample(kind: type[Sample], values: Floats, node: SpecNode) -> Sample:
     if not values.any():
         raise give_up(node, "has no time above 0; check the values, or the column's name")
     unit_values = values / values.mean()

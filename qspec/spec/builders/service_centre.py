@@ -9,7 +9,7 @@ from qspec.model.station import UNLIMITED, Discipline, ServiceCentre
 from qspec.spec.builders import behaviour
 from qspec.spec.builders.context import Context
 from qspec.spec.builders.customers import build_patience
-from qspec.spec.nodes import Node
+from qspec.spec.nodes import SpecNode
 
 SERVICE_CENTRE_KEYS = (
     "servers",
@@ -26,7 +26,10 @@ SERVICE_CENTRE_KEYS = (
 
 @dataclass(frozen=True, kw_only=True)
 class KendallValues:
-    """The c, K, N and D of A/B/c/K/N/D. The caller reads them, since under `queue` the notation may give them."""
+    """The servers, capacity, population and discipline: c, K, N and D in the notation A/B/c/K/N/D.
+
+    The caller reads them, since under `queue` they may come from the notation and not from keys.
+    """
 
     servers: Number
     capacity: Number | None  # None if the spec gives none.
@@ -35,7 +38,7 @@ class KendallValues:
     has_waiting_room: bool  # False for a delay station, and where the notation ties the capacity to the servers.
 
 
-def build_service_centre(node: Node, values: KendallValues, context: Context, name: str = "") -> ServiceCentre:
+def build_service_centre(node: SpecNode, values: KendallValues, context: Context, name: str = "") -> ServiceCentre:
     """`node` holds the station's keys: the whole spec for a single station, or one entry of `stations`."""
     servers, capacity, has_waiting_room = values.servers, values.capacity, values.has_waiting_room
     if capacity is None and "retrial" in node:
@@ -66,7 +69,7 @@ def build_service_centre(node: Node, values: KendallValues, context: Context, na
     return centre
 
 
-def _check_combination(node: Node, centre: ServiceCentre, context: Context) -> None:
+def _check_combination(node: SpecNode, centre: ServiceCentre, context: Context) -> None:
     if centre.lines:
         context.forbid(centre.servers == np.inf, [node["lines"]], "infinitely many servers have no lines; delete it")
     if centre.retrial and np.all(centre.capacity == np.inf):

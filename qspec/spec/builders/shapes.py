@@ -6,24 +6,24 @@ from qspec import limits
 from qspec.model.batch import Floats
 from qspec.model.distributions import PhaseType, Uniform
 from qspec.spec.builders.context import SUM_TOLERANCE, Context, give_up
-from qspec.spec.nodes import Node
+from qspec.spec.nodes import SpecNode
 
 
-def needed(node: Node, family: str, *keys: str) -> list[Node]:
+def needed(node: SpecNode, family: str, *keys: str) -> list[SpecNode]:
     for key in keys:
         if key not in node:
             raise give_up(node, f"'{key}' is missing; the {family} distribution needs {' and '.join(keys)}")
     return [node[key] for key in keys]
 
 
-def uniform(node: Node, context: Context) -> Uniform:
+def uniform(node: SpecNode, context: Context) -> Uniform:
     ends = needed(node, "uniform", "min", "max")
     low, high = map(context.number, ends)
     context.forbid(low > high, ends, "min is above max; swap them")
     return Uniform((low + high) / 2, ((high - low) / (high + low)) ** 2 / 3)
 
 
-def mixture(node: Node, context: Context) -> PhaseType:
+def mixture(node: SpecNode, context: Context) -> PhaseType:
     probabilities, means = map(context.numbers, needed(node, "hyperexponential", "probabilities", "means"))
     if len(probabilities) != len(means):
         raise give_up(
@@ -33,23 +33,25 @@ def mixture(node: Node, context: Context) -> PhaseType:
     return PhaseType.of(adding_to_one(probabilities, node["probabilities"]), np.diag(-1 / means))
 
 
-def adding_to_one(probabilities: Floats, node: Node) -> Floats:
+def adding_to_one(probabilities: Floats, node: SpecNode) -> Floats:
     if abs(probabilities.sum() - 1) > SUM_TOLERANCE:
         raise give_up(node, f"the probabilities add up to {probabilities.sum():.6g}; make them add up to 1")
     return probabilities / float(probabilities.sum())
 
 
-def coxian(node: Node, context: Context) -> PhaseType:
+def coxian(node: SpecNode, context: Context) -> PhaseType:
     rates = context.numbers(needed(node, "coxian", "rates")[0])
     onward = context.numbers(node["continue"]) if "continue" in node else np.zeros(0)
     if len(onward) != len(rates) - 1:
-        message = f"{len(rates)} rates need {len(rates) - 1} chances in 'continue', one after each stage but the last"
+        message = (
+            f"{len(rates)} rates need {len(rates) - 1} probabilities in 'continue', one for each stage but the last"
+        )
         raise give_up(node.get("continue") or node, message)
     _limit_phases(node, len(rates))
     return PhaseType.of(np.eye(1, len(rates))[0], np.diag(-rates) + np.diag(rates[:-1] * onward, k=1))
 
 
-def phase_type(node: Node, context: Context) -> PhaseType:
+def phase_type(node: SpecNode, context: Context) -> PhaseType:
     start_node, generator_node = needed(node, "phase_type", "start", "generator")
     start, rows = context.numbers(start_node), [context.numbers(row) for row in generator_node.value]
     _limit_phases(node, len(start))
@@ -62,7 +64,7 @@ def phase_type(node: Node, context: Context) -> PhaseType:
     return PhaseType.of(start / start.sum() if start.sum() > 1 - 1e-12 else start, generator)
 
 
-def _check_generator(generator: Floats, node: Node) -> None:
+def _check_generator(generator: Floats, node: SpecNode) -> None:
     leaving = -np.diag(generator)
     onward, exits = generator + np.diag(leaving), -generator.sum(axis=1)
     for phase, row in enumerate(node.value):
@@ -77,6 +79,6 @@ def _check_generator(generator: Floats, node: Node) -> None:
         raise give_up(node, f"phase {ends.argmin() + 1} never leads to an end; make a row it reaches add up to under 0")
 
 
-def _limit_phases(node: Node, phases: int) -> None:
+def _limit_phases(node: SpecNode, phases: int) -> None:
     if phases > limits.PHASES:
         raise give_up(node, f"{phases} phases are past the limit of {limits.PHASES}; use fewer")

@@ -15,14 +15,14 @@ from qspec.spec.builders.names import named_entries
 from qspec.spec.builders.notation import build_counts, build_discipline
 from qspec.spec.builders.service_centre import SERVICE_CENTRE_KEYS, KendallValues, build_service_centre
 from qspec.spec.kendall import Kendall
-from qspec.spec.nodes import Node
+from qspec.spec.nodes import SpecNode
 
 STATION_KEYS = (*SERVICE_CENTRE_KEYS, "arrival", "service", "population", "frame", "classes", "preemptive")
 # A probability of 1 may come out of unit conversion a rounding error above it.
 _CERTAIN = 1 + 1e-14
 
 
-def build_station(root: Node, context: Context) -> Station:
+def build_station(root: SpecNode, context: Context) -> Station:
     kendall: Kendall = root["queue"].value
     counts, discipline = build_counts(root, kendall, context), build_discipline(root, kendall, context)
     values = KendallValues(
@@ -46,7 +46,7 @@ def build_station(root: Node, context: Context) -> Station:
     return station
 
 
-def _streams(root: Node, kendall: Kendall, context: Context) -> tuple[Stream, ...]:
+def _streams(root: SpecNode, kendall: Kendall, context: Context) -> tuple[Stream, ...]:
     if not root.states("classes"):
         return (Stream(*_times(root, root, kendall, context)),)
     context.pointless(root.get("arrival"), "beside classes, which each have their own")
@@ -64,7 +64,7 @@ def _streams(root: Node, kendall: Kendall, context: Context) -> tuple[Stream, ..
     )
 
 
-def _times(owner: Node, root: Node, kendall: Kendall, context: Context) -> tuple[Distribution, Distribution]:
+def _times(owner: SpecNode, root: SpecNode, kendall: Kendall, context: Context) -> tuple[Distribution, Distribution]:
     context.missing(owner, "arrival", "add a rate, like 'arrival: 20/h'")
     arrival_node, service_node = owner.get("arrival"), owner.get("service") or root.get("service")
     arrival = UNKNOWN
@@ -78,14 +78,14 @@ def _times(owner: Node, root: Node, kendall: Kendall, context: Context) -> tuple
     return arrival, exponential(ZERO)
 
 
-def _check_notation(root: Node, kendall: Kendall, context: Context) -> None:
+def _check_notation(root: SpecNode, kendall: Kendall, context: Context) -> None:
     if kendall.batch and not root.states("batch"):
         context.fail(root["queue"], f"{kendall.text} needs 'batch'; add it, like 'batch: {{size: 3}}'")
     if "GEO" in (kendall.arrival.letter, kendall.service.letter) and not root.states("frame"):
         context.fail(root["queue"], f"{kendall.text} needs 'frame'; add the length of a time step, like 'frame: 1 s'")
 
 
-def _check_combination(root: Node, station: Station, context: Context) -> None:
+def _check_combination(root: SpecNode, station: Station, context: Context) -> None:
     population, servers = [root.get("population"), root["queue"]], [root.get("servers"), root["queue"]]
     context.forbid(station.population == 0, population, "a population of 0 has no customers; make it 1 or more")
     if not any(node and node.varied for node in servers) and not ("timeline" in root or "transient" in root):
@@ -102,7 +102,7 @@ def _check_combination(root: Node, station: Station, context: Context) -> None:
         context.forbid(station.population < np.inf, population, message)
 
 
-def _check_frame(root: Node, station: Station, context: Context) -> None:
+def _check_frame(root: SpecNode, station: Station, context: Context) -> None:
     frame = root["frame"]
     if station.discipline is Discipline.PS:
         context.fail(frame, "a frame can't be combined with PS; delete one of them")

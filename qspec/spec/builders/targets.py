@@ -12,7 +12,7 @@ from qspec.model.targets import Comparison, Target
 from qspec.spec.builders.applicable import FOR_INFORMATION, lacking
 from qspec.spec.builders.context import Context, give_up
 from qspec.spec.kinds import read_quantity
-from qspec.spec.nodes import Node
+from qspec.spec.nodes import SpecNode
 from qspec.spec.quantities import QuantityError
 from qspec.spec.schema import Schema
 
@@ -26,7 +26,7 @@ _EXAMPLES = {metrics.WQ_PERCENTILES: "Wq_p95", metrics.W_PERCENTILES: "W_p95", m
 _MOST_STATES = 10_000
 
 
-def named_metric(name: str, node: Node) -> metrics.Metric:
+def named_metric(name: str, node: SpecNode) -> metrics.Metric:
     """The metric of that name, with a percentile's number written as its column writes it."""
     family, number = metrics.family_of(name)
     found = metrics.metric(metrics.member(family, float(number)) if number else name)
@@ -40,7 +40,7 @@ def named_metric(name: str, node: Node) -> metrics.Metric:
     return found
 
 
-def split_target(node: Node) -> tuple[str, metrics.Metric, Comparison, Node, Schema]:
+def split_target(node: SpecNode) -> tuple[str, metrics.Metric, Comparison, SpecNode, Schema]:
     """The scope, the metric, the comparison, and the bound as a checked quantity with its schema."""
     match = _TARGET.fullmatch(node.text.strip().replace("≤", "<=").replace("≥", ">="))
     if match is None:
@@ -52,13 +52,13 @@ def split_target(node: Node) -> tuple[str, metrics.Metric, Comparison, Node, Sch
     schema = {"x-quantity": metric.dimension.value, "minimum": 0}
     schema |= {"maximum": 1} if metric.dimension is Dimension.SHARE else {}
     try:
-        bound = Node(read_quantity(match["bound"], schema), node.place, node.path, match["bound"])
+        bound = SpecNode(read_quantity(match["bound"], schema), node.place, node.path, match["bound"])
     except QuantityError as error:
         raise give_up(node, f"for {metric.name}, {error}") from None
     return match["subject"][: name.start()], metric, cast(Comparison, match["comparison"]), bound, schema
 
 
-def build_target(node: Node, problem: Problem[Any], root: Node, context: Context) -> Target:
+def build_target(node: SpecNode, problem: Problem[Any], root: SpecNode, context: Context) -> Target:
     scope, metric, comparison, bound, _ = split_target(node)
     station, customer_class = _scope(scope, node, problem)
     station = None if station == ALL else station
@@ -76,7 +76,7 @@ def build_target(node: Node, problem: Problem[Any], root: Node, context: Context
     return target
 
 
-def check_reported(node: Node, problem: Problem[Any], root: Node, context: Context) -> None:
+def check_reported(node: SpecNode, problem: Problem[Any], root: SpecNode, context: Context) -> None:
     """A metric that `report` names must be one that the results can have."""
     name, measure = named_metric(node.text, node).name.removesuffix("_ci"), problem.measure
     family, number = metrics.family_of(name)
@@ -87,11 +87,11 @@ def check_reported(node: Node, problem: Problem[Any], root: Node, context: Conte
         context.unused.append(node.fault(f"this model has no {name}, which needs {need}; delete it"))
 
 
-def _faulty(root: Node, key: str) -> bool:
+def _faulty(root: SpecNode, key: str) -> bool:
     return key in root.dropped or (key in root and bool(root[key].dropped))
 
 
-def _scope(scope: str, node: Node, problem: Problem[Any]) -> tuple[str | None, str | None]:
+def _scope(scope: str, node: SpecNode, problem: Problem[Any]) -> tuple[str | None, str | None]:
     match = _SCOPES[1].fullmatch(scope) or _SCOPES[0].fullmatch(scope)
     if match is None:
         raise give_up(node, f"can't read '{scope}'; write stations.NAME.metric or classes.NAME.metric")
