@@ -7,10 +7,10 @@ import numpy as np
 
 from qspec.lazy import scipy
 from qspec.model.batch import Floats, Number
-from qspec.numerics.poisson import FAR, FRACTION_TERMS, float_arrays, log_poisson, upper_tail
+from qspec.numerics.poisson import FAR_TAIL_SIGMAS, FRACTION_TERMS, float_arrays, log_poisson, upper_tail
 
 _SCIPY_HOLDS_TO = 10_000  # servers
-_LOG_UNSEEN = -45  # A Poisson term this small leaves no mark on a sum of 1.
+_LOG_NEGLIGIBLE = -45  # A Poisson term this small leaves no mark on a sum of 1.
 
 
 def erlang_b(servers: Number, load: Number) -> Number:
@@ -36,10 +36,10 @@ def log_full_and_empty(servers: Number, load: Number) -> tuple[Floats, Floats]:
     """The logs of the shares of time that a loss system is full, and empty."""
     servers, load = float_arrays(servers, load)
     log_term = log_poisson(servers, load)
-    spare, margin = servers - load, FAR * np.sqrt(servers)
-    heavy = -spare > margin + 2 * FAR
+    spare, margin = servers - load, FAR_TAIL_SIGMAS * np.sqrt(servers)
+    heavy = -spare > margin + 2 * FAR_TAIL_SIGMAS
     light = (spare > margin) & (servers > _SCIPY_HOLDS_TO) & (servers < np.inf)
-    usual = ~(heavy | light) & ((log_term > _LOG_UNSEEN) | (spare < margin))
+    usual = ~(heavy | light) & ((log_term > _LOG_NEGLIGIBLE) | (spare < margin))
 
     log_sum = np.zeros(servers.shape)
     log_sum[usual] = np.log(scipy.special.gammaincc(servers[usual] + 1, load[usual]))

@@ -12,7 +12,7 @@ import numpy as np
 from qspec.lazy import scipy
 from qspec.model.batch import Floats, Number
 
-FAR = 4  # In standard deviations: where the continued fractions take over.
+FAR_TAIL_SIGMAS = 4  # In standard deviations: where the continued fractions take over.
 FRACTION_TERMS = 36
 _STIRLING_FROM = 1000
 
@@ -44,7 +44,7 @@ def log_binomial(count: Number, trials: Number, probability: Number, miss: Numbe
     return np.where(count > trials, -np.inf, ratio)
 
 
-def reach(mean: Number) -> Number:
+def max_deviation(mean: Number) -> Number:
     """How far from its mean a Poisson count, or a binomial one, strays with a probability under 1e-18."""
     return np.ceil(9 * np.sqrt(mean) + 16)
 
@@ -54,7 +54,7 @@ def upper_tail(count: Number, mean: Number) -> tuple[Floats, Floats]:
     """For a Poisson N: log(P(N ≥ count) / P(N = count)), and E[N − count | N ≥ count]."""
     count, mean = float_arrays(count, mean)
     log_ratio, excess = np.empty(count.shape), np.empty(count.shape)
-    far = (count - mean > FAR * np.sqrt(count)) | (mean < count / 10)
+    far = (count - mean > FAR_TAIL_SIGMAS * np.sqrt(count)) | (mean < count / 10)
 
     x, y = count[~far], mean[~far]
     log_ratio[~far] = np.log(np.where(x == 0, 1.0, scipy.special.gammainc(x, y))) - log_poisson(x, y)

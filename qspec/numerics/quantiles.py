@@ -7,10 +7,10 @@ import numpy as np
 from qspec.model.batch import Floats, Ints, Mask
 
 _TOLERANCE = 1e-12
-_MOST_STEPS = 200
+_MAX_STEPS = 200
 
 
-def first_whole(holds: Callable[[Floats], Mask], low: Floats, high: Floats) -> Floats:
+def first_integer(holds: Callable[[Floats], Mask], low: Floats, high: Floats) -> Floats:
     """The least whole number in [low, high] from which a condition holds, or else `high`, which may be infinite."""
     stride = 1.0
     while (unsettled := low < high).any():
@@ -24,7 +24,7 @@ def first_whole(holds: Callable[[Floats], Mask], low: Floats, high: Floats) -> F
     return low
 
 
-def time_of_tail(tail: Callable[[Ints, Floats], Floats], probability: float, scale: Floats) -> Floats:
+def tail_quantile(tail: Callable[[Ints, Floats], Floats], probability: float, scale: Floats) -> Floats:
     """For each row, the least t ≥ 0 with P(T > t) ≤ probability. `tail(rows, t)` is continuous; `scale` is a first guess.
 
     False position (Anderson and Björck's) on the log of the tail, which is nearly straight, with bisection behind it.
@@ -45,7 +45,7 @@ def time_of_tail(tail: Callable[[Ints, Floats], Floats], probability: float, sca
         new[short] = 3 * new[short] + np.finfo(float).tiny
         new_excess[short] = excess(rows[short], new[short])
 
-    for step in range(1, _MOST_STEPS):
+    for step in range(1, _MAX_STEPS):
         result[rows] = new
         going = (np.abs(new - old) > _TOLERANCE * new) & (np.abs(new_excess) > _TOLERANCE / 10)
         if not going.any():

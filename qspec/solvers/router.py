@@ -43,7 +43,7 @@ class Assignment:
 
 
 @dataclass
-class Routing:
+class RoutingDecision:
     unrouted: Mask
     assignments: list[Assignment] = field(default_factory=list)
     objections: list[tuple[Solver, Objection]] = field(default_factory=list)
@@ -64,21 +64,21 @@ class Routing:
         return {solver: reasons[solver] for solver in sorted(reasons, key=distance)}
 
 
-def route(problem: Problem[Any]) -> Routing:
-    routing = Routing(np.ones(problem.size, bool))
+def route(problem: Problem[Any]) -> RoutingDecision:
+    decision = RoutingDecision(np.ones(problem.size, bool))
     for solver, variant, features, eligible in _attempts(problem):
-        points = routing.unrouted & eligible
+        points = decision.unrouted & eligible
         if not points.any():
             continue
         for objection in _objections(solver, variant, features, points):
-            routing.objections.append((solver, objection))
+            decision.objections.append((solver, objection))
             points = points & ~objection.where
         if points.any():
-            routing.assignments.append(Assignment(solver, points, assumes_gamma=variant is not problem))
-            routing.unrouted = routing.unrouted & ~points
-            if not routing.unrouted.any():
+            decision.assignments.append(Assignment(solver, points, assumes_gamma=variant is not problem))
+            decision.unrouted = decision.unrouted & ~points
+            if not decision.unrouted.any():
                 break
-    return routing
+    return decision
 
 
 def _attempts(problem: Problem[Any]) -> Iterator[tuple[Solver, Problem[Any], dict[Feature, Flag], Flag]]:
@@ -125,16 +125,16 @@ def _subset(problem: Problem[Any], points: Mask) -> Problem[Any]:
     return problem if points.all() else problem.take(points)
 
 
-def refusals(problem: Problem[Any], routing: Routing) -> Iterator[tuple[Mask, str]]:
+def refusals(problem: Problem[Any], decision: RoutingDecision) -> Iterator[tuple[Mask, str]]:
     """The points that no solver takes, grouped by what is in the way of the solver that comes nearest."""
-    left = routing.unrouted
+    left = decision.unrouted
     while left.any():
         point = int(left.argmax())
         same = left.copy()
-        for _, objection in routing.objections:
+        for _, objection in decision.objections:
             same &= objection.where == objection.where[point]
         left = left & ~same
-        yield same, _refusal(problem, routing.reasons_at(point))
+        yield same, _refusal(problem, decision.reasons_at(point))
 
 
 def _refusal(problem: Problem[Any], near: dict[Solver, list[str]]) -> str:
@@ -152,22 +152,22 @@ def _refusal(problem: Problem[Any], near: dict[Solver, list[str]]) -> str:
 
 def solve(problem: Problem[Any]) -> Solution:
     """Routes and solves every point. A solver's failure stays in its rows and never falls through to another."""
-    routing = route(problem)
+    decision = route(problem)
     solution = Solution(problem)
-    for assignment in routing.assignments:
+    for assignment in decision.assignments:
         solved = _run(assignment, problem)
         if assignment.points.all():
             solution = solved
         else:
             solution.put(assignment.points, [solved])
     noted: dict[str, Mask] = {}
-    for solver, objection in routing.objections:
+    for solver, objection in decision.objections:
         if objection.noted:
             sentence = f"The {solver.name} solver doesn't cover {objection.reason}."
             noted[sentence] = objection.where | noted.get(sentence, False)
     for sentence, where in noted.items():
-        solution.note(sentence, where & ~routing.unrouted)
-    for where, message in refusals(problem, routing):
+        solution.note(sentence, where & ~decision.unrouted)
+    for where, message in refusals(problem, decision):
         solution.mark(Status.INVALID, f"{message[0].upper()}{message[1:]}.", where)
     return solution
 

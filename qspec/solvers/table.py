@@ -14,7 +14,7 @@ _TABLE = (
     "markov.erlang_b",
     "markov.erlang_a",
     "markov.birth_death",
-    "markov.chain",
+    "markov.birth_death_chain",
     "markov.bernoulli",
     "markov.transient",
     "markov.timeline",

@@ -13,10 +13,10 @@ from qspec.model.solution import Method, Solution
 from qspec.model.station import Station
 from qspec.solvers.each_point import each_point
 from qspec.solvers.markov import birth_death
-from qspec.solvers.markov.engine import common, frames, steady
-from qspec.solvers.markov.engine.birth_death import LOG_DEPTH, MOST_STATES, window
+from qspec.solvers.markov.engine import discrete_time, scope, steady_state
+from qspec.solvers.markov.engine.birth_death import LOG_DEPTH, MAX_STATES, window
+from qspec.solvers.markov.engine.pmf import DenseSegment, Pmf, reweighted, total, with_geometric_segment
 from qspec.solvers.markov.engine.rates import Rates
-from qspec.solvers.markov.engine.spreads import Listed, Spread, reweighted, total, with_run
 from qspec.solvers.solver import EXTRAS, Objection, Solver
 
 # This far below a full station the probabilities fall geometrically to the last digit, however long the line.
@@ -27,30 +27,30 @@ _UNREACHED = 1e-290
 def solve_point(problem: Problem[Station]) -> Solution:
     rates = Rates.of(problem)
     # If every job ends in its first frame, a second is never present, even at a load of 1.
-    brisk = (frames.probability(rates, rates.service) == 1) & (rates.servers > 0)
+    brisk = (discrete_time.probability(rates, rates.service) == 1) & (rates.servers > 0)
     unstable = (rates.unstable & ~brisk)[0]
     solution = Solution(problem)
     if not unstable.item():
-        solution.set(steady.columns(problem, rates, *_stationary(rates)))
-    return steady.finish(solution, problem, unstable)
+        solution.set(steady_state.columns(problem, rates, *_stationary(rates)))
+    return steady_state.finish(solution, problem, unstable)
 
 
-def _stationary(rates: Rates) -> tuple[Spread, Spread]:
+def _stationary(rates: Rates) -> tuple[Pmf, Pmf]:
     """The states at frame boundaries, and those that arrivals find.
 
     Frames only narrow the distribution, so the continuous chain's window holds it. A long line is solved as a short
     one, and the geometric run that was left out is put back.
     """
-    joint, last = rates.listed_to, rates.last.item()
-    low, high = (bound.item() for bound in window(rates.log_ratio, rates.falling_from, joint))
-    if not high - low < MOST_STATES:
+    joint, last = rates.homogeneous_from, rates.last.item()
+    low, high = (bound.item() for bound in window(rates.log_ratio, rates.nonincreasing_from, joint))
+    if not high - low < MAX_STATES:
         raise LimitError(birth_death.TOO_WIDE)
     top = min(high + _TOP_LAYER, last) if high == joint.item() else high
     short = replace(rates, capacity=np.full((1, 1), top)) if top < last else rates
     log_weights = _log_weights(short, np.arange(low, top + 1))
-    present = Listed.row(low, np.exp(log_weights - log_weights.max()))
-    found = frames.found_by_arrivals(rates, present)
-    spreads: list[Spread] = [(present,), (found,)]
+    present = DenseSegment.row(low, np.exp(log_weights - log_weights.max()))
+    found = discrete_time.found_by_arrivals(rates, present)
+    spreads: list[Pmf] = [(present,), (found,)]
     if high < top < last and len(log_weights) > top - low:
         at_joint = int(high - low)
         log_ratio = _refined(rates, log_weights[at_joint + 1] - log_weights[at_joint])
@@ -64,7 +64,7 @@ def _log_weights(rates: Rates, states: Floats) -> Floats:
 
     That gives each weight as a sum over those above it, with nothing subtracted. It ends at the highest state reached.
     """
-    up, down = frames.moves(rates, states)
+    up, down = discrete_time.moves(rates, states)
     size = int(np.argmax(np.append(up[:-1], 0) < _UNREACHED)) + 1
     bands = len(down)
     past = np.cumsum(np.pad(down[::-1, :size], ((0, 0), (0, bands))), axis=0)[::-1]
@@ -86,7 +86,7 @@ def _refined(rates: Rates, log_ratio: float) -> Floats:
     gap = -np.expm1(log_ratio)
     if abs(gap) > 1e-4:
         return np.full((1, 1), log_ratio)
-    s, spare = frames.probability(rates, rates.service), rates.final_spare
+    s, spare = discrete_time.probability(rates, rates.service), rates.tail_spare_servers
     a = (rates.servers - spare) * s
 
     def curvature(x: Floats) -> Floats:
@@ -97,15 +97,15 @@ def _refined(rates: Rates, log_ratio: float) -> Floats:
     return np.asarray(np.log1p(-spare * s / (of_services - of_arrivals)))
 
 
-def _lengthened(short: Listed, joint: Floats, length: float, log_ratio: Floats) -> Spread:
+def _lengthened(short: DenseSegment, joint: Floats, length: float, log_ratio: Floats) -> Pmf:
     lower, upper = np.split(short.weights, [int((joint - short.first).item()) + 1], axis=1)
-    return with_run(Listed(short.first, lower), joint, np.full((1, 1), length), log_ratio, upper)
+    return with_geometric_segment(DenseSegment(short.first, lower), joint, np.full((1, 1), length), log_ratio, upper)
 
 
 def _objections(problem: Problem[Station]) -> Iterator[Objection]:
     yield Objection(np.bool_(problem.system.frame is None), "continuous time")
-    yield from frames.objections(problem)
-    yield from common.order_objections(problem)
+    yield from discrete_time.objections(problem)
+    yield from scope.order_objections(problem)
 
 
 SOLVER = Solver(
@@ -119,7 +119,7 @@ SOLVER = Solver(
         "FCFS without patience."
     ),
     source="Baron, Probability and Statistics for Computer Scientists; Grassmann, Taksar and Heyman (1985)",
-    supports=common.ANY_SERVERS | common.ANY_ORDER | common.LOSSES | {Feature.FRAME},
+    supports=scope.ANY_SERVERS | scope.ANY_DISCIPLINE | scope.LOSSES | {Feature.FRAME},
     gives=EXTRAS,
     solve=each_point(solve_point),
     objections=_objections,

@@ -18,8 +18,8 @@ from qspec.model.solution import Method, Solution
 from qspec.model.station import Station
 from qspec.numerics.erlang import log_erlang_b, log_full_and_empty
 from qspec.numerics.poisson import upper_tail
-from qspec.numerics.quantiles import time_of_tail
-from qspec.solvers.markov.engine import common
+from qspec.numerics.quantiles import tail_quantile
+from qspec.solvers.markov.engine import formulas, scope
 from qspec.solvers.solver import EXTRAS, Objection, Solver
 
 # The logs below grow with the line, and their rounding with them. The birth-death solver takes the longer ones.
@@ -112,9 +112,9 @@ def solve(problem: Problem[Station]) -> Solution:
         "p_wait": waits,
         "p_abandon": np.minimum(wait / patience, 1),
         "p_empty": np.exp(log_empty),
-        "busy_period": common.busy_period(log_empty, rate),
+        "busy_period": formulas.busy_period(log_empty, rate),
     }
-    values |= common.erlang_states(measure, servers, load, log_empty, lambda k: np.exp(log_full + _log_rise(x, y, k)))
+    values |= formulas.erlang_states(measure, servers, load, log_empty, lambda k: np.exp(log_full + _log_rise(x, y, k)))
 
     law = _Waits(x, y, patience / service, log_full + np.log(np.maximum(x, np.finfo(float).tiny)))
     if measure.within is not None:
@@ -124,14 +124,18 @@ def solve(problem: Problem[Station]) -> Solution:
     def wait_tail(rows: Ints, time: Floats) -> Floats:
         return take(law, rows).wait_tail(time / patience[rows])
 
-    def stay_tail(rows: Ints, time: Floats) -> Floats:
+    def sojourn_tail(rows: Ints, time: Floats) -> Floats:
         some, time = take(law, rows), time / patience[rows]
         serving_from_the_start = at_once[rows] * np.exp(-some.service_rate * time)
         return np.asarray(some.wait_tail(time) + some.serving_after_wait(time) + serving_from_the_start)
 
-    values |= common.percentiles(measure, WQ_PERCENTILES, lambda tail: time_of_tail(wait_tail, tail, 2 * line / rate))
-    values |= common.percentiles(measure, W_PERCENTILES, lambda tail: time_of_tail(stay_tail, tail, 2 * values["W"]))
-    return common.without_order(Solution(problem).set(values), station)
+    values |= formulas.percentiles(
+        measure, WQ_PERCENTILES, lambda tail: tail_quantile(wait_tail, tail, 2 * line / rate)
+    )
+    values |= formulas.percentiles(
+        measure, W_PERCENTILES, lambda tail: tail_quantile(sojourn_tail, tail, 2 * values["W"])
+    )
+    return scope.clear_fcfs_only(Solution(problem).set(values), station)
 
 
 def _log_rise(x: Floats, y: Floats, waiting: Floats) -> Floats:
@@ -144,7 +148,7 @@ def _objections(problem: Problem[Station]) -> Iterator[Objection]:
     patience, x, y = _in_patiences(problem)
     yield Objection(patience == np.inf, "customers who never give up")
     yield Objection(y - x > _LONGEST_LINE, f"a mean line of over {_LONGEST_LINE:,.0f}")
-    yield from common.order_objections(problem)
+    yield from scope.order_objections(problem)
 
 
 SOLVER = Solver(
@@ -154,7 +158,7 @@ SOLVER = Solver(
     covers="M/M/c with exponential patience, up to a mean line of a million",
     how="Palm's formulas in their incomplete-gamma form. Service level, percentiles and Wq_served are for FCFS.",
     source="Palm (1946); Garnett, Mandelbaum and Reiman (2002)",
-    supports=common.ANY_ORDER | {Feature.MANY_SERVERS, Feature.NO_SERVERS, Feature.PATIENCE},
+    supports=scope.ANY_DISCIPLINE | {Feature.MANY_SERVERS, Feature.NO_SERVERS, Feature.PATIENCE},
     gives=EXTRAS,
     solve=solve,
     objections=_objections,

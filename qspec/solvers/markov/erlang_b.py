@@ -10,7 +10,7 @@ from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import Station
 from qspec.numerics.erlang import log_full_and_empty
-from qspec.solvers.markov.engine import common
+from qspec.solvers.markov.engine import formulas, scope
 from qspec.solvers.means import means_from_wait
 from qspec.solvers.solver import EXTRAS, Objection, Solver
 
@@ -23,11 +23,11 @@ def solve(problem: Problem[Station]) -> Solution:
     log_full, log_empty = log_full_and_empty(lines, load)
     admitted = 0 - np.expm1(log_full)
 
-    of_joiners = common.no_waiting(measure) | {"W": service}
-    of_joiners |= common.percentiles(measure, W_PERCENTILES, lambda tail: -service * np.log(tail))
+    of_joiners = formulas.no_waiting(measure) | {"W": service}
+    of_joiners |= formulas.percentiles(measure, W_PERCENTILES, lambda tail: -service * np.log(tail))
     values = of_joiners | means_from_wait(rate * admitted, service, 0.0, station.servers)
-    values |= {"offered_load": load, "p_empty": np.exp(log_empty), "busy_period": common.busy_period(log_empty, rate)}
-    values |= common.erlang_states(measure, lines, load, log_empty, lambda waiting: 0.0)
+    values |= {"offered_load": load, "p_empty": np.exp(log_empty), "busy_period": formulas.busy_period(log_empty, rate)}
+    values |= formulas.erlang_states(measure, lines, load, log_empty, lambda waiting: 0.0)
     if (lines < np.inf).any():
         values["p_block"] = np.where(lines < np.inf, np.exp(log_full), np.nan)
     if measure.within is not None:
@@ -35,7 +35,7 @@ def solve(problem: Problem[Station]) -> Solution:
     solution = Solution(problem).set(values)
     if (closed := lines == 0).any():
         solution.set(dict.fromkeys([*of_joiners, "busy_period"], np.nan) | {"Lq": 0.0}, closed)
-    return common.note_fractional(solution, problem)
+    return formulas.note_fractional(solution, problem)
 
 
 def _objections(problem: Problem[Station]) -> Iterator[Objection]:
@@ -51,7 +51,7 @@ SOLVER = Solver(
     covers="M/M/c/c, with any number of servers, whole or fractional",
     how="Erlang's loss formula in its incomplete-gamma form.",
     source="Erlang (1917); Jagerman (1974) for fractional servers",
-    supports=common.ANY_SERVERS | common.ANY_ORDER | {Feature.CAPACITY, Feature.FRACTIONAL_SERVERS},
+    supports=scope.ANY_SERVERS | scope.ANY_DISCIPLINE | {Feature.CAPACITY, Feature.FRACTIONAL_SERVERS},
     gives=EXTRAS,
     solve=solve,
     objections=_objections,

@@ -11,8 +11,8 @@ from qspec.model.solution import Method, Solution
 from qspec.model.stability import mark_overloaded, overloaded, spare_servers
 from qspec.model.station import Station
 from qspec.numerics.erlang import log_full_and_empty
-from qspec.numerics.quantiles import time_of_tail
-from qspec.solvers.markov.engine import common
+from qspec.numerics.quantiles import tail_quantile
+from qspec.solvers.markov.engine import formulas, scope
 from qspec.solvers.means import means_from_wait
 from qspec.solvers.solver import EXTRAS, Solver
 
@@ -26,7 +26,7 @@ def solve(problem: Problem[Station]) -> Solution:
     values["throughput"] = np.where(unstable, servers / station.service.mean, values["throughput"])
     solution = Solution(problem).set(values | {"offered_load": load})
     mark_overloaded(solution, problem, np.flatnonzero(unstable), load[unstable])
-    return common.note_fractional(common.without_order(solution, station), problem)
+    return formulas.note_fractional(scope.clear_fcfs_only(solution, station), problem)
 
 
 def _metrics(station: Station, measure: Measure, servers: Floats, load: Floats) -> dict[str, Number]:
@@ -42,18 +42,18 @@ def _metrics(station: Station, measure: Measure, servers: Floats, load: Floats) 
     delay = service / spare
 
     values = means_from_wait(rate, service, waits * delay, servers)
-    values |= {"p_wait": waits, "p_empty": np.exp(log_empty), "busy_period": common.busy_period(log_empty, rate)}
-    values |= common.erlang_states(
+    values |= {"p_wait": waits, "p_empty": np.exp(log_empty), "busy_period": formulas.busy_period(log_empty, rate)}
+    values |= formulas.erlang_states(
         measure, servers, load, log_empty, lambda waiting: exactly_full * (load / servers) ** waiting
     )
     if measure.within is not None:
         at_once = -np.expm1(log_full) / (1 + odds_of_line)
         values["service_level"] = np.minimum(at_once - waits * np.expm1(-measure.within / delay), 1)
-    values |= common.percentiles(measure, WQ_PERCENTILES, lambda tail: delay * np.log(np.maximum(waits / tail, 1)))
-    return values | common.percentiles(measure, W_PERCENTILES, lambda tail: service * _stay(waits, spare, tail))
+    values |= formulas.percentiles(measure, WQ_PERCENTILES, lambda tail: delay * np.log(np.maximum(waits / tail, 1)))
+    return values | formulas.percentiles(measure, W_PERCENTILES, lambda tail: service * _sojourn(waits, spare, tail))
 
 
-def _stay(waits: Floats, spare: Floats, probability: float) -> Floats:
+def _sojourn(waits: Floats, spare: Floats, probability: float) -> Floats:
     """The time in the system, in mean services, that is exceeded with the given probability."""
     slower, gap = np.minimum(spare, 1), np.abs(spare - 1)
 
@@ -61,7 +61,9 @@ def _stay(waits: Floats, spare: Floats, probability: float) -> Floats:
         delayed = time * np.exp(-slower[rows] * time) * scipy.special.exprel(-gap[rows] * time)
         return np.asarray(np.exp(-time) + waits[rows] * delayed)
 
-    return time_of_tail(tail, probability, 1 - np.log(probability) + np.log(np.maximum(waits / probability, 1)) / spare)
+    return tail_quantile(
+        tail, probability, 1 - np.log(probability) + np.log(np.maximum(waits / probability, 1)) / spare
+    )
 
 
 SOLVER = Solver(
@@ -71,8 +73,8 @@ SOLVER = Solver(
     covers="M/M/1 and M/M/c, with any number of servers, whole or fractional",
     how="Erlang's delay formula in its incomplete-gamma form. Service level and percentiles are for FCFS.",
     source="Erlang (1917); Jagerman (1974) for fractional servers",
-    supports=common.ANY_ORDER | {Feature.MANY_SERVERS, Feature.NO_SERVERS, Feature.FRACTIONAL_SERVERS},
+    supports=scope.ANY_DISCIPLINE | {Feature.MANY_SERVERS, Feature.NO_SERVERS, Feature.FRACTIONAL_SERVERS},
     gives=EXTRAS,
     solve=solve,
-    objections=common.order_objections,
+    objections=scope.order_objections,
 )

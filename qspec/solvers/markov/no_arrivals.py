@@ -12,7 +12,7 @@ from qspec.model.metrics import W_PERCENTILES
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import Station
-from qspec.solvers.markov.engine import common
+from qspec.solvers.markov.engine import formulas
 from qspec.solvers.solver import EXTRAS, Objection, Solver
 
 
@@ -25,15 +25,17 @@ def solve(problem: Problem[Station]) -> Solution:
     ones = ["p_empty", *measure.state_columns[:1]]
     if measure.within is not None:
         ones += ["service_level"] + ["service_level_served"] * bool(station.patience)
-    solution = Solution(problem).set(common.no_waiting(measure) | dict.fromkeys(zeros, 0.0) | dict.fromkeys(ones, 1.0))
+    solution = Solution(problem).set(
+        formulas.no_waiting(measure) | dict.fromkeys(zeros, 0.0) | dict.fromkeys(ones, 1.0)
+    )
     if (limited := problem.spread(station.capacity) < np.inf).any():
         solution.set({"p_block": 0.0}, limited)
     for row, stream in enumerate(station.streams):
-        solution.set(_stay(problem, stream.service), np.s_[:, row])
+        solution.set(_sojourn(problem, stream.service), np.s_[:, row])
     return solution
 
 
-def _stay(problem: Problem[Station], service: Distribution) -> dict[str, Number]:
+def _sojourn(problem: Problem[Station], service: Distribution) -> dict[str, Number]:
     frame = problem.system.frame
 
     def exceeded_with(probability: float) -> Number:
@@ -43,8 +45,8 @@ def _stay(problem: Problem[Station], service: Distribution) -> dict[str, Number]
             [service.is_exponential, service.is_deterministic], [-np.log(probability), 1], np.nan
         )
 
-    stays = common.percentiles(problem.measure, W_PERCENTILES, exceeded_with)
-    return {name: np.where(service.mean > 0, stay, 0.0) for name, stay in stays.items()} | {"W": service.mean}
+    sojourns = formulas.percentiles(problem.measure, W_PERCENTILES, exceeded_with)
+    return {name: np.where(service.mean > 0, sojourn, 0.0) for name, sojourn in sojourns.items()} | {"W": service.mean}
 
 
 def _objections(problem: Problem[Station]) -> Iterator[Objection]:

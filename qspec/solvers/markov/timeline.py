@@ -12,14 +12,14 @@ from qspec.model.problem import Measure, Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import Station
 from qspec.progress import watcher
-from qspec.solvers.markov.engine import common, measures
-from qspec.solvers.markov.engine.drift import drifted
-from qspec.solvers.markov.engine.evolution import Evolution, TooLarge
+from qspec.solvers.markov.engine import measures, scope
+from qspec.solvers.markov.engine.backward_equations import ABANDONING, SERVING, STRANDED, WAITING, remaining_totals
+from qspec.solvers.markov.engine.fluid_limit import fluid_state
+from qspec.solvers.markov.engine.forward_equations import ForwardEquations, TooLarge
+from qspec.solvers.markov.engine.pmf import DenseSegment, batches, reweighted, stacked, total
 from qspec.solvers.markov.engine.rates import Rates
-from qspec.solvers.markov.engine.snapshots import LIMITS, TOO_LARGE
-from qspec.solvers.markov.engine.spreads import Listed, batches, reweighted, stacked, total
-from qspec.solvers.markov.engine.timeline_backlog import ABANDONING, SERVING, STRANDED, WAITING, still_to_come
-from qspec.solvers.markov.engine.timeline_starts import run_interval
+from qspec.solvers.markov.engine.timeline_service_level import run_interval
+from qspec.solvers.markov.engine.transient_pmfs import LIMITS, TOO_LARGE
 from qspec.solvers.solver import Objection, Solver
 
 _STRANDED_NOTE = (
@@ -34,9 +34,9 @@ _BY_BACKWARD_EQUATIONS = frozenset({"W", "Wq", "p_abandon", "p_wait", "cost"})
 _WORK_PER_INTERVAL = 100_000  # Not counted against the limit, so that a long timeline of ordinary intervals runs.
 
 # The backward equations follow every place in the system, so their cost goes by the number present.
-MOST_PRESENT, MOST_CARRIED, ORDINARY_PRESENT = 1_000_000, 20_000_000, 10_000
+MAX_PRESENT, MAX_CARRIED, ORDINARY_PRESENT = 1_000_000, 20_000_000, 10_000
 _TOO_CROWDED = (
-    f"The backlog is past the limit of a timeline: {MOST_PRESENT:,} in the system at a time, and {MOST_CARRIED:,} "
+    f"The backlog is past the limit of a timeline: {MAX_PRESENT:,} in the system at a time, and {MAX_CARRIED:,} "
     f"beyond {ORDINARY_PRESENT:,} summed over the intervals. Check the units of the rates, or add servers."
 )
 
@@ -45,9 +45,9 @@ _TOO_CROWDED = (
 class _Course:
     """What `run_interval` found for each interval, and the distributions at their boundaries."""
 
-    boundaries: list[Listed]
-    spent: list[Listed] = field(default_factory=list)
-    opening: list[Listed] = field(default_factory=list)
+    boundaries: list[DenseSegment]
+    spent: list[DenseSegment] = field(default_factory=list)
+    opening: list[DenseSegment] = field(default_factory=list)
     closing_in_time: list[float] = field(default_factory=list)
 
 
@@ -59,7 +59,7 @@ def solve(problem: Problem[Station]) -> Solution:
     try:
         course = _follow(intervals, length)
         needs_times = not problem.is_trial or problem.required & _BY_BACKWARD_EQUATIONS
-        to_come = still_to_come(intervals, course.boundaries, length) if needs_times else None
+        remaining = remaining_totals(intervals, course.boundaries, length) if needs_times else None
     except TooLarge:
         raise LimitError(TOO_LARGE) from None
     solution, joining = Solution(problem), np.empty(problem.size)
@@ -67,28 +67,28 @@ def solve(problem: Problem[Station]) -> Solution:
         values = _averages(problem, take(rates, rows), course, rows.tolist())
         joining[rows] = values.pop("joining")[:, 0]
         solution.set({name: column[:, 0] for name, column in values.items()}, rows)
-    if to_come is not None:
-        _add_times(solution, problem, rates, joining * length, to_come)
+    if remaining is not None:
+        _add_times(solution, problem, rates, joining * length, remaining)
     return _without_arrivals(solution, problem, rates)
 
 
 def _check_backlog(intervals: list[Rates], length: float) -> None:
     present = carried = 0.0
     for rates in intervals:
-        present = drifted(rates.moves, present, length, MOST_PRESENT)
+        present = fluid_state(rates.moves, present, length, MAX_PRESENT)
         carried += max(present - ORDINARY_PRESENT, 0)
-        if present > MOST_PRESENT or carried > MOST_CARRIED:
+        if present > MAX_PRESENT or carried > MAX_CARRIED:
             raise LimitError(_TOO_CROWDED)
 
 
 def _follow(intervals: list[Rates], length: float) -> _Course:
-    evolution = Evolution()
-    course = _Course([evolution.distribution])
+    forward = ForwardEquations()
+    course = _Course([forward.distribution])
     for index, rates in enumerate(intervals):
         felt = 0 if rates.within is None else int(min(np.ceil(rates.within.item() / length), len(intervals)))
-        spent, opening, in_time = run_interval(evolution, intervals[index : index + felt + 1], length)
-        evolution.work = max(evolution.work - _WORK_PER_INTERVAL, 0)
-        course.boundaries.append(evolution.distribution)
+        spent, opening, in_time = run_interval(forward, intervals[index : index + felt + 1], length)
+        forward.work = max(forward.work - _WORK_PER_INTERVAL, 0)
+        course.boundaries.append(forward.distribution)
         course.spent.append(spent)
         course.opening.append(opening)
         course.closing_in_time.append(in_time)
@@ -111,14 +111,14 @@ def _averages(problem: Problem[Station], rates: Rates, course: _Course, rows: li
     return values | {"joining": rates.arrival * total(found, rates.joining)}
 
 
-def _add_times(solution: Solution, problem: Problem[Station], rates: Rates, joined: Floats, to_come: Floats) -> None:
+def _add_times(solution: Solution, problem: Problem[Station], rates: Rates, joined: Floats, remaining: Floats) -> None:
     """An interval's arrivals account for what happens in it and is to come at its end, less what was at its start."""
     assert problem.timeline is not None
     length, line, present = problem.timeline, solution["Lq"][:, 0], solution["L"][:, 0]
-    gained = np.diff(to_come, axis=0)
+    gained = np.diff(remaining, axis=0)
     fewest = _TOO_FEW * np.maximum(present, 1)
     resolved = joined > fewest
-    stranded = resolved & (gained[:, STRANDED] > _STRANDED_SHARE * np.maximum(joined, to_come[1:, STRANDED]))
+    stranded = resolved & (gained[:, STRANDED] > _STRANDED_SHARE * np.maximum(joined, remaining[1:, STRANDED]))
     joined = np.where(resolved, joined, np.nan)
     wait = np.where(stranded, np.inf, np.maximum(length * line + gained[:, WAITING], 0) / joined)
     solution.set({"Wq": wait, "W": wait + np.maximum(length * (present - line) + gained[:, SERVING], 0) / joined})
@@ -168,7 +168,7 @@ SOLVER = Solver(
         "service level go by the first start. There are no percentiles."
     ),
     source="Ingolfsson, Akhmetshina, Budge, Li and Wu (2007); Green and Soares (2007) for waits across a change",
-    supports=common.ANY_SERVERS | common.LOSSES | {Feature.TIMELINE},
+    supports=scope.ANY_SERVERS | scope.LOSSES | {Feature.TIMELINE},
     gives=frozenset({"service_level", "p<N>", "p_wait", "p_empty"}),
     solve=solve,
     objections=_objections,

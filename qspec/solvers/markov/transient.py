@@ -11,12 +11,12 @@ from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import Station
 from qspec.solvers.each_point import each_point
-from qspec.solvers.markov.engine import common, frames, measures, steady
-from qspec.solvers.markov.engine.evolution import Evolution
-from qspec.solvers.markov.engine.fates import fate
+from qspec.solvers.markov.engine import discrete_time, measures, scope, steady_state
+from qspec.solvers.markov.engine.conditional_waits import conditional_wait
+from qspec.solvers.markov.engine.forward_equations import ForwardEquations
+from qspec.solvers.markov.engine.pmf import DenseSegment, Pmf, normalised, reweighted, stacked, total
 from qspec.solvers.markov.engine.rates import Rates
-from qspec.solvers.markov.engine.snapshots import LIMITS, snapshots
-from qspec.solvers.markov.engine.spreads import Listed, Spread, normalised, reweighted, stacked, total
+from qspec.solvers.markov.engine.transient_pmfs import LIMITS, transient_pmfs
 from qspec.solvers.solver import EXTRAS, Objection, Solver
 
 # In steady state Little's law makes these the same in any order of service. For one who joins at t, it doesn't.
@@ -28,12 +28,14 @@ _TOO_RARE = 1e-7
 def solve_point(problem: Problem[Station]) -> Solution:
     assert problem.transient is not None
     rates, times = Rates.of(problem), problem.transient.times
-    evolution = Evolution(int(problem.transient.start), in_frames=rates.frame is not None)
+    forward = ForwardEquations(int(problem.transient.start), in_frames=rates.frame is not None)
     if rates.frame is None:
-        unit, batches = 1.0, snapshots(evolution, rates.moves, times)
+        unit, batches = 1.0, transient_pmfs(forward, rates.moves, times)
     else:
         unit = rates.frame.item()
-        batches = snapshots(evolution, partial(frames.moves, rates), measures.whole_frames(times, rates.frame[0]))
+        batches = transient_pmfs(
+            forward, partial(discrete_time.moves, rates), measures.whole_frames(times, rates.frame[0])
+        )
     solution = Solution(problem)
     if rates.frame is not None:
         is_between = ~np.isclose(measures.whole_frames(times, rates.frame[0]) * unit, times, rtol=1e-9, atol=0)
@@ -44,21 +46,23 @@ def solve_point(problem: Problem[Station]) -> Solution:
             values["completed"] = rates.service * area * unit
         solution.set({name: column[:, 0] for name, column in values.items()}, (0, rows))
     if (solution["Wq"] == np.inf).any():
-        solution.note(steady.STUCK_NOTE)
-    return common.without_order(solution, problem.system, _OF_ONE_JOINER)
+        solution.note(steady_state.NO_SERVERS_NOTE)
+    return scope.clear_fcfs_only(solution, problem.system, _OF_ONE_JOINER)
 
 
-def _columns(problem: Problem[Station], single: Rates, present: Listed) -> measures.Columns:
+def _columns(problem: Problem[Station], single: Rates, present: DenseSegment) -> measures.Columns:
     count = len(present.first)
     rates = take(single, np.zeros(count, np.intp))
-    found: Spread = reweighted((present,), rates.sources)
+    found: Pmf = reweighted((present,), rates.sources)
     if single.frame is not None:
         found = (
-            stacked([frames.found_by_arrivals(single, take(present, slice(row, row + 1))) for row in range(count)]),
+            stacked(
+                [discrete_time.found_by_arrivals(single, take(present, slice(row, row + 1))) for row in range(count)]
+            ),
         )
     joining = total(found, rates.joining) / total(found)
     joiners = normalised(reweighted(found, rates.joining))
-    outcome = fate(single, joiners[0].states)
+    outcome = conditional_wait(single, joiners[0].states)
 
     def mean(values: Floats) -> Floats:
         return total(joiners, lambda states: values)
@@ -84,8 +88,8 @@ def _objections(problem: Problem[Station]) -> Iterator[Objection]:
         yield Objection(np.True_, "the steady state")
         return
     yield Objection((problem.system.service.mean == 0) & (problem.transient.start > 0), "a service time of 0")
-    yield from frames.objections(problem)
-    yield from common.order_objections(problem, _OF_ONE_JOINER)
+    yield from discrete_time.objections(problem)
+    yield from scope.order_objections(problem, _OF_ONE_JOINER)
 
 
 SOLVER = Solver(
@@ -99,7 +103,7 @@ SOLVER = Solver(
         "(with a frame, in the frame that starts at t)."
     ),
     source="Munsky and Khammash (2006) for the bound; Ehle (1973) for the steps",
-    supports=common.ANY_SERVERS | common.ANY_ORDER | common.LOSSES | {Feature.FRAME, Feature.TRANSIENT},
+    supports=scope.ANY_SERVERS | scope.ANY_DISCIPLINE | scope.LOSSES | {Feature.FRAME, Feature.TRANSIENT},
     gives=EXTRAS - {"busy_period"},
     solve=each_point(solve_point),
     objections=_objections,

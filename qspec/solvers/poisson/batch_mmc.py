@@ -15,7 +15,7 @@ from qspec.solvers.means import means_from_wait
 from qspec.solvers.poisson.engine import batch_sizes
 from qspec.solvers.poisson.engine.batch_chain import BatchChain
 from qspec.solvers.poisson.engine.details import (
-    EVERYTHING,
+    ALL_METRICS,
     asks_for_waits,
     finite,
     order_objections,
@@ -24,8 +24,8 @@ from qspec.solvers.poisson.engine.details import (
 )
 from qspec.solvers.solver import Objection, Solver
 
-_MOST_STATES = 200_000
-_MOST_TERMS = 5e9
+_MAX_STATES = 200_000
+_MAX_TERMS = 5e9
 _LARGEST_BATCH = 2_000_000
 _LONGEST_FOR_INVERSION = 20_000
 
@@ -51,8 +51,8 @@ def _objections(problem: Problem[Station]) -> Iterator[Objection]:
         return
     yield from order_objections(problem)
     (last, endless), largest, stable = _extent(problem), batch_sizes.largest(station), ~_is_overloaded(station)
-    too_large = (last > _MOST_STATES) | (last * np.minimum(last, largest) > _MOST_TERMS) | (largest > _LARGEST_BATCH)
-    reason = f"over {_MOST_STATES:,} states, or batches so large that they take {_MOST_TERMS:,.0f} terms"
+    too_large = (last > _MAX_STATES) | (last * np.minimum(last, largest) > _MAX_TERMS) | (largest > _LARGEST_BATCH)
+    reason = f"over {_MAX_STATES:,} states, or batches so large that they take {_MAX_TERMS:,.0f} terms"
     yield Objection(stable & too_large, reason, noted=True)
     if asks_for_waits(problem):
         too_long = np.where(endless, largest, last - station.servers) > _LONGEST_FOR_INVERSION
@@ -80,7 +80,7 @@ def _solve_point(problem: Problem[Station]) -> Solution:
         }
     )
     if asks_for_waits(problem):
-        report_waits(solution, problem, *chain.wait_and_stay(), joining=min(chain.busy / load, 1))
+        report_waits(solution, problem, *chain.wait_and_sojourn(), joining=min(chain.busy / load, 1))
     return solution.set(state_metrics(problem, chain.states))
 
 
@@ -89,7 +89,7 @@ SOLVER = Solver(
     systems=(Station,),
     method=Method.EXACT,
     covers=(
-        f"M[X]/M/c, M[X]/M/∞ and M[X]/M/c/K with partial admission, c or K up to {_MOST_STATES:,}. Means and states "
+        f"M[X]/M/c, M[X]/M/∞ and M[X]/M/c/K with partial admission, c or K up to {_MAX_STATES:,}. Means and states "
         "under FCFS, LCFS and SIRO; percentiles and service level under FCFS."
     ),
     how=(
@@ -100,7 +100,7 @@ SOLVER = Solver(
     supports=frozenset(
         {Feature.BATCH, Feature.MANY_SERVERS, Feature.INFINITE_SERVERS, Feature.CAPACITY, Feature.LCFS, Feature.SIRO}
     ),
-    gives=EVERYTHING,
+    gives=ALL_METRICS,
     solve=each_point(_solve_point),
     objections=_objections,
 )

@@ -18,7 +18,12 @@ from qspec.model.solution import Method, Solution
 from qspec.model.stability import spare_servers
 from qspec.model.station import Discipline, Station
 from qspec.solvers.means import times
-from qspec.solvers.poisson.engine.ranks import Rank, class_objections, class_rows, ranks_of
+from qspec.solvers.poisson.engine.priority_classes import (
+    PriorityClass,
+    class_objections,
+    class_rows,
+    priority_classes_of,
+)
 from qspec.solvers.poisson.engine.single_server import FEATURES, is_stable
 from qspec.solvers.solver import Objection, Solver
 
@@ -34,7 +39,7 @@ def _objections(problem: Problem[Station]) -> Iterator[Objection]:
 
 def _solve(problem: Problem[Station]) -> Solution:
     station = problem.system
-    ranks, load, stable = ranks_of(station), station.offered_load, is_stable(station)
+    ranks, load, stable = priority_classes_of(station), station.offered_load, is_stable(station)
     spare = spare_servers(load, 1)
     if station.discipline is Discipline.PS:
         waits = [rank.stream.service.mean * load / spare for rank in ranks]
@@ -52,7 +57,7 @@ def _solve(problem: Problem[Station]) -> Solution:
     return solution.set(whole, np.s_[:, -1])
 
 
-def _wait(station: Station, rank: Rank, work: list[Number]) -> Number:
+def _wait(station: Station, rank: PriorityClass, work: list[Number]) -> Number:
     if not station.preemptive:
         return sum(work) / (rank.spare_above * rank.spare_through)
     in_the_way = (stream.priority <= rank.stream.priority for stream in station.streams)

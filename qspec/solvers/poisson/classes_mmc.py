@@ -22,9 +22,21 @@ from qspec.model.station import Station, Stream
 from qspec.numerics.erlang import erlang_c
 from qspec.solvers.markov import erlang_c as plain_queue
 from qspec.solvers.poisson.engine.delays import in_series, tail_of
-from qspec.solvers.poisson.engine.details import EVERYTHING, add_details, asks_for_waits, order_objections, report_waits
+from qspec.solvers.poisson.engine.details import (
+    ALL_METRICS,
+    add_details,
+    asks_for_waits,
+    order_objections,
+    report_waits,
+)
 from qspec.solvers.poisson.engine.inversion import Contour, Tail
-from qspec.solvers.poisson.engine.ranks import Rank, class_objections, class_rows, is_preemptive, ranks_of
+from qspec.solvers.poisson.engine.priority_classes import (
+    PriorityClass,
+    class_objections,
+    class_rows,
+    is_preemptive,
+    priority_classes_of,
+)
 from qspec.solvers.solver import Objection, Solver
 
 # A line with less than this share of the load above it would be lost in the rounding of a difference.
@@ -43,7 +55,7 @@ def _objections(problem: Problem[Station]) -> Iterator[Objection]:
     common, preemptive = _pooled(station).service.mean, is_preemptive(station)
     if asks_for_waits(problem):
         yield Objection(preemptive, "percentiles or a service level under preemption")
-    for rank in ranks_of(station):
+    for rank in priority_classes_of(station):
         arrives, differs = rank.stream.arrival.rate > 0, ~np.isclose(rank.stream.service.mean, common, 1e-12, 0)
         yield Objection(arrives & differs, "classes with different mean service times")
         lost = rank.through - rank.above < _LEAST_SHARE * rank.above
@@ -52,7 +64,7 @@ def _objections(problem: Problem[Station]) -> Iterator[Objection]:
 
 def _solve(problem: Problem[Station]) -> Solution:
     station = problem.system
-    ranks, pooled, preemptive = ranks_of(station), _pooled(station), is_preemptive(station)
+    ranks, pooled, preemptive = priority_classes_of(station), _pooled(station), is_preemptive(station)
     whole = plain_queue.solve(replace(problem, system=replace(station, streams=(pooled,)), measure=Measure()))
     all_busy, step = whole["p_wait"][:, 0], pooled.service.mean / station.servers
     waits = [all_busy * step / (rank.spare_above * rank.spare_through) for rank in ranks]
@@ -63,16 +75,16 @@ def _solve(problem: Problem[Station]) -> Solution:
         delayed[row] = np.where(preemptive, erlang_c(rank.servers, rank.through), all_busy)
     solution = class_rows(problem, ranks, waits, delayed)
     solution.set({name: whole[name][:, 0] for name in ("p_empty", "busy_period")}, np.s_[:, -1])
-    return add_details(solution, problem, True, _details)
+    return add_details(solution, problem, True, _distributions)
 
 
 def _mean_line(servers: Number, load: Number) -> Number:
     return erlang_c(servers, load) * load / spare_servers(load, servers)
 
 
-def _details(problem: Problem[Station]) -> Solution:
+def _distributions(problem: Problem[Station]) -> Solution:
     station, solution = problem.system, Solution(problem)
-    ranks, pooled = ranks_of(station), _pooled(station)
+    ranks, pooled = priority_classes_of(station), _pooled(station)
     all_busy = erlang_c(station.servers, station.offered_load)
     for row, rank in enumerate(ranks):
         if not rank.starved:
@@ -84,7 +96,7 @@ def _details(problem: Problem[Station]) -> Solution:
     return solution
 
 
-def _tails(mixture: list[tuple[float, Rank]], delayed: float, stream: Stream) -> tuple[Tail, Tail]:
+def _tails(mixture: list[tuple[float, PriorityClass]], delayed: float, stream: Stream) -> tuple[Tail, Tail]:
     """The wait and the stay of a customer who is of each class with the probability beside it."""
     service = stream.service.mean
     step = service / mixture[0][1].servers
@@ -93,13 +105,13 @@ def _tails(mixture: list[tuple[float, Rank]], delayed: float, stream: Stream) ->
     def wait(contour: Contour) -> Number:
         return delayed * sum(share * _delay(rank, contour.s * step) for share, rank in mixture if share * delayed)
 
-    def stay(contour: Contour) -> Number:
+    def sojourn(contour: Contour) -> Number:
         return in_series(wait(contour), contour.s * service / (1 + contour.s * service))
 
-    return tail_of(wait, delayed, step, []), tail_of(stay, float(service > 0), service, [])
+    return tail_of(wait, delayed, step, []), tail_of(sojourn, float(service > 0), service, [])
 
 
-def _delay(rank: Rank, s: Number) -> Number:
+def _delay(rank: PriorityClass, s: Number) -> Number:
     """1 − the transform of the wait of one who finds all servers busy, with time in mean gaps between departures."""
     root = np.sqrt(rank.above / rank.servers)
     busy_period = 2 * s / (s + rank.spare_above + np.sqrt(s + (1 - root) ** 2) * np.sqrt(s + (1 + root) ** 2))
@@ -119,7 +131,7 @@ SOLVER = Solver(
     supports=frozenset(
         {Feature.CLASSES, Feature.PRIORITIES, Feature.PREEMPTION, Feature.MANY_SERVERS, Feature.LCFS, Feature.SIRO}
     ),
-    gives=EVERYTHING - {metrics.STATES},
+    gives=ALL_METRICS - {metrics.STATES},
     solve=_solve,
     objections=_objections,
 )

@@ -17,8 +17,9 @@ from qspec.model.station import Station
 from qspec.numerics.expectations import split_mean, survival
 from qspec.numerics.recurrences import product
 from qspec.solvers.each_point import each_point
-from qspec.solvers.markov.engine.common import ANY_ORDER, no_waiting
-from qspec.solvers.poisson.engine.details import EVERYTHING, has_no_shape, service_percentiles
+from qspec.solvers.markov.engine.formulas import no_waiting
+from qspec.solvers.markov.engine.scope import ANY_DISCIPLINE
+from qspec.solvers.poisson.engine.details import ALL_METRICS, has_no_shape, service_percentiles
 from qspec.solvers.solver import Objection, Solver
 
 
@@ -70,8 +71,8 @@ SOLVER = Solver(
     covers="M/G/∞ over time, with `completed`. Jobs present at the start have just begun.",
     how="The number present is the sum of a Poisson and a binomial number, with means from the service distribution.",
     source="Eick, Massey and Whitt (1993)",
-    supports=ANY_ORDER | {Feature.GENERAL_SERVICE, Feature.INFINITE_SERVERS, Feature.TRANSIENT},
-    gives=EVERYTHING - {"busy_period"},
+    supports=ANY_DISCIPLINE | {Feature.GENERAL_SERVICE, Feature.INFINITE_SERVERS, Feature.TRANSIENT},
+    gives=ALL_METRICS - {"busy_period"},
     solve=each_point(_solve_point),
     objections=_objections,
 )

@@ -15,8 +15,8 @@ from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution, Status
 from qspec.model.station import Discipline, Station, Stream
-from qspec.solvers.markov.engine.common import ANY_ORDER, ANY_SERVERS, has_line
-from qspec.solvers.poisson.engine.details import EVERYTHING, needs_shape, service_percentiles
+from qspec.solvers.markov.engine.scope import ANY_DISCIPLINE, ANY_SERVERS, has_queue
+from qspec.solvers.poisson.engine.details import ALL_METRICS, needs_shape, service_percentiles
 from qspec.solvers.solver import Objection, Solver
 
 
@@ -30,12 +30,14 @@ def _objections(problem: Problem[Station]) -> Iterator[Objection]:
     from qspec.solvers.router import route  # The router imports every solver.
 
     station = problem.system
-    arrival, service, lined = station.arrival, station.service, has_line(station)
+    arrival, service, can_queue = station.arrival, station.service, has_queue(station)
     shared = (station.discipline is Discipline.PS) & (station.servers > 0)
-    applies = (arrival.is_exponential | np.isfinite(station.population)) & (service.is_exponential | ~lined | shared)
+    applies = (arrival.is_exponential | np.isfinite(station.population)) & (
+        service.is_exponential | ~can_queue | shared
+    )
     yield Objection(~applies, "a line whose length depends on the shapes of its times")
     yield Objection(arrival.is_exponential & service.is_exponential, "times that are all exponential")
-    yield Objection(lined & (station.servers % 1 > 0), Feature.FRACTIONAL_SERVERS.value)
+    yield Objection(can_queue & (station.servers % 1 > 0), Feature.FRACTIONAL_SERVERS.value)
     yield Objection(_has_steps(arrival) & _has_steps(service), "times that can fall into step with each other")
     yield needs_shape(service, bool(problem.measure.percentiles), "percentiles")
     if np.any(applies & ~(arrival.is_exponential & service.is_exponential)):
@@ -50,9 +52,9 @@ def _solve(problem: Problem[Station]) -> Solution:
     from qspec.solvers.router import solve
 
     solution, service = solve(_twin(problem)), problem.system.service
-    for column, stay in service_percentiles(problem, service).items():
+    for column, sojourn in service_percentiles(problem, service).items():
         of_twin = solution[column][:, 0]
-        solution.set({column: np.where(service.is_exponential | ~np.isfinite(of_twin), of_twin, stay)})
+        solution.set({column: np.where(service.is_exponential | ~np.isfinite(of_twin), of_twin, sojourn)})
     # In overload, sharing lets short jobs through ahead of long ones, by an amount that depends on the shape.
     return solution.set({"throughput": np.nan}, (solution.status[:, 0] == Status.UNSTABLE) & ~service.is_exponential)
 
@@ -71,10 +73,10 @@ SOLVER = Solver(
     ),
     source="Sevastyanov (1957); Kelly, Reversibility and Stochastic Networks (1979)",
     supports=ANY_SERVERS
-    | ANY_ORDER
+    | ANY_DISCIPLINE
     | {Feature.GENERAL_SERVICE, Feature.GENERAL_ARRIVALS, Feature.UNKNOWN_SHAPE, Feature.FRACTIONAL_SERVERS}
     | {Feature.CAPACITY, Feature.POPULATION, Feature.BALKING},
-    gives=EVERYTHING,
+    gives=ALL_METRICS,
     solve=_solve,
     objections=_objections,
 )

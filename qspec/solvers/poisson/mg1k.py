@@ -16,9 +16,8 @@ from qspec.numerics.recurrences import sums_from
 from qspec.solvers.each_point import each_point
 from qspec.solvers.means import means_from_wait
 from qspec.solvers.poisson.engine.arrival_counts import counts_and_tail
-from qspec.solvers.poisson.engine.departures import left_behind, service_starts
 from qspec.solvers.poisson.engine.details import (
-    EVERYTHING,
+    ALL_METRICS,
     asks_for_waits,
     finite,
     has_no_shape,
@@ -26,8 +25,9 @@ from qspec.solvers.poisson.engine.details import (
     report_waits,
     state_metrics,
 )
-from qspec.solvers.poisson.engine.mg1k_waits import wait_and_stay
-from qspec.solvers.poisson.engine.single_server_waits import has_tame_runs
+from qspec.solvers.poisson.engine.embedded_chain import left_behind, service_starts
+from qspec.solvers.poisson.engine.mg1k_waits import wait_and_sojourn
+from qspec.solvers.poisson.engine.single_server_waits import has_invertible_sums
 from qspec.solvers.solver import Objection, Solver
 
 _LARGEST_CAPACITY = 100_000
@@ -44,7 +44,7 @@ def _objections(problem: Problem[Station]) -> Iterator[Objection]:
     if asks_for_waits(problem):
         inverted = np.isfinite(capacity) & ~service.is_deterministic
         reason = "percentiles or a service level for nearly constant or empirical service times"
-        yield Objection(inverted & ~has_tame_runs(service), reason)
+        yield Objection(inverted & ~has_invertible_sums(service), reason)
         reason = f"percentiles or a service level at a capacity over {_LARGEST_FOR_INVERSION:,}"
         yield Objection(inverted & (capacity > _LARGEST_FOR_INVERSION), reason, noted=True)
 
@@ -73,7 +73,7 @@ def _solve_point(problem: Problem[Station]) -> Solution:
         }
     )
     if asks_for_waits(problem):
-        report_waits(solution, problem, *wait_and_stay(service, rate, starts, found), joining=1 / (1 + lost))
+        report_waits(solution, problem, *wait_and_sojourn(service, rate, starts, found), joining=1 / (1 + lost))
     return solution.set(state_metrics(problem, states))
 
 
@@ -88,7 +88,7 @@ SOLVER = Solver(
     how="The chain at departures, by a recursion without subtraction. Percentiles by transform inversion.",
     source="Takagi, Queueing Analysis, vol. 2 (1993); Tijms, A First Course in Stochastic Models (2003)",
     supports=frozenset({Feature.GENERAL_SERVICE, Feature.CAPACITY, Feature.LCFS, Feature.SIRO}),
-    gives=EVERYTHING,
+    gives=ALL_METRICS,
     solve=each_point(_solve_point),
     objections=_objections,
 )

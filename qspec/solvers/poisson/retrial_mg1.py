@@ -12,7 +12,7 @@ from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.stability import spare_servers
 from qspec.model.station import Station
-from qspec.solvers.poisson.engine.single_server import FEATURES, TimeOff, is_stable, solve_means
+from qspec.solvers.poisson.engine.single_server import FEATURES, IdlePeriod, is_stable, solve_means
 from qspec.solvers.solver import Objection, Solver
 
 
@@ -35,7 +35,7 @@ def _solve(problem: Problem[Station]) -> Solution:
     # With exponential service the system is empty for a share (1 − ρ)^(1 + λ/θ) of the time.
     emptier = np.expm1(-np.log1p(-load) * station.arrival.rate / retrial.rate)
     gathered = np.where(station.service.is_exponential, emptier, np.nan)[()]
-    solution = solve_means(problem, TimeOff(wait=load / (retrial.rate * spare_servers(load, 1)), gathered=gathered))
+    solution = solve_means(problem, IdlePeriod(wait=load / (retrial.rate * spare_servers(load, 1)), gathered=gathered))
     solution.set({"busy_period": np.nan}, np.broadcast_to(np.isinf(gathered) & is_stable(station), problem.size))
     return solution.set({"orbit": solution["Lq"], "p_block": 0.0, "p_abandon": 0.0})
 

@@ -12,8 +12,8 @@ from qspec.model.stability import mark_overloaded, overloaded
 from qspec.model.station import Retrial, Station
 from qspec.numerics.erlang import erlang_b
 from qspec.solvers.each_point import each_point
-from qspec.solvers.poisson.engine.details import EVERYTHING, finite, state_metrics
-from qspec.solvers.poisson.engine.orbit_chain import MOST_CELLS, MOST_LEVELS, OrbitChain
+from qspec.solvers.poisson.engine.details import ALL_METRICS, finite, state_metrics
+from qspec.solvers.poisson.engine.orbit_chain import MAX_CELLS, MAX_LEVELS, OrbitChain
 from qspec.solvers.solver import WAIT_DISTRIBUTION, Objection, Solver
 
 _LARGEST_CAPACITY = 20_000
@@ -59,8 +59,8 @@ def _objections(problem: Problem[Station]) -> Iterator[Objection]:
     yield Objection(
         stable & (station.capacity > _LARGEST_CAPACITY), f"a capacity over {_LARGEST_CAPACITY:,}", noted=True
     )
-    too_large = (levels > 0.8 * MOST_LEVELS) | (levels * station.capacity > 0.8 * MOST_CELLS)
-    reason = f"an orbit that can near {MOST_LEVELS:,}, or {MOST_CELLS:,} divided by the capacity"
+    too_large = (levels > 0.8 * MAX_LEVELS) | (levels * station.capacity > 0.8 * MAX_CELLS)
+    reason = f"an orbit that can near {MAX_LEVELS:,}, or {MAX_CELLS:,} divided by the capacity"
     yield Objection(stable & too_large, reason, noted=True)
 
 
@@ -106,12 +106,12 @@ SOLVER = Solver(
     method=Method.EXACT,
     covers=(
         f"M/M/c/K with retrials, `join` and `rejoin`, for K up to {_LARGEST_CAPACITY:,} and orbits up to "
-        f"{MOST_LEVELS:,} (or {MOST_CELLS:,} / K). Means and states."
+        f"{MAX_LEVELS:,} (or {MAX_CELLS:,} / K). Means and states."
     ),
     how="The chain of orbit and station, cut off where a geometric bound on the rest is under 1e-10 of the mean orbit.",
     source="Falin and Templeton, Retrial Queues (1997)",
     supports=frozenset({Feature.RETRIAL, Feature.MANY_SERVERS, Feature.CAPACITY, Feature.LCFS, Feature.SIRO}),
-    gives=EVERYTHING - WAIT_DISTRIBUTION,
+    gives=ALL_METRICS - WAIT_DISTRIBUTION,
     solve=each_point(_solve_point),
     objections=_objections,
 )

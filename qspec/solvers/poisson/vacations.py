@@ -8,19 +8,19 @@ from qspec.model.solution import Method, Solution
 from qspec.model.station import Station, Vacation
 from qspec.numerics.recurrences import product
 from qspec.solvers.poisson import mg1
-from qspec.solvers.poisson.engine.departures import unlimited_states
 from qspec.solvers.poisson.engine.details import (
-    DETAILS,
-    EVERYTHING,
+    ALL_METRICS,
+    DISTRIBUTION_METRICS,
     add_details,
     asks_for_waits,
     needs_shape,
     report_waits,
     state_metrics,
 )
+from qspec.solvers.poisson.engine.embedded_chain import unlimited_states
 from qspec.solvers.poisson.engine.single_server import FEATURES, is_stable, solve_means
-from qspec.solvers.poisson.engine.single_server_waits import wait_and_stay
-from qspec.solvers.poisson.engine.time_off import idle_states, time_off_of
+from qspec.solvers.poisson.engine.single_server_waits import wait_and_sojourn
+from qspec.solvers.poisson.engine.vacation_policies import idle_period_of, idle_states
 from qspec.solvers.solver import Objection, Solver
 
 _HIGHEST_THRESHOLD = 20_000
@@ -41,7 +41,7 @@ def _objections(problem: Problem[Station]) -> Iterator[Objection]:
     if vacation.duration is None:
         yield Objection(limited, "a limit on vacations that have no duration")
         return
-    asks_more = bool(problem.required & (DETAILS | {"p_empty", "busy_period"}))
+    asks_more = bool(problem.required & (DISTRIBUTION_METRICS | {"p_empty", "busy_period"}))
     yield needs_shape(vacation.duration, stable & (gathers | limited | asks_more), "these results for vacations")
     yield Objection(vacation.duration.mean == 0, "vacations that take no time")
     reason = f"a threshold over {_HIGHEST_THRESHOLD:,} with a duration"
@@ -54,17 +54,17 @@ def _vacation(problem: Problem[Station]) -> Vacation:
 
 
 def _solve(problem: Problem[Station]) -> Solution:
-    solution = solve_means(problem, time_off_of(problem, _vacation(problem)))
-    return add_details(solution, problem, is_stable(problem.system), _details)
+    solution = solve_means(problem, idle_period_of(problem, _vacation(problem)))
+    return add_details(solution, problem, is_stable(problem.system), _distributions)
 
 
-def _details(problem: Problem[Station]) -> Solution:
+def _distributions(problem: Problem[Station]) -> Solution:
     station, vacation, solution = problem.system, _vacation(problem), Solution(problem)
-    time_off = time_off_of(problem, vacation)
+    idle_period = idle_period_of(problem, vacation)
     if asks_for_waits(problem):
-        report_waits(solution, problem, *wait_and_stay(station, time_off))
+        report_waits(solution, problem, *wait_and_sojourn(station, idle_period))
     if count := len(problem.measure.state_columns):
-        idle = idle_states(vacation, station.arrival.rate, time_off, count)
+        idle = idle_states(vacation, station.arrival.rate, idle_period, count)
         solution.set(state_metrics(problem, product(unlimited_states(station, count), idle)))
     return solution
 
@@ -84,7 +84,7 @@ SOLVER = Solver(
     ),
     source="Fuhrmann and Cooper (1985); Takagi, Queueing Analysis, vol. 1 (1991)",
     supports=FEATURES | {Feature.VACATION, Feature.BATCH},
-    gives=EVERYTHING,
+    gives=ALL_METRICS,
     solve=_solve,
     objections=_objections,
 )

@@ -12,7 +12,7 @@ import numpy as np
 from qspec.lazy import scipy
 from qspec.model.batch import Floats
 from qspec.numerics.poisson import log_binomial, log_poisson
-from qspec.solvers.markov.engine.spreads import Listed
+from qspec.solvers.markov.engine.pmf import DenseSegment
 
 _ALL_GONE = 50  # In mean patiences: nobody waits longer.
 _TINY = 1e-250
@@ -23,7 +23,7 @@ _FRACTION_TERMS = 12
 class ImpatientWaits:
     """`ahead` holds the shares of joiners that find 0, 1, 2… waiting; the share `at_once` finds a free server."""
 
-    ahead: Listed
+    ahead: DenseSegment
     at_once: Floats
     servers: Floats
     service: Floats
@@ -42,7 +42,7 @@ class ImpatientWaits:
             np.exp(-self.abandonment * time) * self._mean(-np.expm1(self._log_started(self._shape, time)))
         )
 
-    def stay_tail(self, time: Floats) -> Floats:
+    def sojourn_tail(self, time: Floats) -> Floats:
         shape, first = self._shape, self.ahead.first
         other = np.maximum(self.servers - 1, 0) * self.service / self.abandonment + 1
         # The log of Π (shape + i) / (other + i) over i ≤ j. Poisson terms of one mean give the part before `first`.

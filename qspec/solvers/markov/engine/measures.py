@@ -12,12 +12,12 @@ from qspec.model.batch import Floats, Ints, Mask, take
 from qspec.model.metrics import W_PERCENTILES, WQ_PERCENTILES
 from qspec.model.problem import Measure, Problem
 from qspec.model.station import Discipline, Station
-from qspec.numerics.quantiles import first_whole, time_of_tail
-from qspec.solvers.markov.engine import common, frames
+from qspec.numerics.quantiles import first_integer, tail_quantile
+from qspec.solvers.markov.engine import discrete_time, formulas, scope
 from qspec.solvers.markov.engine.impatient_waits import ImpatientWaits
 from qspec.solvers.markov.engine.patient_waits import FrameWaits, PatientWaits
+from qspec.solvers.markov.engine.pmf import DenseSegment, Pmf, normalised, reweighted, total, weight_at
 from qspec.solvers.markov.engine.rates import Rates
-from qspec.solvers.markov.engine.spreads import Listed, Spread, normalised, reweighted, total, weight_at
 
 Columns: TypeAlias = dict[str, Floats]
 
@@ -30,7 +30,7 @@ def whole_frames(time: Floats, frame: Floats) -> Floats:
     return np.asarray(np.floor(count + np.minimum(count * _SLIP, 0.5)))
 
 
-def of_states(measure: Measure, servers: Floats, present: Spread) -> Columns:
+def of_states(measure: Measure, servers: Floats, present: Pmf) -> Columns:
     return {
         "utilization": np.minimum(total(present, lambda states: np.minimum(states, servers)) / servers, 1),
         "L": total(present, lambda states: states),
@@ -39,7 +39,7 @@ def of_states(measure: Measure, servers: Floats, present: Spread) -> Columns:
     } | {name: weight_at(present, state) for state, name in enumerate(measure.state_columns)}
 
 
-def of_station(measure: Measure, rates: Rates, present: Spread, found: Spread) -> Columns:
+def of_station(measure: Measure, rates: Rates, present: Pmf, found: Pmf) -> Columns:
     """What holds in any order of service. `found` is weighted by the sources, so that it adds up to their mean."""
     sources = total(found)
     joiners = reweighted(found, rates.joining)
@@ -55,18 +55,18 @@ def of_station(measure: Measure, rates: Rates, present: Spread, found: Spread) -
     return values
 
 
-def of_wait_distribution(problem: Problem[Station], rates: Rates, found: Spread, means: Columns) -> Columns:
+def of_wait_distribution(problem: Problem[Station], rates: Rates, found: Pmf, means: Columns) -> Columns:
     """Service levels and percentiles under FCFS. `means` has W, Wq and, with patience, the share `served`."""
     measure = problem.measure
     if not measure.percentiles and rates.within is None:
         return {}
-    if problem.system.discipline is not Discipline.FCFS and np.all(common.has_line(problem.system)):
+    if problem.system.discipline is not Discipline.FCFS and np.all(scope.has_queue(problem.system)):
         return {}
     joiners = reweighted(found, rates.joining)
     joined = total(joiners)
     joiners = normalised(joiners)
     at_once = total(joiners, lambda states: states < rates.servers)
-    endless = rates.stuck & (joined > 0)
+    endless = rates.never_departs & (joined > 0)
     values: Columns = {}
     for rows, columns in _by_kind(measure, rates, joiners, at_once, means, (joined > 0) & ~endless):
         for name, column in columns.items():
@@ -82,22 +82,22 @@ def of_wait_distribution(problem: Problem[Station], rates: Rates, found: Spread,
 
 
 def _by_kind(
-    measure: Measure, rates: Rates, joiners: Spread, at_once: Floats, means: Columns, wanted: Mask
+    measure: Measure, rates: Rates, joiners: Pmf, at_once: Floats, means: Columns, wanted: Mask
 ) -> Iterator[tuple[Ints, Columns]]:
     """Groups of rows that share a law of waiting, with their percentiles and the share of joiners served in time."""
-    ahead = tuple(part.counted_from(rates.servers) for part in joiners)
+    ahead = tuple(part.shifted_to(rates.servers) for part in joiners)
     servers = np.where(rates.servers < np.inf, rates.servers, 1.0)  # With no line, any number gives the same.
     if rates.frame is not None:
         for row in np.flatnonzero(wanted)[:, None]:
             one = take(rates, row)
-            ending = frames.probability(one, one.service).item()
+            ending = discrete_time.probability(one, one.service).item()
             yield row, _in_frames(measure, one, FrameWaits(take(ahead, row), servers[row].item(), ending))
         return
     impatient = rates.abandonment > 0
     laws: list[tuple[Mask, PatientWaits | ImpatientWaits]] = [
         (~impatient, PatientWaits(ahead, at_once, servers, rates.service))
     ]
-    if isinstance(ahead[0], Listed):
+    if isinstance(ahead[0], DenseSegment):
         laws.append((impatient, ImpatientWaits(ahead[0], at_once, servers, rates.service, rates.abandonment)))
     for kind, law in laws:
         if len(rows := np.flatnonzero(kind & wanted)):
@@ -109,11 +109,13 @@ def _in_continuous_time(measure: Measure, rates: Rates, law: PatientWaits | Impa
     def wait_tail(rows: Ints, time: Floats) -> Floats:
         return take(law, rows).wait_tail(time[:, None])[:, 0]
 
-    def stay_tail(rows: Ints, time: Floats) -> Floats:
-        return take(law, rows).stay_tail(time[:, None])[:, 0]
+    def sojourn_tail(rows: Ints, time: Floats) -> Floats:
+        return take(law, rows).sojourn_tail(time[:, None])[:, 0]
 
-    values = common.percentiles(measure, WQ_PERCENTILES, lambda tail: time_of_tail(wait_tail, tail, 3 * means["Wq"]))
-    values |= common.percentiles(measure, W_PERCENTILES, lambda tail: time_of_tail(stay_tail, tail, 3 * means["W"]))
+    values = formulas.percentiles(measure, WQ_PERCENTILES, lambda tail: tail_quantile(wait_tail, tail, 3 * means["Wq"]))
+    values |= formulas.percentiles(
+        measure, W_PERCENTILES, lambda tail: tail_quantile(sojourn_tail, tail, 3 * means["W"])
+    )
     return values if rates.within is None else values | {"service_level": law.served_by(rates.within)}
 
 
@@ -122,10 +124,14 @@ def _in_frames(measure: Measure, rates: Rates, law: FrameWaits) -> Columns:
 
     def exceeded_with(tail: Callable[[Floats], Floats], probability: float) -> Floats:
         bounds = np.zeros((1, 1)), np.full((1, 1), np.inf)
-        return np.asarray(frame * first_whole(lambda count: tail(count) <= probability * (1 + _SLIP), *bounds))
+        return np.asarray(frame * first_integer(lambda count: tail(count) <= probability * (1 + _SLIP), *bounds))
 
-    values = common.percentiles(measure, WQ_PERCENTILES, lambda probability: exceeded_with(law.wait_tail, probability))
-    values |= common.percentiles(measure, W_PERCENTILES, lambda probability: exceeded_with(law.stay_tail, probability))
+    values = formulas.percentiles(
+        measure, WQ_PERCENTILES, lambda probability: exceeded_with(law.wait_tail, probability)
+    )
+    values |= formulas.percentiles(
+        measure, W_PERCENTILES, lambda probability: exceeded_with(law.sojourn_tail, probability)
+    )
     if rates.within is not None:
         values["service_level"] = 1 - law.wait_tail(whole_frames(rates.within, frame), resolution=0)
     return values

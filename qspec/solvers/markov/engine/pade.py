@@ -18,7 +18,7 @@ DEGREE = 10
 
 
 @dataclass(frozen=True)
-class Banded:
+class BandedMatrix:
     """A square matrix of three rows or more. `above[d − 1, j]` is the entry (j − d, j), `below[j]` is (j + 1, j)."""
 
     above: Floats
@@ -48,7 +48,7 @@ class Banded:
 
 
 def propagate(
-    matrix: Banded, vector: Floats, time: float, steps: int, source: Floats | None = None, in_frames: bool = False
+    matrix: BandedMatrix, vector: Floats, time: float, steps: int, source: Floats | None = None, in_frames: bool = False
 ) -> tuple[Floats, Floats]:
     """v(time) and the integral of v up to it, for v' = A v + source, in equal steps.
 

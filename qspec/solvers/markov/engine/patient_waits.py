@@ -10,21 +10,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from qspec.model.batch import Floats, Ints, take
-from qspec.numerics.poisson import log_binomial, log_poisson, reach
-from qspec.solvers.markov.engine.spreads import Spread, batches
+from qspec.numerics.poisson import log_binomial, log_poisson, max_deviation
+from qspec.solvers.markov.engine.pmf import Pmf, batches
 
 # A percentile may be off by this share of itself, so its search can skip counts that are closer together.
 _PERCENTILE_RESOLUTION = 1e-7
-_MOST_COUNTS = 1 << 21
+_MAX_COUNTS = 1 << 21
 _NODES = 16
-_LOG_UNSEEN = 42
+_LOG_NEGLIGIBLE = 42
 
 
 @dataclass(frozen=True)
 class PatientWaits:
     """`ahead` holds the shares of joiners that find 0, 1, 2… waiting; the share `at_once` finds a free server."""
 
-    ahead: Spread
+    ahead: Pmf
     at_once: Floats
     servers: Floats
     service: Floats
@@ -36,7 +36,7 @@ class PatientWaits:
     def wait_tail(self, time: Floats) -> Floats:
         return self._expected(time, _PERCENTILE_RESOLUTION, lambda some, counts: _waiting(some.ahead, counts))
 
-    def stay_tail(self, time: Floats) -> Floats:
+    def sojourn_tail(self, time: Floats) -> Floats:
         late = self._expected(time, _PERCENTILE_RESOLUTION, lambda some, counts: some._present(counts))
         return late + self.at_once * np.exp(-self.service * time)
 
@@ -45,8 +45,8 @@ class PatientWaits:
 
     def _present(self, counts: Floats) -> Floats:
         """Once in service, a job outlasts each further completion with probability 1 − 1/c."""
-        log_outlasting = np.maximum(np.log1p(-1 / self.servers), -_LOG_UNSEEN)
-        return _waiting(self.ahead, counts) + sum(part.faded(counts, log_outlasting) for part in self.ahead)
+        log_outlasting = np.maximum(np.log1p(-1 / self.servers), -_LOG_NEGLIGIBLE)
+        return _waiting(self.ahead, counts) + sum(part.discounted_sum(counts, log_outlasting) for part in self.ahead)
 
     def _expected(self, time: Floats, resolution: float, value: Callable[["PatientWaits", Floats], Floats]) -> Floats:
         mean = self.servers * self.service * time
@@ -61,7 +61,7 @@ class PatientWaits:
 class FrameWaits:
     """The same for a single point, with times in whole frames and `service` the probability of ending in one."""
 
-    ahead: Spread
+    ahead: Pmf
     servers: float
     service: float
 
@@ -75,16 +75,16 @@ class FrameWaits:
 
         return _over_counts(self.ahead, trials * success, trials * success * (1 - success), resolution, term)
 
-    def stay_tail(self, frames: Floats) -> Floats:
+    def sojourn_tail(self, frames: Floats) -> Floats:
         """P(W > k) = (1 − s)^k + Σ s (1 − s)^(k − 1 − i) P(Wq > i) over i < k, for a single k."""
-        count, decay = frames.item(), min(-np.log1p(-self.service), _LOG_UNSEEN)
-        start = max(count - np.ceil(_LOG_UNSEEN / decay), 0)
+        count, decay = frames.item(), min(-np.log1p(-self.service), _LOG_NEGLIGIBLE)
+        start = max(count - np.ceil(_LOG_NEGLIGIBLE / decay), 0)
         # The wait's tail varies on the scale of the square root of the completions, and the factor on that of 1/s.
         rate = self.servers * self.service
         roots = np.arange(np.sqrt(start * rate), np.sqrt(count * rate), 2)
         edges = np.concatenate([roots**2 / rate, np.linspace(start, count, 7), [start + _NODES, start + 4 * _NODES]])
         edges = np.unique(np.clip(np.round(edges), start, count))
-        edges = edges[: 1 + np.count_nonzero(self.wait_tail(edges[:, None]) > np.exp(-_LOG_UNSEEN))]
+        edges = edges[: 1 + np.count_nonzero(self.wait_tail(edges[:, None]) > np.exp(-_LOG_NEGLIGIBLE))]
         if len(edges) < 2:
             return np.asarray(np.exp(-decay * frames))
         nodes, weights = _summation_rule(edges)
@@ -92,12 +92,12 @@ class FrameWaits:
         return np.asarray(np.exp(-decay * frames) + self.service * terms.sum())
 
 
-def _waiting(ahead: Spread, finished: Floats) -> Floats:
+def _waiting(ahead: Pmf, finished: Floats) -> Floats:
     return np.asarray(sum(part.beyond(finished) for part in ahead))
 
 
 def _over_counts(
-    ahead: Spread,
+    ahead: Pmf,
     mean: Floats,
     variance: Floats,
     resolution: float,
@@ -107,9 +107,9 @@ def _over_counts(
 
     Where the function is smooth, a sum over every (σ/2)th count is as good as one over all: its error is about e^-79.
     """
-    low, high = np.maximum(np.floor(mean) - reach(variance), 0), np.ceil(mean) + reach(variance)
-    rough = np.any([part.is_rough(low, high) for part in ahead], axis=0)
-    finest = np.maximum(mean * resolution, (high - low) / _MOST_COUNTS)
+    low, high = np.maximum(np.floor(mean) - max_deviation(variance), 0), np.ceil(mean) + max_deviation(variance)
+    rough = np.any([part.has_kink(low, high) for part in ahead], axis=0)
+    finest = np.maximum(mean * resolution, (high - low) / _MAX_COUNTS)
     stride = np.maximum(np.floor(np.minimum(np.where(rough, finest, np.inf), np.sqrt(variance) / 2)), 1)
     widths = np.ceil((high - low) / stride) + 1
     result = np.empty(mean.shape)

@@ -84,35 +84,37 @@ class Rates:
         return np.minimum(np.minimum(self.capacity, self.population), refused)
 
     @property
-    def falling_from(self) -> int:
+    def nonincreasing_from(self) -> int:
         """The state from which births no longer rise."""
         return int(np.flatnonzero(np.diff(self._joins) > 0).max(initial=-1)) + 1
 
     @property
-    def listed_to(self) -> Floats:
+    def homogeneous_from(self) -> Floats:
         """The state after which every rate stays the same, or else the last."""
         level = (self.abandonment == 0) & (self.population == np.inf) & (self._final_probability > 0)
         return np.minimum(np.where(level, np.maximum(self.servers, len(self._joins)), np.inf), self.last)
 
     @property
-    def final_spare(self) -> Floats:
+    def tail_spare_servers(self) -> Floats:
         """The servers less the load that joins a very long line."""
         return np.asarray(spare_servers(self.load * self._final_probability, self.servers))
 
     @property
-    def final_log_ratio(self) -> Floats:
-        gap = self.final_spare / self.servers
+    def tail_log_ratio(self) -> Floats:
+        gap = self.tail_spare_servers / self.servers
         return np.where(gap < 0.5, np.log1p(-gap), np.log(self.load * self._final_probability / self.servers))
 
     @property
-    def stuck(self) -> Mask:
+    def never_departs(self) -> Mask:
         """Nobody ever leaves."""
         return np.asarray((self.servers == 0) & (self.abandonment == 0))
 
     @property
     def unstable(self) -> Mask:
         endless = (self.last == np.inf) & (self.abandonment == 0)
-        return np.asarray(endless & (self.stuck | overloaded(self.load * self._final_probability, self.servers)))
+        return np.asarray(
+            endless & (self.never_departs | overloaded(self.load * self._final_probability, self.servers))
+        )
 
     @property
     def _joins(self) -> tuple[float, ...]:

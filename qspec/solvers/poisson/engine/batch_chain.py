@@ -52,7 +52,7 @@ class BatchChain:
         unlisted = int(min(self._station.capacity + 1 - len(self.states), len(self._overflow)))
         return float(_from_the_top(self.states, self._overflow[unlisted:]) / self._overflow[0])
 
-    def wait_and_stay(self) -> tuple[Tail, Tail]:
+    def wait_and_sojourn(self) -> tuple[Tail, Tail]:
         """Under FCFS, who takes place m in the line waits for m departures, each exponential at rate c μ."""
         service = self._station.service.mean
         step = service / self._servers
@@ -62,11 +62,11 @@ class BatchChain:
             one_step = contour.s * step / (1 + contour.s * step)
             return one_step * self._longer_lines(one_step) * self._servers / self.busy
 
-        def stay(contour: Contour) -> Number:
+        def sojourn(contour: Contour) -> Number:
             return in_series(wait(contour), contour.s * service / (1 + contour.s * service))
 
         scale = step * self.waiting / self._queueing if self._queueing else step
-        return tail_of(wait, self.delayed, scale, []), tail_of(stay, 1.0, service + self.delayed * scale, [])
+        return tail_of(wait, self.delayed, scale, []), tail_of(sojourn, 1.0, service + self.delayed * scale, [])
 
     def _longer_lines(self, gap: Number) -> Number:
         """Σ P(more than n wait) z^n, at z = 1 − gap."""

@@ -18,9 +18,9 @@ from qspec.solvers.each_point import each_point
 from qspec.solvers.poisson.engine.inversion import Tail
 from qspec.solvers.solver import WAIT_DISTRIBUTION, Objection
 
-DETAILS = WAIT_DISTRIBUTION | {metrics.STATES}
+DISTRIBUTION_METRICS = WAIT_DISTRIBUTION | {metrics.STATES}
 # What a solver with every detail gives.
-EVERYTHING = DETAILS - {"service_level_served"} | {"p_wait", "p_empty", "busy_period"}
+ALL_METRICS = DISTRIBUTION_METRICS - {"service_level_served"} | {"p_wait", "p_empty", "busy_period"}
 
 INFINITE_VARIANCE_NOTE = "A time has infinite variance, so the mean wait is infinite although the load is carried."
 
@@ -76,7 +76,7 @@ def add_details(
     solution: Solution, problem: Problem[Station], where: Flag, solve_point: Callable[[Problem[Station]], Solution]
 ) -> Solution:
     """Merges in what `solve_point` finds at the points `where`, if anything of the kind is asked for."""
-    if not problem.required & DETAILS:
+    if not problem.required & DISTRIBUTION_METRICS:
         return solution
     points: Mask = np.broadcast_to(where, problem.size)
     for distribution in distributions_in(problem.system):
@@ -94,13 +94,18 @@ def add_details(
 
 
 def report_waits(
-    solution: Solution, problem: Problem[Any], wait: Tail, stay: Tail, joining: float = 1.0, where: Where = EVERYWHERE
+    solution: Solution,
+    problem: Problem[Any],
+    wait: Tail,
+    sojourn: Tail,
+    joining: float = 1.0,
+    where: Where = EVERYWHERE,
 ) -> None:
     """Sets one point's percentiles and service level. `joining` is the share of arrivals that are not blocked."""
     measure = problem.measure
     found = {
         column: tail.percentile(probability)
-        for family, tail in ((metrics.WQ_PERCENTILES, wait), (metrics.W_PERCENTILES, stay))
+        for family, tail in ((metrics.WQ_PERCENTILES, wait), (metrics.W_PERCENTILES, sojourn))
         for column, probability in measure.percentile_columns(family).items()
     }
     if measure.within is not None:

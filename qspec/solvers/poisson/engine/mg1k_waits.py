@@ -20,7 +20,7 @@ from qspec.solvers.poisson.engine.inversion import Contour, Tail
 _GROWTH, _RUN_UP = 20.0, 13
 
 
-def wait_and_stay(law: Distribution, rate: float, starts: Floats, found: Floats) -> tuple[Tail, Tail]:
+def wait_and_sojourn(law: Distribution, rate: float, starts: Floats, found: Floats) -> tuple[Tail, Tail]:
     waiting = found[1:].sum()
     scale = law.mean * (1 + found @ np.arange(len(found)))
     if law.is_deterministic:
@@ -41,11 +41,11 @@ def wait_and_stay(law: Distribution, rate: float, starts: Floats, found: Floats)
             transform[~up] = _downwards(z[~up], one[~up], starts, ends)
         return waiting - transform
 
-    def stay(contour: Contour) -> Number:
+    def sojourn(contour: Contour) -> Number:
         return in_series(wait(contour), service.complement(contour))
 
     staying = in_series(waiting, survival(law, 0))
-    return tail_of(wait, waiting, scale, []), tail_of(stay, staying, scale, [(found[0], service)])
+    return tail_of(wait, waiting, scale, []), tail_of(sojourn, staying, scale, [(found[0], service)])
 
 
 def _upwards(z: Number, one: Number, starts: Floats, ends: Floats) -> Number:

@@ -14,8 +14,8 @@ from qspec.errors import LimitError
 from qspec.lazy import scipy
 from qspec.model.batch import Floats, Ints
 
-MOST_LEVELS = 500_000
-MOST_CELLS = 200_000_000
+MAX_LEVELS = 500_000
+MAX_CELLS = 200_000_000
 
 _CELLS_AT_ONCE = 2_000_000
 # What the levels above the top may add to the mean orbit, as a share of it.
@@ -45,7 +45,7 @@ class OrbitChain:
 
     def solve(self, least_levels: float) -> Shares:
         """Raises the top level until the tail beyond it is negligible."""
-        most = min(MOST_LEVELS, MOST_CELLS // self.capacity)
+        most = min(MAX_LEVELS, MAX_CELLS // self.capacity)
         top = min(int(1.2 * least_levels) + 40, most) if self.join else 0
         while True:
             shares, log_levels = self._truncated(top)

@@ -21,15 +21,20 @@ from qspec.model.stability import mark_overloaded, overloaded, spare_servers
 from qspec.model.station import Station
 from qspec.solvers.means import means_from_wait, times
 from qspec.solvers.poisson.engine import batch_sizes
-from qspec.solvers.poisson.engine.details import DETAILS, INFINITE_VARIANCE_NOTE, needs_shape, order_objections
+from qspec.solvers.poisson.engine.details import (
+    DISTRIBUTION_METRICS,
+    INFINITE_VARIANCE_NOTE,
+    needs_shape,
+    order_objections,
+)
 from qspec.solvers.solver import Objection
 
 FEATURES = frozenset({Feature.GENERAL_SERVICE, Feature.UNKNOWN_SHAPE, Feature.LCFS, Feature.SIRO})
-MOST_STATES = 20_000
+MAX_STATES = 20_000
 
 
 @dataclass(frozen=True)
-class TimeOff:
+class IdlePeriod:
     """What the server does between busy periods. The defaults are a server that never leaves."""
 
     wait: Number = 0.0  # What it adds to the mean wait.
@@ -44,15 +49,15 @@ def is_stable(station: Station) -> Flag:
 def objections(problem: Problem[Station]) -> Iterator[Objection]:
     station = problem.system
     yield from order_objections(problem)
-    if problem.required & DETAILS:
+    if problem.required & DISTRIBUTION_METRICS:
         yield needs_shape(station.service, is_stable(station), "percentiles, a service level or states")
     if metrics.STATES in problem.required:
-        yield Objection((problem.measure.states or 0) > MOST_STATES, f"more than {MOST_STATES:,} states", noted=True)
+        yield Objection((problem.measure.states or 0) > MAX_STATES, f"more than {MAX_STATES:,} states", noted=True)
 
 
-def probability_of_waiting(station: Station, time_off: TimeOff) -> Number:
+def probability_of_waiting(station: Station, idle_period: IdlePeriod) -> Number:
     """An arrival is served at once only by a server that is free and there, with no work of its batch in front."""
-    held_up = time_off.away
+    held_up = idle_period.away
     if station.batch:
         instant = _probability_of_no_work(station)
         first = (1 - batch_sizes.generating_function(station, instant)) / ((1 - instant) * station.batch.mean)
@@ -67,19 +72,19 @@ def _probability_of_no_work(station: Station) -> float:
     return max(1 - station.service.start.sum(), 0.0) if isinstance(station.service, PhaseType) else 0.0
 
 
-def solve_means(problem: Problem[Station], time_off: TimeOff) -> Solution:
+def solve_means(problem: Problem[Station], idle_period: IdlePeriod) -> Solution:
     station = problem.system
     service, rate, load = station.service, station.customer_rate(station.streams[0]), station.offered_load
     spare = spare_servers(load, 1)
     wait = (times(rate, service.second_moment) / 2 + batch_sizes.mean_ahead(station) * service.mean) / spare
-    wait = wait + time_off.wait
+    wait = wait + idle_period.wait
     solution = Solution(problem).set(means_from_wait(rate, service.mean, wait, 1))
     solution.set(
         {
             "offered_load": load,
-            "p_wait": probability_of_waiting(station, time_off),
-            "p_empty": spare / (1 + time_off.gathered),
-            "busy_period": (load + time_off.gathered) * station.arrival.mean / spare,
+            "p_wait": probability_of_waiting(station, idle_period),
+            "p_empty": spare / (1 + idle_period.gathered),
+            "busy_period": (load + idle_period.gathered) * station.arrival.mean / spare,
         }
     )
     stable = np.broadcast_to(is_stable(station), problem.size)

@@ -26,21 +26,21 @@ from qspec.solvers.poisson.engine.delays import (
     whole,
 )
 from qspec.solvers.poisson.engine.inversion import Contour, Tail
-from qspec.solvers.poisson.engine.single_server import TimeOff, probability_of_waiting
+from qspec.solvers.poisson.engine.single_server import IdlePeriod, probability_of_waiting
 
 _LEAST_SCV = 0.01 * (1 - 1e-9)
 
 
-def has_tame_runs(service: Distribution) -> Flag:
+def has_invertible_sums(service: Distribution) -> Flag:
     """Whether a long run of services blurs, or is constant. Otherwise it has more steps than inversion can follow."""
     return service.is_deterministic | (service.scv >= _LEAST_SCV) & (not isinstance(service, Sample))
 
 
-def wait_and_stay(station: Station, time_off: TimeOff) -> tuple[Tail, Tail]:
+def wait_and_sojourn(station: Station, idle_period: IdlePeriod) -> tuple[Tail, Tail]:
     law, load = station.service, station.offered_load
-    spare, away = spare_servers(load, 1), time_off.away
+    spare, away = spare_servers(load, 1), idle_period.away
     service, rest_of_service = whole(law), residual(law)
-    if has_tame_runs(law) and not law.is_deterministic:
+    if has_invertible_sums(law) and not law.is_deterministic:
         rest_of_service = replace(rest_of_service, tail=None)  # It has no corner, and inverting it is quicker.
     duration = station.vacation.duration if station.vacation else None
     rest_of_vacation = residual(duration) if duration else NO_DELAY
@@ -63,21 +63,21 @@ def wait_and_stay(station: Station, time_off: TimeOff) -> tuple[Tail, Tail]:
     ]
     if law.is_deterministic:
         waits = [(probability, followed_by_run(delay, law.mean, run)) for probability, delay, run in cases]
-        stays = [
+        sojourns = [
             (probability, followed_by_run(delay, law.mean, np.append(0, run))) for probability, delay, run in cases
         ]
     else:
         single = [(probability * run[0], delay) for probability, delay, run in cases[1:]]
         waits = [(ready * ahead[1:2].sum(), service), *single]
-        stays = [
+        sojourns = [
             (ready * ahead[0], service),
             *((probability, followed_by(delay, service, law)) for probability, delay in single),
         ]
 
-    waiting = probability_of_waiting(station, time_off)
+    waiting = probability_of_waiting(station, idle_period)
     scale = law.mean * (1 + batch_sizes.mean_ahead(station)) / spare + (away * duration.mean if duration else 0)
     staying = in_series(waiting, survival(law, 0))
     return (
         tail_of(wait, waiting, scale, waits),
-        tail_of(lambda contour: in_series(wait(contour), service.complement(contour)), staying, scale, stays),
+        tail_of(lambda contour: in_series(wait(contour), service.complement(contour)), staying, scale, sojourns),
     )

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from qspec.solvers.markov.engine.evolution import Moves
+from qspec.solvers.markov.engine.forward_equations import TransitionRates
 
 _LONGEST_STRIDE, _SHORTEST_STRIDE = 0.02, 1e-4  # As shares of the farthest distance of interest.
 
 
-def drifted(moves: Moves, state: float, duration: float, farthest: float) -> float:
+def fluid_state(moves: TransitionRates, state: float, duration: float, farthest: float) -> float:
     """About where the chain is after `duration`. It stops once it is `farthest` away."""
     start, speed, stride = state, _drift(moves, state), _SHORTEST_STRIDE * farthest
     while duration > 0 and abs(state - start) <= farthest:
@@ -26,6 +26,6 @@ def drifted(moves: Moves, state: float, duration: float, farthest: float) -> flo
     return state
 
 
-def _drift(moves: Moves, state: float) -> float:
+def _drift(moves: TransitionRates, state: float) -> float:
     up, down = moves(np.array([state], dtype=float))
     return float(up[0] - down[:, 0] @ np.arange(1, len(down) + 1))

@@ -13,21 +13,21 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from qspec.model.batch import Floats
-from qspec.numerics.poisson import log_poisson, reach
-from qspec.solvers.markov.engine.pade import Banded, propagate
-from qspec.solvers.markov.engine.spreads import Listed, merged
+from qspec.numerics.poisson import log_poisson, max_deviation
+from qspec.solvers.markov.engine.pade import BandedMatrix, propagate
+from qspec.solvers.markov.engine.pmf import DenseSegment, merged
 
 # For a stretch of states: the rate of rising by one, and of falling by 1, 2, 3… (a row each).
-Moves: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
+TransitionRates: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
 
-MOST_STATES = 500_000
-MOST_WORK = 300_000_000  # States times parts of steps.
+MAX_STATES = 500_000
+MAX_WORK = 300_000_000  # States times parts of steps.
 
 _TRUNCATION = 1e-13
 _TRIMMED = 1e-15
 _DISAGREEMENT = 1e-8  # The finer result, which is the one kept, is about a thousand times closer than this.
-_MOST_EVENTS = 1e12  # In one step. Beyond this, the solves would be lost in rounding.
-_MOST_LONGEST_STEPS = 2000  # A chain that is still moving after so many has time scales too far apart.
+_MAX_EVENTS = 1e12  # In one step. Beyond this, the solves would be lost in rounding.
+_MAX_LONGEST_STEPS = 2000  # A chain that is still moving after so many has time scales too far apart.
 _SETTLED, _SLOWEST_SEEN = 1e-10, 1e-3
 _FEWEST_FRAMES = 64  # In a part of a step. Fewer are taken one by one.
 _EVENTS_PER_TIME = 50  # With fewer between the times asked for, following every event is cheaper than Padé steps.
@@ -39,7 +39,7 @@ class TooLarge(ArithmeticError):
 
 
 @dataclass
-class Evolution:
+class ForwardEquations:
     """A distribution over the states from `first` on. With `in_frames`, times are whole and rates are probabilities."""
 
     first: int = 0
@@ -50,52 +50,54 @@ class Evolution:
     work: float = 0.0
 
     @property
-    def distribution(self) -> Listed:
-        return Listed.row(self.first, np.maximum(self.probabilities, 0))
+    def distribution(self) -> DenseSegment:
+        return DenseSegment.row(self.first, np.maximum(self.probabilities, 0))
 
-    def advance(self, moves: Moves, duration: float) -> list[Listed]:
+    def advance(self, moves: TransitionRates, duration: float) -> list[DenseSegment]:
         """Moves on, and returns the time spent in each state, in overlapping pieces."""
         pieces = []
         while duration > 0:
             first, before, matrix, held_back = self._window(moves)
-            fastest = max(-matrix.diagonal.min(), *held_back, 1 / _MOST_EVENTS / duration)
-            self.step = min(self.step or 100 / fastest, _MOST_EVENTS / fastest)
+            fastest = max(-matrix.diagonal.min(), *held_back, 1 / _MAX_EVENTS / duration)
+            self.step = min(self.step or 100 / fastest, _MAX_EVENTS / fastest)
             # Equal steps, so that no sliver is left at the end.
             time = duration / np.ceil(duration / self.step)
             time, after, spent, error = self._try(matrix, before, np.ceil(time) if self.in_frames else time)
             if not self._accepts(time, error, _leaks(held_back, spent)):
                 continue
             duration -= time
-            if time * fastest > _MOST_EVENTS / 2:
+            if time * fastest > _MAX_EVENTS / 2:
                 if _has_settled(matrix, before, after, time):
                     spent, duration = spent + duration * after, 0.0
                 else:
-                    self.work += MOST_WORK / _MOST_LONGEST_STEPS
-            pieces.append(Listed.row(first, np.maximum(spent, 0)))
+                    self.work += MAX_WORK / _MAX_LONGEST_STEPS
+            pieces.append(DenseSegment.row(first, np.maximum(spent, 0)))
             self._keep(first, after)
         return pieces
 
-    def advance_through(self, moves: Moves, times: Floats) -> tuple[Listed, list[Listed]]:
+    def advance_through(self, moves: TransitionRates, times: Floats) -> tuple[DenseSegment, list[DenseSegment]]:
         """As `advance` to the last of some rising times, but also gives the distribution at each, on common states."""
         while not self.in_frames:
             first, before, matrix, held_back = self._window(moves)
             rate = -matrix.diagonal.min()
             events = rate * times[-1]
-            if not 0 < events < _EVENTS_PER_TIME * len(times) or events * len(before) > MOST_STATES * 4:
+            if not 0 < events < _EVENTS_PER_TIME * len(times) or events * len(before) > MAX_STATES * 4:
                 break
             probabilities, spent = _uniformised(matrix, before, rate, times)
             leaks = _leaks(held_back, spent)
             if not any(leaks):
                 self._keep(first, probabilities[-1])
-                at_times = Listed(np.full((len(times), 1), float(first)), np.maximum(probabilities, 0))
-                return at_times, [Listed.row(first, np.maximum(spent, 0))]
+                at_times = DenseSegment(np.full((len(times), 1), float(first)), np.maximum(probabilities, 0))
+                return at_times, [DenseSegment.row(first, np.maximum(spent, 0))]
             self._widen(leaks)
         rows, pieces = [], []
         for duration in np.diff(times, prepend=0):
             pieces += self.advance(moves, duration)
             rows.append(self.distribution)
         states = merged(rows).states
-        return Listed(np.full((len(times), 1), states[0, 0]), np.concatenate([row.at(states) for row in rows])), pieces
+        return DenseSegment(
+            np.full((len(times), 1), states[0, 0]), np.concatenate([row.at(states) for row in rows])
+        ), pieces
 
     def _keep(self, first: int, probabilities: Floats) -> None:
         mass = np.abs(probabilities)
@@ -107,13 +109,13 @@ class Evolution:
         below, above = (margin * (3 if leak else 1) for margin, leak in zip(self.margins, leaks, strict=True))
         self.margins = (below, above)
 
-    def _window(self, moves: Moves) -> tuple[int, Floats, Banded, tuple[float, float]]:
+    def _window(self, moves: TransitionRates) -> tuple[int, Floats, BandedMatrix, tuple[float, float]]:
         """Its first state, the probabilities in it, its generator, and the rates of the moves past each edge."""
         below, above = (int(max(margin, len(self.probabilities) / 4, 16)) for margin in self.margins)
         self.margins = (below, above)
         first = max(self.first - below, 0)
         size = self.first - first + len(self.probabilities) + above
-        if size > MOST_STATES or self.work > MOST_WORK:
+        if size > MAX_STATES or self.work > MAX_WORK:
             raise TooLarge
         probabilities = np.zeros(size)
         probabilities[self.first - first : size - above] = self.probabilities
@@ -121,9 +123,9 @@ class Evolution:
         past_the_edge = np.arange(size) <= np.arange(len(down))[:, None]
         down_out, up_out = down[past_the_edge].sum(), up[-1]
         down, up = np.where(past_the_edge, 0.0, down), np.append(up[:-1], 0.0)
-        return first, probabilities, Banded(down[: size - 1], -up - down.sum(axis=0), up), (down_out, up_out)
+        return first, probabilities, BandedMatrix(down[: size - 1], -up - down.sum(axis=0), up), (down_out, up_out)
 
-    def _try(self, matrix: Banded, before: Floats, time: float) -> tuple[float, Floats, Floats, float]:
+    def _try(self, matrix: BandedMatrix, before: Floats, time: float) -> tuple[float, Floats, Floats, float]:
         """The time covered, the probabilities after it, the time spent in each state, and the estimated error."""
         coarse, fine = (1, 2) if time < self.step / 5 else (4, 6)
         cost = (len(before) + _OVERHEAD) * np.sqrt(len(matrix.above))
@@ -155,7 +157,7 @@ class Evolution:
         return True
 
 
-def _has_settled(matrix: Banded, before: Floats, after: Floats, time: float) -> bool:
+def _has_settled(matrix: BandedMatrix, before: Floats, after: Floats, time: float) -> bool:
     """Whether nothing changed in a step that was long enough for the slowest move to show."""
     rates = np.append(matrix.below, matrix.above.sum(axis=0))
     slowest = rates[rates > 0].min(initial=np.inf)
@@ -166,9 +168,9 @@ def _leaks(held_back: tuple[float, float], spent: Floats) -> list[bool]:
     return [rate * abs(spent[edge]) > _TRUNCATION for rate, edge in zip(held_back, (0, -1), strict=True)]
 
 
-def _uniformised(matrix: Banded, before: Floats, rate: float, times: Floats) -> tuple[Floats, Floats]:
+def _uniformised(matrix: BandedMatrix, before: Floats, rate: float, times: Floats) -> tuple[Floats, Floats]:
     """Jensen's method: the probabilities at each time, and the time spent in each state by the last, from one series."""
-    counts = np.arange(np.floor(rate * times[-1]) + reach(rate * times[-1]))
+    counts = np.arange(np.floor(rate * times[-1]) + max_deviation(rate * times[-1]))
     from_neighbours = np.array([np.roll(matrix.below, 1), rate + matrix.diagonal, np.roll(matrix.above[0], -1)]) / rate
     terms = np.zeros((len(counts), len(before) + 2))
     terms[0, 1:-1] = before
@@ -180,14 +182,14 @@ def _uniformised(matrix: Banded, before: Floats, rate: float, times: Floats) -> 
     return result[:-1], result[-1]
 
 
-def _is_smooth(matrix: Banded, probabilities: Floats) -> bool:
+def _is_smooth(matrix: BandedMatrix, probabilities: Floats) -> bool:
     """Whether nothing swings from one frame to the next, which a long step would damp without either test noticing."""
     for _ in range(8):
         probabilities = matrix.times(probabilities)
     return bool(np.abs(probabilities).sum() < 1e-9)
 
 
-def _frame_by_frame(matrix: Banded, probabilities: Floats, frames: int) -> tuple[Floats, Floats]:
+def _frame_by_frame(matrix: BandedMatrix, probabilities: Floats, frames: int) -> tuple[Floats, Floats]:
     spent = np.zeros(len(probabilities))
     for _ in range(frames):
         spent += probabilities

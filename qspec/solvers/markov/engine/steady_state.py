@@ -7,31 +7,31 @@ from qspec.model.problem import Problem
 from qspec.model.solution import Solution
 from qspec.model.station import Station
 from qspec.solvers.markov import overload
-from qspec.solvers.markov.engine import common, measures
-from qspec.solvers.markov.engine.fates import fate
+from qspec.solvers.markov.engine import formulas, measures, scope
+from qspec.solvers.markov.engine.conditional_waits import conditional_wait
+from qspec.solvers.markov.engine.pmf import Pmf, reweighted, total, weight_at
 from qspec.solvers.markov.engine.rates import Rates
-from qspec.solvers.markov.engine.spreads import Spread, reweighted, total, weight_at
 
-STUCK_NOTE = "With no servers, those who join wait for ever."
+NO_SERVERS_NOTE = "With no servers, those who join wait for ever."
 
 
-def columns(problem: Problem[Station], rates: Rates, present: Spread, found: Spread) -> dict[str, Floats]:
+def columns(problem: Problem[Station], rates: Rates, present: Pmf, found: Pmf) -> dict[str, Floats]:
     """Mean times follow from Little's law over those who join."""
     joiners = reweighted(found, rates.joining)
     joining_rate = rates.arrival * total(joiners)
     values = measures.of_station(problem.measure, rates, present, found)
-    endless = rates.stuck & (values["L"] > 0)
+    endless = rates.never_departs & (values["L"] > 0)
     values["W"] = np.where(endless, np.inf, values["L"] / joining_rate)
     values["Wq"] = np.where(endless, np.inf, values["Lq"] / joining_rate)
     odds_of_busy = total(present, lambda states: states > 0) / weight_at(present, 0)
     empty = np.zeros(odds_of_busy.shape)
-    values["busy_period"] = common.busy_period(-np.log1p(odds_of_busy), rates.births(empty))
+    values["busy_period"] = formulas.busy_period(-np.log1p(odds_of_busy), rates.births(empty))
     if problem.system.patience:
         values["p_abandon"] = np.minimum(rates.abandonment * values["Lq"] / (rates.arrival * total(found)), 1)
         values["served"] = values["throughput"] / joining_rate
 
         def served_wait(states: Floats) -> Floats:
-            outcome = fate(rates, states)
+            outcome = conditional_wait(rates, states)
             return outcome.served * outcome.wait_if_served
 
         patient = rates.abandonment == 0
@@ -44,8 +44,8 @@ def columns(problem: Problem[Station], rates: Rates, present: Spread, found: Spr
 
 def finish(solution: Solution, problem: Problem[Station], unstable: Mask) -> Solution:
     """Fills the unstable rows, and says why waits are infinite in others."""
-    if (stuck := (solution["Wq"][:, 0] == np.inf)).any():
-        solution.note(STUCK_NOTE, stuck)
+    if (never_departs := (solution["Wq"][:, 0] == np.inf)).any():
+        solution.note(NO_SERVERS_NOTE, never_departs)
     if unstable.any():
         solution.put(unstable, [overload.solve(problem.take(unstable))])
-    return common.without_order(solution, problem.system)
+    return scope.clear_fcfs_only(solution, problem.system)

@@ -6,54 +6,56 @@ import numpy as np
 
 from qspec.lazy import scipy
 from qspec.model.batch import Floats
-from qspec.solvers.markov.engine import frames
+from qspec.solvers.markov.engine import discrete_time
 from qspec.solvers.markov.engine.rates import Rates
 
 _ASYMPTOTIC_FROM = 1e4
 
 
-class Fate(NamedTuple):
+class ConditionalWait(NamedTuple):
     wait: Floats
     served: Floats  # The probability of reaching a server.
     wait_if_served: Floats
 
 
-def fate(rates: Rates, found: Floats) -> Fate:
+def conditional_wait(rates: Rates, found: Floats) -> ConditionalWait:
     """Where nobody ever leaves the line, the wait is infinite."""
     place = rates.waiting(found + 1)
     wait, served, wait_if_served = (_in_continuous_time if rates.frame is None else _in_frames)(rates, place)
     waits = place > 0
-    return Fate(
-        np.where(waits, np.where(rates.stuck, np.inf, wait), 0.0),
-        np.where(waits, np.where(rates.stuck, 0.0, served), 1.0),
+    return ConditionalWait(
+        np.where(waits, np.where(rates.never_departs, np.inf, wait), 0.0),
+        np.where(waits, np.where(rates.never_departs, 0.0, served), 1.0),
         np.where(waits & (served > 0), wait_if_served, 0.0),
     )
 
 
-def _in_continuous_time(rates: Rates, place: Floats) -> Fate:
+def _in_continuous_time(rates: Rates, place: Floats) -> ConditionalWait:
     """Place k in the line is left at rate cμ + kθ, so one who is served has waited Σ 1 / (cμ + iθ) over i ≤ k."""
     draining = rates.servers * rates.service
     leaving = draining + place * rates.abandonment
     wait = place / leaving
     if not rates.abandonment.any():
-        return Fate(wait, draining / leaving, wait)
+        return ConditionalWait(wait, draining / leaving, wait)
     start = draining / rates.abandonment + 1
     harmonic = np.where(
         start < _ASYMPTOTIC_FROM,
         scipy.special.digamma(start + place) - scipy.special.digamma(start),
         np.log1p(place / (start - 0.5)),
     )
-    return Fate(wait, draining / leaving, np.where(rates.abandonment > 0, harmonic / rates.abandonment, wait))
+    return ConditionalWait(
+        wait, draining / leaving, np.where(rates.abandonment > 0, harmonic / rates.abandonment, wait)
+    )
 
 
-def _in_frames(rates: Rates, place: Floats) -> Fate:
+def _in_frames(rates: Rates, place: Floats) -> ConditionalWait:
     """For a single point. Conditioning on the first frame gives a triangular system over the places in line."""
-    if rates.stuck.any() or not place.any():
-        return Fate(place, place, place)
+    if rates.never_departs.any() or not place.any():
+        return ConditionalWait(place, place, place)
     assert rates.frame is not None
     places = int(place.max())
-    leaving = frames.departures(rates, rates.servers[0] + np.arange(places))
-    giving_up = frames.probability(rates, rates.abandonment).item()
+    leaving = discrete_time.departures(rates, rates.servers[0] + np.arange(places))
+    giving_up = discrete_time.probability(rates, rates.abandonment).item()
     staying = 1 - giving_up
     bands = -staying * leaving
     bands[0] = giving_up + staying * leaving[1:].sum(axis=0)
@@ -67,4 +69,4 @@ def _in_frames(rates: Rates, place: Floats) -> Fate:
     served = solve(staying * np.sum(leaving, axis=0, where=through))
     wait, served_wait = solve(np.ones(places)), solve(served)
     index = np.maximum(place - 1, 0).astype(np.intp)
-    return Fate(wait[index] * rates.frame, served[index], (served_wait / served)[index] * rates.frame)
+    return ConditionalWait(wait[index] * rates.frame, served[index], (served_wait / served)[index] * rates.frame)

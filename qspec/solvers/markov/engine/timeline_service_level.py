@@ -13,39 +13,41 @@ import numpy as np
 from qspec.errors import LimitError
 from qspec.lazy import scipy
 from qspec.model.batch import Floats
-from qspec.numerics.poisson import log_poisson, reach
-from qspec.solvers.markov.engine.evolution import Evolution
+from qspec.numerics.poisson import log_poisson, max_deviation
+from qspec.solvers.markov.engine.forward_equations import ForwardEquations
+from qspec.solvers.markov.engine.pmf import DenseSegment, merged
 from qspec.solvers.markov.engine.rates import Rates
-from qspec.solvers.markov.engine.spreads import Listed, merged
 
 _FEW_EVENTS = 500
 _SOON_REACHED = 8  # States above the present distribution.
-MOST_EVENTS = 2_000_000
+MAX_EVENTS = 2_000_000
 _NODES_AT_ONCE, _EVENTS_AT_ONCE = 32, 20_000
 _NEGLIGIBLE = 1e-14
 _TOO_MANY_EVENTS = (
-    f"More than {MOST_EVENTS:,} events fall in one wait of 'measure.within', which is the limit in a timeline; "
+    f"More than {MAX_EVENTS:,} events fall in one wait of 'measure.within', which is the limit in a timeline; "
     "shorten it, or check the units of the rates."
 )
 
 
-def run_interval(evolution: Evolution, ahead: Sequence[Rates], length: float) -> tuple[Listed, Listed, float]:
+def run_interval(
+    forward: ForwardEquations, ahead: Sequence[Rates], length: float
+) -> tuple[DenseSegment, DenseSegment, float]:
     """Advances through the first of the intervals `ahead`, which must reach its last arrival's deadline or the end.
 
     Returns the time spent in each state; the same over the opening stretch, whose arrivals don't feel later staffing;
     and the number served in time among later arrivals, per unit of arrival rate.
     """
     rates = ahead[0]
-    closing = _closing_stretch(evolution, ahead, length)
-    opening = merged(evolution.advance(rates.moves, length - closing))
+    closing = _closing_stretch(forward, ahead, length)
+    opening = merged(forward.advance(rates.moves, length - closing))
     if not closing:
         return opening, opening, 0.0
     assert rates.within is not None
-    if evolution.first > _furthest(ahead, evolution.first, closing + rates.within):
-        return merged([opening, *evolution.advance(rates.moves, closing)]), opening, 0.0
+    if forward.first > _furthest(ahead, forward.first, closing + rates.within):
+        return merged([opening, *forward.advance(rates.moves, closing)]), opening, 0.0
     now, in_time, spent = length - closing, 0.0, opening
-    for times, weights in _arrival_times(evolution, ahead, length, closing):
-        found, pieces = evolution.advance_through(rates.moves, times - now)
+    for times, weights in _arrival_times(forward, ahead, length, closing):
+        found, pieces = forward.advance_through(rates.moves, times - now)
         states, arrived = found.states[:1], times[:, None]
         joiners = found.weights * weights[:, None] * rates.sources(states) * rates.joining(states)
         in_time += _served_in_time(int(states[0, 0]), joiners, arrived, arrived + rates.within, ahead, length)
@@ -53,37 +55,37 @@ def run_interval(evolution: Evolution, ahead: Sequence[Rates], length: float) ->
     return spent, opening, in_time
 
 
-def _closing_stretch(evolution: Evolution, ahead: Sequence[Rates], length: float) -> float:
+def _closing_stretch(forward: ForwardEquations, ahead: Sequence[Rates], length: float) -> float:
     """How long before the interval's end an arrival can still be waiting, and in time, at a change of staffing."""
     rates = ahead[0]
     if rates.within is None or not rates.arrival.item() or all(_staffing(one) == _staffing(rates) for one in ahead):
         return 0.0
     closing = min(rates.within.item(), length)
-    if closing * _event_rate(evolution, ahead) > _FEW_EVENTS:
+    if closing * _event_rate(forward, ahead) > _FEW_EVENTS:
         # Each event calls for more nodes, so it pays to find out first how long the line gets.
-        line = rates.waiting(merged(replace(evolution).advance(rates.moves, length)).states[:, -1:] + 1)
-        closing = min(closing, np.nan_to_num((line + reach(line)) / (rates.servers * rates.service)).item())
+        line = rates.waiting(merged(replace(forward).advance(rates.moves, length)).states[:, -1:] + 1)
+        closing = min(closing, np.nan_to_num((line + max_deviation(line)) / (rates.servers * rates.service)).item())
     return float(closing)
 
 
 def _furthest(ahead: Sequence[Rates], state: int, time: Floats) -> float:
     """The most that can be ahead of someone who starts within `time`, where there are at most `state`."""
     most = max(rates.deaths(np.array(state)).item() for rates in ahead) * time.item()
-    return float(max(rates.servers.item() for rates in ahead) + most + reach(most))
+    return float(max(rates.servers.item() for rates in ahead) + most + max_deviation(most))
 
 
 def _staffing(rates: Rates) -> tuple[float, ...]:
     return rates.servers.item(), rates.service.item(), rates.abandonment.item()
 
 
-def _event_rate(evolution: Evolution, ahead: Sequence[Rates]) -> float:
+def _event_rate(forward: ForwardEquations, ahead: Sequence[Rates]) -> float:
     """How fast an arrival's prospects can change with its time: by what it finds, and by where its deadline falls."""
-    states = evolution.first + np.array([0, len(evolution.probabilities) + _SOON_REACHED])
+    states = forward.first + np.array([0, len(forward.probabilities) + _SOON_REACHED])
     return float(2 * ahead[0].births(states).max() + max(rates.deaths(states).max() for rates in ahead))
 
 
 def _arrival_times(
-    evolution: Evolution, ahead: Sequence[Rates], length: float, closing: float
+    forward: ForwardEquations, ahead: Sequence[Rates], length: float, closing: float
 ) -> Iterator[tuple[Floats, Floats]]:
     """Nodes and weights over the closing stretch, split where the deadline passes from one interval to the next.
 
@@ -91,8 +93,8 @@ def _arrival_times(
     """
     assert ahead[0].within is not None
     edges = sorted({length - closing, length - min(ahead[0].within.item() % length, closing), length})
-    rate = _event_rate(evolution, ahead)
-    if rate * closing > MOST_EVENTS:
+    rate = _event_rate(forward, ahead)
+    if rate * closing > MAX_EVENTS:
         raise LimitError(_TOO_MANY_EVENTS)
     # Over a stretch with e events, n nodes leave an error of the order of exp(−4n²/e).
     rules = [
@@ -127,7 +129,7 @@ def _served_in_time(
         first, waiting = first + free, waiting[:, free : int(np.clip(hopeless + 1, 0, waiting.shape[1]))]
         if waiting.sum() <= negligible:
             break
-        if not rates.stuck.item():
+        if not rates.never_departs.item():
             # Those served in this stage are those who would be in the end, less those who still would be after it.
             served += _served_in_the_end(rates, first, waiting)
             first, waiting = _moved_up(rates, first, waiting, np.maximum(end - start, 0))
@@ -149,7 +151,7 @@ def _moved_up(rates: Rates, first: int, waiting: Floats, time: Floats) -> tuple[
     impatience, top = rates.abandonment.item(), first + waiting.shape[1]
     shrunk = time * scipy.special.exprel(-impatience * time)
     most = (rates.deaths(np.array(top)) * shrunk).max()
-    lowest = int(max(rates.servers.item(), first - most - reach(most)))
+    lowest = int(max(rates.servers.item(), first - most - max_deviation(most)))
     deaths = rates.deaths(np.arange(lowest, top, dtype=float))[0]
     result, start = np.zeros((len(waiting), top - lowest)), first - lowest
     while start < len(deaths):
@@ -159,8 +161,8 @@ def _moved_up(rates: Rates, first: int, waiting: Floats, time: Floats) -> tuple[
         log_scale = np.append(0, np.cumsum(np.log(deaths[1:stop] / middle)))
         log_scale -= log_scale[(start + stop - 1) // 2]
         means = deaths[[start, stop - 1]] * shrunk
-        fewest = np.maximum(np.floor(means[:, :1] - reach(means[:, :1])), 0)
-        counts = fewest + np.arange(min((means[:, 1:] + reach(means[:, 1:]) - fewest).max(), stop))
+        fewest = np.maximum(np.floor(means[:, :1] - max_deviation(means[:, :1])), 0)
+        counts = fewest + np.arange(min((means[:, 1:] + max_deviation(means[:, 1:]) - fewest).max(), stop))
         sums = _shifted_sums(
             block * np.exp(log_scale[start:]), np.exp(log_poisson(counts, middle * shrunk)), fewest, stop
         )

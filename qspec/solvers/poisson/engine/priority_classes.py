@@ -16,7 +16,7 @@ from qspec.solvers.solver import Objection
 
 
 @dataclass(frozen=True)
-class Rank:
+class PriorityClass:
     """A class and its place in the order. Loads are in Erlangs."""
 
     stream: Stream
@@ -44,10 +44,10 @@ class Rank:
         return spare_servers(self.through, self.servers) / self.servers
 
 
-def ranks_of(station: Station) -> list[Rank]:
+def priority_classes_of(station: Station) -> list[PriorityClass]:
     loads = [(stream.priority, stream.arrival.rate * stream.service.mean) for stream in station.streams]
     return [
-        Rank(
+        PriorityClass(
             stream,
             above=sum(load * (priority < stream.priority) for priority, load in loads),
             through=sum(load * (priority <= stream.priority) for priority, load in loads),
@@ -71,7 +71,7 @@ def class_objections(problem: Problem[Station]) -> Iterator[Objection]:
 
 
 def class_rows(
-    problem: Problem[Station], ranks: Sequence[Rank], waits: Sequence[Number], delayed: Sequence[Number]
+    problem: Problem[Station], ranks: Sequence[PriorityClass], waits: Sequence[Number], delayed: Sequence[Number]
 ) -> Solution:
     """A row per class from its mean wait and probability of waiting, and then the total."""
     solution, station = Solution(problem), problem.system

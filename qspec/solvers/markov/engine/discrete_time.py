@@ -13,12 +13,12 @@ from qspec.model.batch import Floats, Number
 from qspec.model.problem import Problem
 from qspec.model.stability import overloaded
 from qspec.model.station import Station
-from qspec.numerics.poisson import reach
+from qspec.numerics.poisson import max_deviation
+from qspec.solvers.markov.engine.pmf import DenseSegment
 from qspec.solvers.markov.engine.rates import Rates
-from qspec.solvers.markov.engine.spreads import Listed
 from qspec.solvers.solver import WAIT_DISTRIBUTION, Objection
 
-MOST_CELLS = 10_000_000
+MAX_CELLS = 10_000_000
 _NEGLIGIBLE = 1e-30
 
 
@@ -50,7 +50,7 @@ def moves(rates: Rates, states: Floats) -> tuple[Floats, Floats]:
     return leaving[0] * joins[0], down
 
 
-def found_by_arrivals(rates: Rates, present: Listed) -> Listed:
+def found_by_arrivals(rates: Rates, present: DenseSegment) -> DenseSegment:
     """What is left at the end of a frame that starts as `present`, weighted by the sources."""
     states = present.states[0]
     flows = departures(rates, states) * present.weights * rates.sources(states)
@@ -59,7 +59,7 @@ def found_by_arrivals(rates: Rates, present: Listed) -> Listed:
     for count, row in enumerate(flows):
         found[below - count : len(found) - count] += row
     first = max(states[0] - below, 0)
-    return Listed.row(first, found[int(first - states[0] + below) :])
+    return DenseSegment.row(first, found[int(first - states[0] + below) :])
 
 
 def objections(problem: Problem[Station]) -> Iterator[Objection]:
@@ -76,9 +76,9 @@ def objections(problem: Problem[Station]) -> Iterator[Objection]:
 
 def _binomial(trials: Floats, success: float) -> Floats:
     most = trials.max()
-    rows = max(int(min(most, most * success + reach(most * success) + 8)), 1) + 1
-    if rows * len(trials) > MOST_CELLS:
-        raise LimitError(f"The chain of frames has more than {MOST_CELLS:,} likely moves, which is the limit.")
+    rows = max(int(min(most, most * success + max_deviation(most * success) + 8)), 1) + 1
+    if rows * len(trials) > MAX_CELLS:
+        raise LimitError(f"The chain of frames has more than {MAX_CELLS:,} likely moves, which is the limit.")
     counts = np.arange(rows)[:, None]
     log_ways = np.zeros((rows, len(trials)))
     np.cumsum(np.log(np.maximum(trials - counts[:-1], 0) / counts[1:]), axis=0, out=log_ways[1:])

@@ -14,14 +14,14 @@ from qspec.numerics.distributions import transform_complement
 from qspec.numerics.recurrences import geometric_sum, product, renewal_sequence, sums_from
 from qspec.solvers.poisson.engine.arrival_counts import counts_and_tail
 from qspec.solvers.poisson.engine.details import known_shapes
-from qspec.solvers.poisson.engine.single_server import TimeOff
+from qspec.solvers.poisson.engine.single_server import IdlePeriod
 
 
-def time_off_of(problem: Problem[Station], vacation: Vacation) -> TimeOff:
+def idle_period_of(problem: Problem[Station], vacation: Vacation) -> IdlePeriod:
     """What takes the shape of a vacation is NaN where only two moments are known."""
     rate, duration, threshold = problem.system.arrival.rate, vacation.duration, vacation.threshold
     if duration is None:
-        return TimeOff(wait=(threshold - 1) / (2 * rate), away=1.0 * (threshold > 1), gathered=threshold - 1)
+        return IdlePeriod(wait=(threshold - 1) / (2 * rate), away=1.0 * (threshold > 1), gathered=threshold - 1)
     arriving = rate * duration.mean
     some = _probability_of_arrivals(problem, duration)
     log_unbroken = vacation.at_most * np.log1p(-some)
@@ -31,7 +31,7 @@ def time_off_of(problem: Problem[Station], vacation: Vacation) -> TimeOff:
     away = np.where(np.isinf(vacation.at_most), 1.0, 1 / (1 + np.exp(log_unbroken) / (taken * arriving)))[()]
     rest = duration.mean * (1 + duration.scv) / 2
     wait = np.where(np.isinf(rest), np.inf, away * (rest + np.where(threshold > 1, found / taken / rate, 0)))[()]
-    return TimeOff(wait, away, gathered=from_empty * (arriving - some) + later * arriving)
+    return IdlePeriod(wait, away, gathered=from_empty * (arriving - some) + later * arriving)
 
 
 def _probability_of_arrivals(problem: Problem[Station], duration: Distribution) -> Number:
@@ -72,11 +72,11 @@ def _vacation_starts(vacation: Vacation, rate: float) -> Floats:
     return np.asarray(renewal_sequence(counts[1:] / more_than[0], np.ones(len(counts) - 1)) / more_than[0])
 
 
-def idle_states(vacation: Vacation, rate: float, time_off: TimeOff, count: int) -> Floats:
+def idle_states(vacation: Vacation, rate: float, idle_period: IdlePeriod, count: int) -> Floats:
     """The shares of the time between busy periods with 0 … count − 1 waiting, at one point."""
     if vacation.duration is None:
         passed = 1.0 * (np.arange(count) < vacation.threshold)
     else:
         passed = product(_arrivals(vacation, rate, count)[1], _vacation_starts(vacation, rate))
         passed[0] = 1
-    return np.asarray(passed / (1 + time_off.gathered))
+    return np.asarray(passed / (1 + idle_period.gathered))

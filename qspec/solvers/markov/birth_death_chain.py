@@ -12,11 +12,11 @@ from qspec.model.solution import Method, Solution, Status
 from qspec.model.stability import overloaded, saturated_metrics, spare_servers
 from qspec.model.station import BirthDeath
 from qspec.solvers.each_point import each_point
-from qspec.solvers.markov.engine import common, measures
-from qspec.solvers.markov.engine.birth_death import MOST_STATES, stationary
-from qspec.solvers.markov.engine.evolution import Evolution
-from qspec.solvers.markov.engine.snapshots import snapshots
-from qspec.solvers.markov.engine.spreads import Spread, reweighted, total, weight_at
+from qspec.solvers.markov.engine import formulas, measures
+from qspec.solvers.markov.engine.birth_death import MAX_STATES, stationary
+from qspec.solvers.markov.engine.forward_equations import ForwardEquations
+from qspec.solvers.markov.engine.pmf import Pmf, reweighted, total, weight_at
+from qspec.solvers.markov.engine.transient_pmfs import transient_pmfs
 from qspec.solvers.solver import EXTRAS, WAIT_DISTRIBUTION, Objection, Solver
 
 _UNSTABLE_NOTE = "The chain grows without end: its last birth rate is not below its last death rate."
@@ -51,8 +51,8 @@ def solve_point(problem: Problem[BirthDeath]) -> Solution:
     chain, solution = _Chain.of(problem.system), Solution(problem)
     if problem.transient is None:
         return _steady(problem, chain, solution)
-    evolution = Evolution(int(problem.transient.start))
-    for rows, present, _ in snapshots(evolution, chain.moves, problem.transient.times):
+    forward = ForwardEquations(int(problem.transient.start))
+    for rows, present, _ in transient_pmfs(forward, chain.moves, problem.transient.times):
         values = _columns(problem, chain, (present,), ("W_little", "Wq_little"))
         solution.set({name: column[:, 0] for name, column in values.items()}, (0, rows))
     return solution
@@ -75,11 +75,11 @@ def _steady(problem: Problem[BirthDeath], chain: _Chain, solution: Solution) -> 
     present = stationary(chain.log_ratio, *(np.full((1, 1), float(number)) for number in numbers))
     values = _columns(problem, chain, present, ("W", "Wq"))
     odds_of_busy = total(present, lambda states: states > 0) / weight_at(present, 0)
-    solution.set(values | {"busy_period": common.busy_period(-np.log1p(odds_of_busy), chain.up[0])})
+    solution.set(values | {"busy_period": formulas.busy_period(-np.log1p(odds_of_busy), chain.up[0])})
     return solution.note(_STOPPED_NOTE) if low == high else solution
 
 
-def _columns(problem: Problem[BirthDeath], chain: _Chain, present: Spread, times: tuple[str, str]) -> measures.Columns:
+def _columns(problem: Problem[BirthDeath], chain: _Chain, present: Pmf, times: tuple[str, str]) -> measures.Columns:
     """Births count as arrivals and deaths as completions. `times` names L and Lq over the arrival rate."""
     servers = problem.system.servers
     arrivals = reweighted(present, chain.births)
@@ -95,8 +95,8 @@ def _columns(problem: Problem[BirthDeath], chain: _Chain, present: Spread, times
 
 def _objections(problem: Problem[BirthDeath]) -> Iterator[Objection]:
     system = problem.system
-    too_many = (system.servers > MOST_STATES) & (system.servers < np.inf) & system.repeat_last
-    yield Objection(too_many, f"more than {MOST_STATES:,} servers")
+    too_many = (system.servers > MAX_STATES) & (system.servers < np.inf) & system.repeat_last
+    yield Objection(too_many, f"more than {MAX_STATES:,} servers")
     yield Objection(system.servers != np.floor(system.servers), Feature.FRACTIONAL_SERVERS.value)
 
 

@@ -16,14 +16,14 @@ _NEGLIGIBLE = 1e-18
 
 
 @dataclass(frozen=True)
-class Listed:
+class DenseSegment:
     """`weights[:, i]` belongs to the state `first + i`."""
 
     first: Floats
     weights: Floats
 
     @classmethod
-    def row(cls, first: float, weights: Floats) -> "Listed":
+    def row(cls, first: float, weights: Floats) -> "DenseSegment":
         return cls(np.full((1, 1), float(first)), weights[None])
 
     @property
@@ -38,7 +38,7 @@ class Listed:
         sums = np.cumsum(self.weights[:, ::-1], axis=1)[:, ::-1]
         return _look_up(np.pad(sums, ((0, 0), (0, 1))), states - self.first)
 
-    def faded(self, states: Number, log_factor: Floats) -> Floats:
+    def discounted_sum(self, states: Number, log_factor: Floats) -> Floats:
         """Σ weight(j) × factor^(k − 1 − j) over j < k, for each k in `states`."""
         width = self.weights.shape[1]
         tilt = np.arange(width) * log_factor
@@ -47,23 +47,23 @@ class Listed:
         inside = _look_up(np.pad(sums, ((0, 0), (1, 0))), states - self.first)
         return np.asarray(inside * np.exp(past_the_end * log_factor))
 
-    def is_rough(self, low: Floats, high: Floats) -> Mask:
+    def has_kink(self, low: Floats, high: Floats) -> Mask:
         """Whether `beyond` and `faded` may be anything but sums of exponentials between two states."""
         overlaps = (self.first <= high) & (self.first + self.weights.shape[1] >= low)
         return np.asarray(overlaps & self.weights.any(1, keepdims=True))
 
-    def counted_from(self, origin: Floats) -> "Listed":
+    def shifted_to(self, origin: Floats) -> "DenseSegment":
         """The states from `origin` on, renumbered from 0, without the ends that carry next to nothing."""
         weights = np.where(self.states >= origin, self.weights, 0.0)
         kept = weights > _NEGLIGIBLE * weights.max(axis=1, keepdims=True)
         some, start = kept.any(axis=1, keepdims=True), kept.argmax(axis=1, keepdims=True)
         width = np.where(some, kept.shape[1] - kept[:, ::-1].argmax(axis=1, keepdims=True) - start, 1).max()
         weights = _look_up(np.pad(weights, ((0, 0), (0, 1))), start + np.arange(width))
-        return Listed(np.where(some, self.first + start - origin, 0.0), weights)
+        return DenseSegment(np.where(some, self.first + start - origin, 0.0), weights)
 
 
 @dataclass(frozen=True)
-class Run:
+class GeometricSegment:
     """`length` states from `first` on, each weighing exp(log_ratio) times the one before, and `weights` together.
 
     To anything that is linear along the run, it is a single state at its mean.
@@ -91,17 +91,17 @@ class Run:
         heaviest = self._weight(np.where(self.log_ratio > 0, self.length - 1, offsets))
         return heaviest * geometric_sum(self.log_ratio, self.length - offsets)
 
-    def faded(self, states: Number, log_factor: Floats) -> Floats:
+    def discounted_sum(self, states: Number, log_factor: Floats) -> Floats:
         terms = np.clip(states - self.first, 0, self.length)
         offset = np.where(self.log_ratio > log_factor, terms - 1, 0)
         heaviest = self._weight(offset) * np.exp((states - self.first - 1 - offset) * log_factor)
         return np.where(terms > 0, heaviest * geometric_sum(self.log_ratio - log_factor, terms), 0.0)
 
-    def is_rough(self, low: Floats, high: Floats) -> Mask:
+    def has_kink(self, low: Floats, high: Floats) -> Mask:
         end = self.first + self.length
         return (self.weights > 0) & (((low <= self.first) & (self.first <= high)) | ((low <= end) & (end <= high)))
 
-    def counted_from(self, origin: Floats) -> "Run":
+    def shifted_to(self, origin: Floats) -> "GeometricSegment":
         """The run renumbered. It must not start below `origin`."""
         return replace(self, first=np.where(self.weights > 0, self.first - origin, 0.0))
 
@@ -111,10 +111,10 @@ class Run:
         return np.asarray(peak * np.exp(from_peak * self.log_ratio))
 
 
-Spread: TypeAlias = tuple[Listed | Run, ...]
+Pmf: TypeAlias = tuple[DenseSegment | GeometricSegment, ...]
 
 
-def with_run(lower: Listed, joint: Floats, length: Floats, log_ratio: Floats, upper: Floats) -> Spread:
+def with_geometric_segment(lower: DenseSegment, joint: Floats, length: Floats, log_ratio: Floats, upper: Floats) -> Pmf:
     """Inserts a run of `length` states after the state `joint` of `lower`, and the weights `upper` after the run.
 
     `upper` is given as it would be with no run between. The heavier end keeps its scale, so nothing overflows.
@@ -122,41 +122,41 @@ def with_run(lower: Listed, joint: Floats, length: Floats, log_ratio: Floats, up
     growth = length * log_ratio
     peak = lower.at(joint) * np.exp(np.minimum(log_ratio, 0))
     return (
-        Listed(lower.first, lower.weights * np.exp(-np.maximum(growth, 0))),
-        Run(joint + 1, peak * geometric_sum(log_ratio, length), length, log_ratio),
-        Listed(joint + 1 + np.where(length < np.inf, length, 0), upper * np.exp(np.minimum(growth, 0))),
+        DenseSegment(lower.first, lower.weights * np.exp(-np.maximum(growth, 0))),
+        GeometricSegment(joint + 1, peak * geometric_sum(log_ratio, length), length, log_ratio),
+        DenseSegment(joint + 1 + np.where(length < np.inf, length, 0), upper * np.exp(np.minimum(growth, 0))),
     )
 
 
-def total(spread: Spread, value: Callable[[Floats], Number] = lambda states: 1.0) -> Floats:
+def total(spread: Pmf, value: Callable[[Floats], Number] = lambda states: 1.0) -> Floats:
     """Σ weight × value(state), as a column. A state without weight adds nothing, whatever its value."""
     terms = (np.sum(part.weights * value(part.states), 1, keepdims=True, where=part.weights != 0) for part in spread)
     return np.asarray(sum(terms))
 
 
-def reweighted(spread: Spread, factor: Callable[[Floats], Number]) -> Spread:
+def reweighted(spread: Pmf, factor: Callable[[Floats], Number]) -> Pmf:
     """Each weight times `factor(state)`, which must be constant along a run."""
     return tuple(replace(part, weights=part.weights * factor(part.states)) for part in spread)
 
 
-def normalised(spread: Spread) -> Spread:
+def normalised(spread: Pmf) -> Pmf:
     whole = total(spread)
     return tuple(replace(part, weights=part.weights / whole) for part in spread)
 
 
-def weight_at(spread: Spread, state: int) -> Floats:
+def weight_at(spread: Pmf, state: int) -> Floats:
     return np.asarray(sum(part.at(state) for part in spread))
 
 
-def stacked(rows: Sequence[Listed]) -> Listed:
+def stacked(rows: Sequence[DenseSegment]) -> DenseSegment:
     """Single rows, one under the other."""
     weights = np.zeros((len(rows), max(row.weights.shape[1] for row in rows)))
     for padded, row in zip(weights, rows, strict=True):
         padded[: row.weights.shape[1]] = row.weights[0]
-    return Listed(np.concatenate([row.first for row in rows]), weights)
+    return DenseSegment(np.concatenate([row.first for row in rows]), weights)
 
 
-def merged(rows: Sequence[Listed]) -> Listed:
+def merged(rows: Sequence[DenseSegment]) -> DenseSegment:
     """The sum of single rows. That of none is a row without weight."""
     starts = [int(row.first.item()) for row in rows]
     first = min(starts, default=0)
@@ -165,7 +165,7 @@ def merged(rows: Sequence[Listed]) -> Listed:
     )
     for start, row in zip(starts, rows, strict=True):
         weights[start - first : start - first + row.weights.size] += row.weights[0]
-    return Listed.row(first, weights)
+    return DenseSegment.row(first, weights)
 
 
 def geometric_sum(log_ratio: Number, terms: Number) -> Floats:

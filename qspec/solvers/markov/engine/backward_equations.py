@@ -9,12 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from qspec.model.batch import Floats, Ints
-from qspec.numerics.poisson import log_poisson, reach
-from qspec.solvers.markov.engine.evolution import MOST_WORK, TooLarge
-from qspec.solvers.markov.engine.fates import fate
-from qspec.solvers.markov.engine.pade import Banded, propagate
+from qspec.numerics.poisson import log_poisson, max_deviation
+from qspec.solvers.markov.engine.conditional_waits import conditional_wait
+from qspec.solvers.markov.engine.forward_equations import MAX_WORK, TooLarge
+from qspec.solvers.markov.engine.pade import BandedMatrix, propagate
+from qspec.solvers.markov.engine.pmf import DenseSegment
 from qspec.solvers.markov.engine.rates import Rates
-from qspec.solvers.markov.engine.spreads import Listed
 
 # Time waiting, time in service, the probability of abandoning, and that of being left waiting for ever (that time aside).
 WAITING, SERVING, ABANDONING, STRANDED = range(4)
@@ -23,14 +23,16 @@ _DISAGREEMENT = 1e-7  # The finer result, which is the one kept, is about a thou
 _FEWEST_PLACES = 3
 
 
-def still_to_come(intervals: Sequence[Rates], boundaries: Sequence[Listed], length: float) -> Floats:
+def remaining_totals(intervals: Sequence[Rates], boundaries: Sequence[DenseSegment], length: float) -> Floats:
     """A row for each boundary, the start and the end included, with the four totals over all who are present there."""
     totals = np.zeros((len(boundaries), 4))
     present = _someone_at(boundaries[-1])
     values = _for_ever(intervals[-1], np.arange(len(present), dtype=float))
     totals[-1] = present @ values
     # Each column costs a solve, so the two that are often 0 throughout are left out then.
-    used = np.flatnonzero([True, True, any(one.abandonment.any() for one in intervals), intervals[-1].stuck.item()])
+    used = np.flatnonzero(
+        [True, True, any(one.abandonment.any() for one in intervals), intervals[-1].never_departs.item()]
+    )
     values, floors = values[:, used], np.array([length, length, 1, 1])[used] / 1000
     for index in range(len(intervals) - 1, 0, -1):
         present = _someone_at(boundaries[index])
@@ -41,14 +43,14 @@ def still_to_come(intervals: Sequence[Rates], boundaries: Sequence[Listed], leng
     return totals
 
 
-def _someone_at(distribution: Listed) -> Floats:
+def _someone_at(distribution: DenseSegment) -> Floats:
     """P(N > m): the probability that there is a customer with m ahead."""
     counts = np.arange(1.0, max(distribution.states[0, -1], _FEWEST_PLACES) + 1)
     return distribution.beyond(counts[None]).ravel()
 
 
 def _for_ever(rates: Rates, places: Floats) -> Floats:
-    wait, served, _ = (row[0] for row in fate(rates, places))
+    wait, served, _ = (row[0] for row in conditional_wait(rates, places))
     stranded = wait == np.inf
     wait = np.where(stranded, 0.0, wait)
     return np.column_stack([wait, served / rates.service.item(), wait * rates.abandonment.item(), stranded])
@@ -59,18 +61,18 @@ def _earlier(rates: Rates, values: Floats, used: Ints, length: float, present: F
     places = np.arange(len(values), dtype=float)
     waits = places >= rates.servers.item()
     source = np.column_stack([waits, ~waits, waits * rates.abandonment.item(), np.zeros(len(places))])[:, used]
-    if rates.stuck.item():
+    if rates.never_departs.item():
         return np.asarray(values + length * source)
     # Without patience, those too far back to reach a server in this interval just move up by a Poisson number.
     finished = (rates.servers * rates.service).item() * length
-    most = np.inf if rates.abandonment.item() else np.floor(finished) + reach(finished)
+    most = np.inf if rates.abandonment.item() else np.floor(finished) + max_deviation(finished)
     near = int(min(len(places), rates.servers.item() + most))
     deaths = rates.deaths(places[:near] + 1)[0]
-    matrix = Banded(np.zeros((0, near)), -deaths, deaths)
+    matrix = BandedMatrix(np.zeros((0, near)), -deaths, deaths)
     result = _converged(matrix, values[:near], source[:near], length, present[:near], floors)
     if near == len(places):
         return result
-    probabilities = np.exp(log_poisson(np.arange(max(most - 2 * reach(finished), 0), most + 1), finished))
+    probabilities = np.exp(log_poisson(np.arange(max(most - 2 * max_deviation(finished), 0), most + 1), finished))
     moved = [
         np.convolve(column[near - int(most) :], probabilities, "valid")[: len(places) - near] for column in values.T
     ]
@@ -78,11 +80,11 @@ def _earlier(rates: Rates, values: Floats, used: Ints, length: float, present: F
 
 
 def _converged(
-    matrix: Banded, values: Floats, source: Floats, length: float, present: Floats, floors: Floats
+    matrix: BandedMatrix, values: Floats, source: Floats, length: float, present: Floats, floors: Floats
 ) -> Floats:
     """Takes ever more steps, until the totals over those present stop changing."""
     steps, rough = 3, None
-    while steps * values.size < MOST_WORK / 10:
+    while steps * values.size < MAX_WORK / 10:
         result, _ = propagate(matrix, np.asfortranarray(values), length, steps, np.asfortranarray(source))
         tolerance = _DISAGREEMENT * (present @ result + floors)
         if rough is not None and (present @ np.abs(result - rough) <= tolerance).all():
