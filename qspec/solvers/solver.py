@@ -38,7 +38,7 @@ class Solver:
     covers: str  # The models, in a line.
     how: str  # The method and what it assumes, in a sentence or two.
     source: str
-    supports: frozenset[Feature]
+    supports: frozenset[Feature]  # Listed by name, never as "all but these", so that a new feature starts unsupported.
     gives: frozenset[str]  # Which of EXTRAS.
     solve: Callable[[Problem[Any]], Solution]
     objections: Callable[[Problem[Any]], Iterable[Objection]] = _no_objections

@@ -66,11 +66,6 @@ def _objections(problem: Problem[Station]) -> Iterator[Objection]:
     yield Objection(~overloaded(load, station.servers) | just_full, "a load that the servers may carry")
 
 
-_UNSUPPORTED = {
-    *(Feature.TRANSIENT, Feature.TIMELINE, Feature.TRACE, Feature.FRACTIONAL_SERVERS),
-    *(Feature.POPULATION, Feature.PATIENCE, Feature.PRIORITIES, Feature.PREEMPTION),
-}
-
 SOLVER = Solver(
     name="overload",
     systems=(Station,),
@@ -78,7 +73,28 @@ SOLVER = Solver(
     covers="Any station without priorities whose joining customers all stay, and bring more work than it can do",
     how="Work arrives at least as fast as it can be done, so the line grows without end whatever the distributions.",
     source="Loynes (1962)",
-    supports=frozenset(Feature) - _UNSUPPORTED,
+    supports=frozenset(
+        {
+            Feature.GENERAL_ARRIVALS,
+            Feature.GENERAL_SERVICE,
+            Feature.UNKNOWN_SHAPE,
+            Feature.MANY_SERVERS,
+            Feature.INFINITE_SERVERS,
+            Feature.NO_SERVERS,
+            Feature.CAPACITY,
+            Feature.GENERAL_PATIENCE,
+            Feature.BALKING,
+            Feature.BATCH,
+            Feature.RETRIAL,
+            Feature.VACATION,
+            Feature.CLASSES,
+            Feature.LINES,
+            Feature.FRAME,
+            Feature.LCFS,
+            Feature.SIRO,
+            Feature.PS,
+        }
+    ),
     gives=EXTRAS,
     solve=solve,
     objections=_objections,
