@@ -14,12 +14,12 @@ from qspec.model.problem import Problem
 from qspec.model.solution import Method
 from qspec.model.stability import spare_servers
 from qspec.model.station import Station
-from qspec.numerics import qbd as slabs
-from qspec.numerics.qbd import ARRIVALS, HEIGHT, TIME
+from qspec.numerics import qbd_reduction
+from qspec.numerics.qbd_reduction import TIME
 from qspec.solvers.renewal.engine import stage_waits
 from qspec.solvers.renewal.engine.outcome import ANY_ORDER, Occupancy, Outcome, Waits, shared_objections, solving_with
 from qspec.solvers.renewal.engine.phase_type import Phases
-from qspec.solvers.renewal.engine.stage_levels import Servers, level
+from qspec.solvers.renewal.engine.stage_levels import ARRIVALS, TIME_BY_HEIGHT, Servers, level
 from qspec.solvers.renewal.engine.stage_limits import size_objections
 from qspec.solvers.solver import EXTRAS, Objection, Solver
 
@@ -36,19 +36,22 @@ def solve_stages(station: Station, states: int) -> Outcome:
 
 def _unlimited(station: Station, servers: Servers, states: int) -> Outcome:
     count, spare = servers.count, spare_servers(station.offered_load, station.servers)
-    slowed = replace(station.arrival, mean=station.arrival.mean * (1 + max(_closest(station) - spare / count, 0)))
+    slowed = replace(
+        station.arrival, mean=station.arrival.mean * (1 + max(_least_spare_share(station) - spare / count, 0))
+    )
     arrival = Phases.of(slowed)
     queued = level(arrival, servers, count + 1)
-    line = slabs.endless(queued)
-    solved = slabs.equilibrium((level(arrival, servers, present) for present in range(count + 1)), line)
-    in_line = solved.rising @ line.below.rewards
-    growth = queued.below.through @ slabs.bounces(queued, line)
+    tail = qbd_reduction.repeat_forever(queued)
+    solved = qbd_reduction.steady_state((level(arrival, servers, present) for present in range(count + 1)), tail)
+    boundary = np.array(solved.reward_rates)
+    in_tail = solved.into_top @ tail.from_below.rewards
+    rate_matrix = queued.from_below.through @ qbd_reduction.upward_moves(queued, tail)
 
-    idle = float(np.arange(count, -1, -1) @ solved.collected[:, TIME])
+    idle = float(np.arange(count, -1, -1) @ boundary[:, TIME])
     _check_work(count - idle, slowed.rate * station.service.mean, count)
     rate = slowed.rate
-    p_wait, first = (solved.collected[-1, ARRIVALS] + in_line[ARRIVALS]) / rate, solved.rising / rate
-    mean_wait, occupied = in_line[HEIGHT] / rate, solved.collected[1:, TIME].sum() + in_line[TIME]
+    p_wait, first = (boundary[-1, ARRIVALS] + in_tail[ARRIVALS]) / rate, solved.into_top / rate
+    mean_wait, occupied = in_tail[TIME_BY_HEIGHT] / rate, boundary[1:, TIME].sum() + in_tail[TIME]
     stretch = 1.0
     if spare < _NEARLY_FULL * count:
         stretch = idle / spare
@@ -56,47 +59,57 @@ def _unlimited(station: Station, servers: Servers, states: int) -> Outcome:
         p_wait, first, mean_wait = p_wait * more_waiting, first * more_waiting, mean_wait * more_waiting * stretch
         occupied = 1 - (1 - occupied) / stretch
 
-    rising, per_entry = solved.rising, queued.collected(np.eye(len(growth)), growth @ line.below.back)[:, TIME]
-    times = list(solved.collected[:, TIME])
+    from_below, per_entry = (
+        solved.into_top,
+        queued.reward_rates(np.eye(len(rate_matrix)), rate_matrix @ tail.from_below.back)[:, TIME],
+    )
+    times = list(boundary[:, TIME])
     while len(times) < states:
-        times.append(rising @ per_entry)
-        rising = rising @ growth
+        times.append(from_below @ per_entry)
+        from_below = from_below @ rate_matrix
     return Outcome(
         mean_wait=mean_wait,
         p_wait=p_wait,
-        occupancy=Occupancy(np.array(times) / stretch, occupied, solved.collected[0, ARRIVALS] / rate / stretch),
-        waits=partial(stage_waits.unlimited, servers, first, growth, 1 + line.below.rewards[:, ARRIVALS], stretch),
+        occupancy=Occupancy(np.array(times) / stretch, occupied, boundary[0, ARRIVALS] / rate / stretch),
+        waits=partial(
+            stage_waits.unlimited, servers, first, rate_matrix, 1 + tail.from_below.rewards[:, ARRIVALS], stretch
+        ),
     )
 
 
-def _closest(station: Station) -> float:
+def _least_spare_share(station: Station) -> float:
     """The least share of spare capacity at which the chain is solved.
 
     One very variable time hides the chain's drift in rounding sooner. Two of them put off the heavy-traffic limit,
     which the scaling relies on.
     """
-    steadier, wilder = sorted((station.arrival.scv, station.service.scv))
-    return float(max(min(1e-13 * wilder, 1e-7, 5e-5 / steadier), 1e-10))
+    less_variable, more_variable = sorted((station.arrival.scv, station.service.scv))
+    return float(max(min(1e-13 * more_variable, 1e-7, 5e-5 / less_variable), 1e-10))
 
 
 def _limited(station: Station, servers: Servers, states: int) -> Outcome:
     count, capacity, rate = servers.count, int(station.capacity), station.arrival.rate
     arrival = Phases.of(station.arrival)
     top = level(arrival, servers, capacity, full=True)
-    # The levels with both a line and room to spare are alike, and make one slab.
+    # The levels with both a queue and room to spare are alike, and make one segment.
     queued = level(arrival, servers, count + 1) if capacity > count + 1 else None
-    middle = [slabs.repeated(queued, capacity - count - 1)] if queued else []
+    middle = [qbd_reduction.repeat(queued, capacity - count - 1)] if queued else []
     lowest = min(count + 1, capacity)
-    solved = slabs.equilibrium(chain((level(arrival, servers, present) for present in range(lowest)), middle), top)
-    lower, between = solved.collected[:lowest], solved.collected[lowest:].sum(axis=0)
-    full = solved.rising @ top.below.rewards
+    solved = qbd_reduction.steady_state(
+        chain((level(arrival, servers, present) for present in range(lowest)), middle), top
+    )
+    reward_rates = np.array(solved.reward_rates)
+    lower, between = reward_rates[:lowest], reward_rates[lowest:].sum(axis=0)
+    full = solved.into_top @ top.from_below.rewards
 
-    def unfold(wanted: int) -> tuple[Floats, Floats]:
+    def middle_levels(wanted: int) -> tuple[Floats, Floats]:
         """The arrivals into each of the lowest levels of the middle, and their shares of time."""
         if queued is None or wanted <= 0:
-            return np.zeros((0, len(solved.rising))), np.zeros(0)
-        rising, falling = slabs.unfolded(middle[0], solved.entering[None], solved.falling[None], wanted)
-        return rising[0], queued.collected(rising[0], falling[0])[:, TIME]
+            return np.zeros((0, len(solved.into_top))), np.zeros(0)
+        from_below, from_above = qbd_reduction.level_inflows(
+            middle[0], solved.into_last[None], solved.out_of_top[None], wanted
+        )
+        return from_below[0], queued.reward_rates(from_below[0], from_above[0])[:, TIME]
 
     waiting_rate = lower[count:, ARRIVALS].sum() + between[ARRIVALS]
     joining_rate = lower[:count, ARRIVALS].sum() + waiting_rate
@@ -106,12 +119,12 @@ def _limited(station: Station, servers: Servers, states: int) -> Outcome:
     def waits() -> Waits:
         if capacity == count:
             return Waits(lambda time: 0.0, servers.service.survival)
-        return stage_waits.limited(servers, np.vstack([unfold(capacity)[0], solved.rising]) / joining_rate)
+        return stage_waits.limited(servers, np.vstack([middle_levels(capacity)[0], solved.into_top]) / joining_rate)
 
-    times = np.concatenate([lower[:, TIME], unfold(states - lowest)[1], [full[TIME]]])
+    times = np.concatenate([lower[:, TIME], middle_levels(states - lowest)[1], [full[TIME]]])
     occupied = lower[1:, TIME].sum() + between[TIME] + full[TIME]
     return Outcome(
-        mean_wait=(between[HEIGHT] + (capacity - count) * full[TIME]) / joining_rate,
+        mean_wait=(between[TIME_BY_HEIGHT] + (capacity - count) * full[TIME]) / joining_rate,
         p_wait=waiting_rate / joining_rate,
         occupancy=Occupancy(times[:states], occupied, lower[0, ARRIVALS] / rate),
         waits=waits,

@@ -11,8 +11,12 @@ import numpy as np
 
 from qspec.model.batch import Floats
 from qspec.numerics.dense_chains import visits
-from qspec.numerics.qbd import ARRIVALS, HEIGHT, TIME, Side, Slab
+from qspec.numerics.qbd_reduction import TIME, Passage, Segment
 from qspec.solvers.renewal.engine.phase_type import Phases
+
+# A level's rewards are time and arrivals, and then both times the level's height in its segment.
+ARRIVALS, TIME_BY_HEIGHT = 1, 2
+_REWARDS = 2
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,7 @@ class Servers:
         return Busy(moves, ends, starts)
 
 
-def level(arrival: Phases, servers: Servers, present: int, full: bool = False) -> Slab:
+def level(arrival: Phases, servers: Servers, present: int, full: bool = False) -> Segment:
     """The level with `present` customers.
 
     An arrival that is blocked, or finds a free server and needs no time, stays within the level. A gap of zero
@@ -86,23 +90,25 @@ def level(arrival: Phases, servers: Servers, present: int, full: bool = False) -
     times = visits(moves.reshape(len(exits), -1), exits).reshape(-1, phases, size)
 
     # From each state of the level: leaving upward, leaving downward, and the rewards until then.
-    rewards = np.empty((len(exits), 3))
+    rewards = np.empty((len(exits), _REWARDS))
     in_phase = times.sum(axis=2)
-    rewards[:, TIME] = rewards[:, HEIGHT] = in_phase.sum(axis=1)
+    rewards[:, TIME] = in_phase.sum(axis=1)
     rewards[:, ARRIVALS] = in_phase @ arrival.exits * run
     downward = (times.reshape(-1, size) @ busy.ends).reshape(len(exits), -1)
     outcomes = np.hstack([rises @ times, downward, rewards]).reshape(phases, size, -1)
-    up, down, collected = slice(size), slice(size, -3), slice(-3, None)
+    up, down, earned = slice(size), slice(size, -_REWARDS), slice(-_REWARDS, None)
 
     below = (fresh @ outcomes.reshape(phases, -1)).reshape(size, -1)
     if arrival.at_zero:
         below[:, up] += arrival.at_zero * staying * run * np.eye(size)
-        below[:, collected][:, ARRIVALS] += arrival.at_zero * run
+        below[:, earned][:, ARRIVALS] += arrival.at_zero * run
     if present <= servers.count:
         below = busy.starts @ below
     above = ((1 - instant) * busy.starts @ outcomes if queueing else outcomes).reshape(-1, outcomes.shape[2])
     if queueing and instant:
         above[:, down] += instant * np.eye(phases * fewer)
-    return Slab(
-        Side(below[:, down], below[:, up], below[:, collected]), Side(above[:, up], above[:, down], above[:, collected])
+    return Segment(
+        Passage(below[:, down], below[:, up], np.tile(below[:, earned], 2)),
+        Passage(above[:, up], above[:, down], np.tile(above[:, earned], 2)),
+        highest_power=1,
     )
