@@ -8,6 +8,7 @@ import yaml
 
 import qspec
 from qspec.model.station import ServiceCentre
+from qspec.solvers.router import route
 from qspec.spec.loading import load
 from qspec.spec.source import from_mapping
 from tests.support import cli, refusal, write
@@ -62,6 +63,13 @@ def test_a_key_builds_the_same_station_in_both_places(key):
 def test_no_formula_for_networks_accepts_a_behaviour(key, method):
     setting, feature, _ = BEHAVIOURS[key]
     assert feature in refusal(tandem(**TIMES, **{key: setting}) | {"method": method})
+
+
+@pytest.mark.parametrize("rate", ["0/s", "0.1/s", "9/s"], ids=["idle", "stable", "overloaded"])
+@pytest.mark.parametrize("key", BEHAVIOURS)
+def test_only_the_simulator_takes_it_at_any_load(key, rate):
+    spec = {"stations": {"b": {"arrival": rate, "service": "1 s", key: BEHAVIOURS[key][0]}}}
+    assert [one.solver.name for one in route(built(spec)[1].problem).assignments] == ["simulation"]
 
 
 @pytest.mark.parametrize("key", BEHAVIOURS)
