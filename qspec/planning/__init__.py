@@ -1,1 +1,1 @@
-"""Targets, costs and the inverse search. Sees solvers only through the router."""
+"""Targets, costs and the inverse search. It reaches the solvers only through the router."""

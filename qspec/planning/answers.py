@@ -1,4 +1,4 @@
-"""The rows of a group of points: solved as they stand, or at the value that a search finds."""
+"""Solves a group of points, either as the spec gives them or at the value that a search finds."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from qspec.spec.study import Built, Points
 
 
 def answer(points: Points) -> tuple[Built, Solution, dict[int, Fault]]:
-    """Also gives, by point, the faults of inputs that made rows invalid."""
+    """The built model, its solution, and for each invalid point the fault in its inputs."""
     if points.study.search:
         built = points.build()
         solution = _search(points, built)
@@ -34,7 +34,7 @@ def answer(points: Points) -> tuple[Built, Solution, dict[int, Fault]]:
 
 
 def _locate_unsolved(solution: Solution, points: Points, explained: list[int]) -> None:
-    """Where no solver took a table's row, or one failed on it, the note says which row it is."""
+    """Adds the file and line of a table's row to its note, where no solver took that row or one failed on it."""
     is_unsolved = np.asarray(solution.status.max(axis=1) >= Status.INVALID)
     is_unsolved[explained] = False
     if is_unsolved.any() and (cells := points.take(np.flatnonzero(is_unsolved)).first_cells()):

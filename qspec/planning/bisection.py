@@ -1,4 +1,4 @@
-"""Searches over whole numbers, for many rows at once. They know nothing of queues."""
+"""Exponential search, bisection and grid search over whole numbers, for many rows at once."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,9 +7,9 @@ import numpy as np
 
 from qspec.model.batch import Floats, Ints, Mask
 
-# Given rows and a position for each: whether it passes.
+# Takes rows and a position for each, and says which positions pass.
 Test = Callable[[Ints, Floats], Mask]
-# Given rows and a position for each: (position, criterion) arrays of whether it is met, and of how far it is off.
+# Takes the same, and returns two arrays over (position, criterion): whether it is met, and its excess over the bound.
 Scores = Callable[[Ints, Floats], tuple[Mask, Floats]]
 
 _GRID = 17
@@ -18,7 +18,10 @@ _NOISE = 1e-9
 
 @dataclass(frozen=True)
 class SearchRange:
-    """For each row, the whole numbers from `lowest` to `highest`. The answer is likely a few `step`s from `guess`."""
+    """Each row's candidates: the whole numbers `lowest` to `highest`.
+
+    The answer is expected within a few times `step` of `guess`. Each array has one entry for each row.
+    """
 
     lowest: Floats
     highest: Floats
@@ -26,8 +29,11 @@ class SearchRange:
     step: Floats
 
 
-def climb(bounds: SearchRange, passes: Test, strides: int) -> tuple[Floats, Floats]:
-    """Doubles its strides up from the guess, to the last position that fails and the first that passes, or NaN."""
+def bracket(bounds: SearchRange, passes: Test, strides: int) -> tuple[Floats, Floats]:
+    """Exponential search: tries guess + step × (2^k − 1) for k = 0, 1, … `strides` − 1, until a position passes.
+
+    Returns each row's last position that failed and first that passed. Either is NaN if there was none.
+    """
     failed, passed = np.full((2, len(bounds.guess)), np.nan)
     rows = np.arange(len(bounds.guess))
     for stride in range(strides):
@@ -40,12 +46,14 @@ def climb(bounds: SearchRange, passes: Test, strides: int) -> tuple[Floats, Floa
     return failed, passed
 
 
-def descend(
+def bisect(
     bounds: SearchRange, passes: Test, failed: Floats, passed: Floats, resolution: Floats
 ) -> tuple[Floats, Floats]:
-    """Narrows each row to the edge of the interval that passes. `failed` is NaN, or a position below that interval.
+    """Finds each row's lowest passing position, given that the passing positions form one interval.
 
-    `resolution` is read anew in each round, so that a test may widen it on finding its answers noisy.
+    `passed` lies in that interval, and `failed` lies below it. Where `failed` is NaN, the search first steps down in
+    doubling strides. Returns the two, narrowed to within `resolution` of each other. `resolution` is read anew in each
+    round, so that a test may widen it when its answers turn out to be noisy.
     """
     failed, passed, stride = failed.copy(), passed.copy(), bounds.step.copy()
     while len(rows := np.flatnonzero((passed > bounds.lowest) & ~(passed - failed <= resolution))):
@@ -59,52 +67,53 @@ def descend(
 
 
 @dataclass(frozen=True)
-class Survey:
-    """What `find_passing` saw. Its 2-D arrays are over (row, criterion)."""
+class GridSearch:
+    """The result of `find_passing`. Its 2-D arrays are over (row, criterion)."""
 
     found: Floats  # NaN where no position meets every criterion.
-    least_gap: Floats
+    least_excess: Floats
     ever_met: Mask
     is_tight: Mask  # The criteria that closed the last interval from either side.
-    is_hopeless: Mask  # Those that are missed where they do best.
+    is_unreachable: Mask  # The criteria that are missed even at their best position.
 
 
-def find_passing(bounds: SearchRange, rows: Ints, scores: Scores, criteria: int) -> Survey:
-    """Zooms in on where every criterion may be met, given that each one's gap falls and then rises (or only one).
+def find_passing(bounds: SearchRange, rows: Ints, scores: Scores, criteria: int) -> GridSearch:
+    """Looks for a position that meets every criterion, on ever finer grids.
 
-    A criterion confines the answer to the grid cells around the positions that meet it, or else around its best.
+    Each criterion's excess must be monotone, or fall and then rise. The criterion then confines the answer to the grid
+    cells around the positions that meet it or, if none does, around its best position.
     """
     shape = (len(rows), criteria)
-    survey = Survey(np.full(len(rows), np.nan), np.full(shape, np.inf), *np.zeros((3, *shape), bool))
+    scan = GridSearch(np.full(len(rows), np.nan), np.full(shape, np.inf), *np.zeros((3, *shape), bool))
     active, low, high = np.arange(len(rows)), bounds.lowest[rows], bounds.highest[rows]
     while len(active):
         at = _grid(bounds, rows[active], low, high)
-        met, gap = (one.reshape(*at.shape, criteria) for one in _scored(scores, rows[active], at))
-        passing, is_met, least = np.asarray(met.all(axis=2)), met.any(axis=1), gap.min(axis=1)
+        met, excess = (one.reshape(*at.shape, criteria) for one in _scored(scores, rows[active], at))
+        passing, is_met, least = np.asarray(met.all(axis=2)), met.any(axis=1), excess.min(axis=1)
         found = np.asarray(passing.any(axis=1))
-        survey.found[active[found]] = at[found, passing[found].argmax(axis=1)]
-        survey.least_gap[active] = np.minimum(survey.least_gap[active], least)
-        survey.ever_met[active] |= is_met
-        is_best = gap <= (least + _NOISE * np.abs(least))[:, None]
+        scan.found[active[found]] = at[found, passing[found].argmax(axis=1)]
+        scan.least_excess[active] = np.minimum(scan.least_excess[active], least)
+        scan.ever_met[active] |= is_met
+        is_best = excess <= (least + _NOISE * np.abs(least))[:, None]
         first = np.where(is_met, met.argmax(axis=1), is_best.argmax(axis=1))
         last = np.where(is_met, _GRID - 1 - met[:, ::-1].argmax(axis=1), first)
         start, end = first.max(axis=1), last.min(axis=1)
-        survey.is_tight[active] = (first == start[:, None]) | (last == end[:, None])
-        # A criterion that does best at an end of the whole line will do no better anywhere.
+        scan.is_tight[active] = (first == start[:, None]) | (last == end[:, None])
+        # A criterion that does best at an end of the whole range will do no better anywhere.
         at_lowest, at_highest = low == bounds.lowest[rows[active]], high == bounds.highest[rows[active]]
-        hopeless = ~is_met & ((is_best[:, 0] & at_lowest[:, None]) | (is_best[:, -1] & at_highest[:, None]))
-        survey.is_hopeless[active] = hopeless
+        unreachable = ~is_met & ((is_best[:, 0] & at_lowest[:, None]) | (is_best[:, -1] & at_highest[:, None]))
+        scan.is_unreachable[active] = unreachable
         new_low, new_high = _beside(at, start, end)
         has_narrowed = (high - low >= _GRID) & (new_low < new_high) & (new_high - new_low < high - low)
-        go_on = ~found & ~hopeless.any(axis=1) & has_narrowed
+        go_on = ~found & ~unreachable.any(axis=1) & has_narrowed
         active, low, high = active[go_on], new_low[go_on], new_high[go_on]
-    return survey
+    return scan
 
 
 def find_least(
     bounds: SearchRange, rows: Ints, value: Callable[[Ints, Floats], tuple[Floats]], start: Floats
 ) -> Floats:
-    """The position from `start` on at which a value that falls and then rises is least. Ties go to the lowest."""
+    """Minimizes a unimodal function over the positions from `start` up, on ever finer grids. Ties go to the lowest."""
     best, active = start.copy(), np.arange(len(rows))
     low, high = start, bounds.highest[rows]
     while len(active):
@@ -119,7 +128,7 @@ def find_least(
 
 
 def _grid(bounds: SearchRange, rows: Ints, low: Floats, high: Floats) -> Floats:
-    """Positions from `low` to `high`, closest together near the guess, and all there are if few are left."""
+    """`_GRID` positions from `low` to `high`, densest near the guess. A range shorter than that is listed in full."""
     centre, step = np.clip(bounds.guess[rows], low, high), bounds.step[rows]
     angles = np.linspace(np.arcsinh((low - centre) / step), np.arcsinh((high - centre) / step), _GRID, axis=1)
     spread = np.clip(np.round(centre[:, None] + step[:, None] * np.sinh(angles)), low[:, None], high[:, None])

@@ -25,13 +25,13 @@ def add_staff(solution: Solution, problem: Problem[Any], plan: Plan) -> None:
         is_fractional = (servers != np.floor(servers)) | bool(plan.search and plan.search.fractional)
         staff = np.where(is_fractional, staff, np.ceil(staff * (1 - _ROUNDING)))
         if isinstance(problem.system, Network) and np.all(problem.servers_of(problem.parts[part]) == np.inf):
-            continue  # A pure delay is nobody's job.
+            continue  # A delay station needs no staff.
         _set(solution, problem, "staff", part, staff)
     _total(solution, problem, "staff")
 
 
 def add_cost(solution: Solution, problem: Problem[Any], plan: Plan) -> None:
-    """Each station's cost, and their sum. A half-width is the sum of its parts', which errs on the wide side."""
+    """Adds each station's cost, and their sum. Half-widths are summed too, which overstates the interval."""
     if plan.costs is None:
         return
     server, waiting, lost = (problem.spread(one)[:, None] for one in vars(plan.costs).values())
@@ -51,7 +51,7 @@ def add_cost(solution: Solution, problem: Problem[Any], plan: Plan) -> None:
 
 def _arrival_rate(problem: Problem[Any], rows: dict[str, Floats], share_lost: Number) -> Number:
     system = problem.system
-    # Where sources or other stations set the pace, it follows from those who get through.
+    # Inside a network the arrival rate is no input, so it is derived from the throughput and the share lost.
     implied = rows.get("throughput", np.nan) / (1 - share_lost)
     if not isinstance(system, Station):
         return implied
@@ -61,7 +61,7 @@ def _arrival_rate(problem: Problem[Any], rows: dict[str, Floats], share_lost: Nu
 
 
 def _servers_by_part(problem: Problem[Any]) -> dict[int, Floats]:
-    """Each station's servers, by the index of its total over classes. A pure delay has none to pay."""
+    """Each station's servers, keyed by the index of its all-classes row. A delay station has 0 to pay for."""
     return {
         index: np.nan_to_num(problem.servers_of(part), posinf=0)
         for index, part in enumerate(problem.parts)

@@ -1,4 +1,4 @@
-"""Solves points as they stand, and adds their staff and cost."""
+"""Solves points without any search, and adds their staff and cost."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -34,7 +34,7 @@ class Evaluation:
 
 
 def evaluate(points: Points, adjust: Adjust = lambda problem: problem) -> Evaluation:
-    """Invalid points get empty rows, which `explain_invalid` gives their notes."""
+    """Solves the points. Invalid ones get empty rows, to which `explain_invalid` later adds notes."""
     built = points.build()
     problem, invalid = adjust(built.problem), points.invalid(built)
     if problem.timeline and not invalid.all():
@@ -46,14 +46,14 @@ def evaluate(points: Points, adjust: Adjust = lambda problem: problem) -> Evalua
     else:
         solution = router.solve(problem)
     solution.status[invalid] = Status.INVALID
-    _without_share_of_infinity(solution, problem)
+    _clear_infinite_utilization(solution, problem)
     with np.errstate(all="ignore"):
         add_staff(solution, problem, built.plan)
         add_cost(solution, problem, built.plan)
     return Evaluation(built, solution, invalid)
 
 
-def _without_share_of_infinity(solution: Solution, problem: Problem[Any]) -> None:
+def _clear_infinite_utilization(solution: Solution, problem: Problem[Any]) -> None:
     """Infinitely many servers have no utilization."""
     for index, part in enumerate(problem.parts):
         if (is_infinite := problem.servers_of(part) == np.inf).any():
@@ -69,7 +69,7 @@ def explain_invalid(solution: Solution, faults: dict[int, Fault]) -> None:
 
 
 def _solve_timeline(problem: Problem[Any], invalid: Mask) -> Solution:
-    """An invalid interval still takes up its time, so the one before it stands in."""
+    """Solves a timeline with each invalid interval replaced by the last valid one, since its time still passes."""
     solution = router.solve(rebuild(problem.take(_last_usable(~invalid)), _with_service_carried_on))
     if invalid.any():
         follows = np.append(False, invalid[:-1]) & ~invalid
@@ -80,7 +80,7 @@ def _solve_timeline(problem: Problem[Any], invalid: Mask) -> Solution:
 
 
 def _with_service_carried_on(part: Any) -> Any:
-    """An interval without arrivals may have no service time, yet its backlog needs one."""
+    """Fills in a missing service time from the interval before. Without arrivals, the backlog still needs one."""
     if isinstance(part, Stream | Stop) and np.ndim(part.service.mean) and np.any(part.service.mean > 0):
         mean = part.service.mean[_last_usable(part.service.mean > 0)]
         return replace(part, service=replace(part.service, mean=mean))

@@ -26,7 +26,7 @@ def answered(evaluation: Evaluation, values: Mapping[str, Floats]) -> Solution:
 
 
 def add_binding(solution: Solution, rows: Ints, beyond: Evaluation, search: Search) -> None:
-    """Names what fails one step past each answer. `beyond` has a point for each of `rows`."""
+    """Records the binding target, which is the one missed a step past the answer. `beyond` has a point per row."""
     targets, verdicts = beyond.built.plan.targets, beyond.verdicts
     worst_status = beyond.solution.status.max(axis=1)
     is_unstable = (worst_status == Status.UNSTABLE) | (worst_status == Status.DEADLOCK)
@@ -38,8 +38,8 @@ def add_binding(solution: Solution, rows: Ints, beyond: Evaluation, search: Sear
     misses = np.flatnonzero(verdicts.has_numbers.all(axis=1) & ~verdicts.all_met)
     if not len(misses):
         return
-    gaps = np.where(verdicts.is_met[misses], -np.inf, verdicts.gap[misses]).reshape(len(misses), -1)
-    time, worst = np.divmod(gaps.argmax(axis=1), len(targets))
+    excesses = np.where(verdicts.is_met[misses], -np.inf, verdicts.excess[misses]).reshape(len(misses), -1)
+    time, worst = np.divmod(excesses.argmax(axis=1), len(targets))
     solution.text(BINDING_TARGET)[rows[misses]] = Text(worst.astype(np.int32), [one.text for one in targets])[:, None]
     if search.is_whole:
         solution.set({ONE_STEP_BEYOND: verdicts.value[misses, time, worst]}, rows[misses])
@@ -63,7 +63,7 @@ def _drop_limits_never_reached(solution: Solution, rows: Ints, beyond: Evaluatio
 
 
 def infeasible(tried: Solution, sentences: Text | str) -> Solution:
-    """Rows without numbers, which keep the method and solver of a trial."""
+    """Turns a trial's rows into infeasible rows, which have no numbers but keep its method and solver."""
     tried.metrics, tried.texts = {}, {"solver": tried.text("solver")}
     tried.status[:] = Status.INFEASIBLE
     tried.method[:] = np.maximum(tried.method.max(axis=1, keepdims=True), Method.EXACT)

@@ -1,4 +1,8 @@
-"""Lays a searched value along whole positions, on which lower is always better, and guesses where the answer lies."""
+"""Maps a searched value to whole-number positions, and guesses where the answer lies.
+
+A lower position is always a better answer, so a value to be maximized is negated. A whole value is its own position,
+and a continuous value x has the position ln(x) / TICK.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -33,14 +37,14 @@ class Scale:
         return np.where(is_none, 0.0, np.exp(signed * TICK))
 
 
-def lay_out(points: Points, search: Search) -> Scale:
+def search_scale(points: Points, search: Search) -> Scale:
     (column,) = search.columns
     loads, servers = loads_and_servers(points.trying({column: np.ones(points.size)}).build().problem)
     station = _station_of(column, points.study.first.problem)
     load, count = loads[:, station].max(axis=1), np.nan_to_num(servers[:, station], posinf=0).max(axis=1)
     sign = -1 if search.wants_largest else 1
     if not search.is_whole:
-        guess = load + np.sqrt(load) / 2 if search.fractional else _pace(search, loads, servers)
+        guess = load + np.sqrt(load) / 2 if search.fractional else _value_at_half_load(search, loads, servers)
         centre = np.round(sign * np.log(np.where(guess > 0, guess, 1)) / TICK)
         reach = np.round(np.log(_CONTINUOUS_SPAN) / TICK)
         return Scale(
@@ -58,7 +62,7 @@ def lay_out(points: Points, search: Search) -> Scale:
 
 
 def loads_and_servers(problem: Problem[Any]) -> tuple[Floats, Floats]:
-    """Over (point, station): roughly the Erlangs offered, and the servers."""
+    """The approximate offered load in Erlangs, and the number of servers. Both are over (point, station)."""
     system = problem.system
     with np.errstate(all="ignore"):
         if isinstance(system, Network):
@@ -79,7 +83,7 @@ def _station_of(column: str, problem: Problem[Any]) -> list[int]:
     return named or list(range(len(names)))
 
 
-def _pace(search: Search, loads: Floats, servers: Floats) -> Floats:
+def _value_at_half_load(search: Search, loads: Floats, servers: Floats) -> Floats:
     """The rate or mean that would keep the busiest station half busy, from the loads that a value of 1 gives."""
     busiest = (loads / np.where((servers > 0) & (servers < np.inf), servers, 1)).max(axis=1)
     busiest = np.where(busiest > 0, busiest, 1)
@@ -88,5 +92,5 @@ def _pace(search: Search, loads: Floats, servers: Floats) -> Floats:
 
 def first_guess(points: Points, search: Search) -> dict[str, Floats]:
     """A plausible value for each of the search's columns."""
-    scales = {column: lay_out(points, replace(search, columns=(column,))) for column in search.columns}
+    scales = {column: search_scale(points, replace(search, columns=(column,))) for column in search.columns}
     return {column: scale.value(scale.bounds.guess) for column, scale in scales.items()}

@@ -15,15 +15,15 @@ from qspec.model.solution import Method, Solution, Status
 from qspec.model.station import Station
 from qspec.model.text import Text
 from qspec.planning import outcomes
-from qspec.planning.bisection import Survey, climb, descend, find_least, find_passing
+from qspec.planning.bisection import GridSearch, bisect, bracket, find_least, find_passing
 from qspec.planning.evaluation import Evaluation, evaluate
-from qspec.planning.scales import TICK, lay_out
+from qspec.planning.scales import TICK, search_scale
 from qspec.planning.trials import Trials
 from qspec.spec.study import Built, Points, Study
 
-_STRIDES = 6  # After so many, a survey of the whole line is the better bet.
+_STRIDES = 6  # After this many doublings, a grid search of the whole range is likely to be quicker.
 _CORRECTIONS = 12
-_SIMULATED_RESOLUTION = 0.002  # Of a continuous value.
+_SIMULATED_RESOLUTION = 0.002  # Relative, for a continuous value.
 _STEP_BEYOND = 0.001
 _SHOWN_DIGITS = 10
 
@@ -36,28 +36,28 @@ class _SingleValue:
     def __init__(self, points: Points, built: Built, search: Search) -> None:
         self.points, self.search, self.targets = points, search, built.plan.targets
         self.solution = Solution(built.problem)
-        self.scale = lay_out(points, search)
+        self.scale = search_scale(points, search)
         self.bounds = self.scale.bounds
         self.trials = Trials(points, full_precision=search.minimize_cost or not search.is_whole)
         self.resolution = np.ones(points.size)
-        # Nobody to serve takes no servers, even against a target such as `utilization >= 60%`.
+        # Without arrivals the answer is 0 servers, even against a target such as `utilization >= 60%`.
         self.is_idle = np.zeros(points.size, bool)
         if search.variable == "servers" and isinstance(station := built.problem.system, Station):
             self.is_idle[:] = sum(stream.arrival.rate for stream in station.streams) == 0
             self.is_idle &= built.problem.transient is None
 
     def solve(self) -> Solution:
-        failed, passed = climb(self.bounds, self._passes, _STRIDES)
+        failed, passed = bracket(self.bounds, self._passes, _STRIDES)
         unsolved_nearby = dict(self.trials.unsolved)
         if len(lost := np.flatnonzero(np.isnan(passed))):
-            survey = find_passing(self.bounds, lost, self._scores, len(self.targets) + 1)
-            failed[lost], passed[lost] = np.nan, survey.found
-            self._give_up(lost, survey, unsolved_nearby)
-        _, passed = descend(self.bounds, self._passes, failed, passed, self.resolution)
+            scan = find_passing(self.bounds, lost, self._scores, len(self.targets) + 1)
+            failed[lost], passed[lost] = np.nan, scan.found
+            self._give_up(lost, scan, unsolved_nearby)
+        _, passed = bisect(self.bounds, self._passes, failed, passed, self.resolution)
         rows = np.flatnonzero(~np.isnan(passed))
         if self.search.minimize_cost and len(busy := rows[~self.is_idle[rows]]):
             passed[busy] = find_least(self.bounds, busy, self._cost, passed[busy])
-        self._settle(rows, passed)
+        self._confirm(rows, passed)
         return self.solution
 
     def _values(self, rows: Ints, positions: Floats) -> dict[str, Floats]:
@@ -73,22 +73,22 @@ class _SingleValue:
         return self._try(rows, positions).verdicts.all_met | self.is_idle[rows]
 
     def _scores(self, rows: Ints, positions: Floats) -> tuple[Mask, Floats]:
-        """A criterion for each target, and a last one for having numbers at all."""
+        """Scores for `find_passing`: a criterion for each target, and a last one for being stable and solved."""
         verdicts = self._try(rows, positions).verdicts
         usable = verdicts.has_numbers.all(axis=1)
         met = np.column_stack([verdicts.is_met.all(axis=1), usable])
-        return met, np.column_stack([verdicts.gap.max(axis=1), np.where(usable, 0, np.inf)])
+        return met, np.column_stack([verdicts.excess.max(axis=1), np.where(usable, 0, np.inf)])
 
     def _cost(self, rows: Ints, positions: Floats) -> tuple[Floats]:
         trial = self._try(rows, positions)
         cost = trial.solution["cost"].reshape(len(rows), -1, len(trial.built.problem.parts))[:, :, -1].mean(axis=1)
         return (np.where(trial.verdicts.all_met & ~np.isnan(cost), cost, np.inf),)
 
-    def _give_up(self, lost: Ints, survey: Survey, unsolved_nearby: dict[int, Solution]) -> None:
-        if not len(hopeless := np.flatnonzero(np.isnan(survey.found))):
+    def _give_up(self, lost: Ints, scan: GridSearch, unsolved_nearby: dict[int, Solution]) -> None:
+        if not len(unreachable := np.flatnonzero(np.isnan(scan.found))):
             return
-        rows = lost[hopeless]
-        sentences = Text.of(_why_infeasible(self.points.study, self.search, survey, row) for row in hopeless.tolist())
+        rows = lost[unreachable]
+        sentences = Text.of(_why_infeasible(self.points.study, self.search, scan, row) for row in unreachable.tolist())
         self.solution.put(rows, [outcomes.infeasible(self._try(rows, self.bounds.guess[rows]).solution, sentences)])
         doubtful = np.intersect1d(rows, list(self.trials.unsolved)).astype(np.intp)
         self.solution.note("Some extreme values could not be solved.", doubtful)
@@ -96,7 +96,7 @@ class _SingleValue:
         if unsolved := [row for row in rows.tolist() if row in unsolved_nearby]:
             self.solution.put(np.array(unsolved), [unsolved_nearby[row] for row in unsolved])
 
-    def _settle(self, rows: Ints, positions: Floats) -> None:
+    def _confirm(self, rows: Ints, positions: Floats) -> None:
         """Solves each answer in full, and the step beyond it. A longer simulation may move the answer."""
         for correction in range(_CORRECTIONS):
             if not len(rows):
@@ -118,7 +118,7 @@ class _SingleValue:
         self.solution.note("The simulation could not settle on an answer; raise 'max_customers'.", rows)
 
     def _tidied(self, rows: Ints, positions: Floats) -> dict[str, Floats]:
-        """Continuous answers without the bisection's last digits, so that 7.99999999996 is 8 if that will do."""
+        """Rounds continuous answers, such as 7.99999999996 to 8, where the rounded value still meets the targets."""
         ((column, values),) = self._values(rows, positions).items()
         if self.search.is_whole:
             return {column: values}
@@ -126,7 +126,7 @@ class _SingleValue:
         return {column: np.where(self.trials.run(rows, {column: short}).verdicts.all_met, short, values)}
 
     def _look_beyond(self, rows: Ints, positions: Floats) -> Floats:
-        """Notes the binding target. Gives -1 for the rows whose next value meets the targets after all."""
+        """Records the binding target. Returns each row's move: -1 if the next value meets the targets too, or 0."""
         if not len(rows):
             return np.zeros(0)
         if self.search.is_whole:
@@ -138,24 +138,24 @@ class _SingleValue:
         return np.where(beyond.verdicts.all_met & self.search.is_whole & (not self.search.minimize_cost), -1.0, 0.0)
 
     def _note_ends(self, rows: Ints) -> None:
-        """For answers at the end of the line."""
+        """Completes the rows whose answer lies at the end of the search range, where no target binds."""
         if self.targets:
             self.solution.text("meets_targets")[rows[self.is_idle[rows]]] = "true"
         if self.search.variable not in ("servers", "capacity"):
             self.solution.note(f"No target limits {self.search.path}: this is where the search stops.", rows)
 
 
-def _why_infeasible(study: Study, search: Search, survey: Survey, index: int) -> str:
+def _why_infeasible(study: Study, search: Search, scan: GridSearch, index: int) -> str:
     targets = study.first.plan.targets
-    if not survey.ever_met[index, -1]:
+    if not scan.ever_met[index, -1]:
         return f"No value of {search.path} gives a stable system."
-    tight = list(itertools.compress(targets, survey.is_tight[index]))
-    # Where two targets pull apart, the survey stops before it knows whether each could be met alone.
-    never = np.flatnonzero(~survey.ever_met[index, :-1] & (survey.is_hopeless[index, :-1] | (len(tight) < 2))).tolist()
+    tight = list(itertools.compress(targets, scan.is_tight[index]))
+    # Where two targets pull apart, the grid search stops before it knows whether each could be met alone.
+    never = np.flatnonzero(~scan.ever_met[index, :-1] & (scan.is_unreachable[index, :-1] | (len(tight) < 2))).tolist()
     if not never:
         return f"No value of {search.path} meets {outcomes.listing(tight if len(tight) > 1 else targets)} together."
-    target, gap = targets[never[0]], survey.least_gap[index, never[0]]
-    best = target.bound + (1 if target.is_ceiling else -1) * gap * (target.bound or 1)
+    target, excess = targets[never[0]], scan.least_excess[index, never[0]]
+    best = target.bound + (1 if target.is_ceiling else -1) * excess * (target.bound or 1)
     metric = metrics.metric(target.metric)
     unit = metrics.unit_suffix(metric.dimension if metric else None, study.time_unit)
     nearest = f"; the nearest {target.metric} is {best:.4g}{unit}" if np.isfinite(best) else ""

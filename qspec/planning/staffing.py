@@ -1,7 +1,8 @@
 """Staffs a timeline, whose intervals share a backlog and so can't be searched one by one.
 
-A run with ample servers shows which targets can be met at all, and the load as it lags behind the arrivals. From
-there each interval approaches its own answer, those that still miss are raised, and spare servers are taken away.
+A run with ample servers shows which targets can be met at all. It also gives the time-dependent offered load, which
+lags behind the arrival rate. Starting from that load, each interval moves towards its own answer. Then servers are
+added where a target is still missed, and spare servers are removed. `staffing_moves.py` has these three steps.
 """
 
 import numpy as np
@@ -15,18 +16,19 @@ from qspec.model.targets import Target
 from qspec.model.text import Text
 from qspec.planning import outcomes
 from qspec.planning.evaluation import Evaluation, evaluate
-from qspec.planning.scales import lay_out
-from qspec.planning.staffing_moves import Standing, approached, raised, trimmed
+from qspec.planning.scales import search_scale
+from qspec.planning.staffing_moves import Assessment, approach_by_secant, raise_until_met, trim
 from qspec.planning.trials import Trials
 from qspec.planning.verdicts import Verdicts
 from qspec.progress import watcher
 from qspec.spec.study import Built, Points
 
-# Solved intervals that one round of trimming may take. Up to its square root, each interval is trimmed in its own run.
+# The budget of one round of trimming, in intervals solved. A timeline of n intervals with n² within the budget
+# gets a run of its own for each cut.
 _EXACT_ROUND, _SIMULATED_ROUND = 576, 36
 _USUAL_RUNS = 16
 _ON_THE_BOUND = 1e-9
-_OF_THE_LINE = ("Lq", "Wq", "W", "p_wait", "p_abandon")
+_QUEUE_METRICS = ("Lq", "Wq", "W", "p_wait", "p_abandon")
 _CLOSE_NOTE = "Too close to call: with one fewer, the simulation can't tell met from missed."
 _BACKLOG_NOTE = "Nobody arrives in this interval; its servers finish those who came earlier."
 
@@ -44,7 +46,7 @@ def staff_timeline(points: Points, built: Built, search: Search) -> Solution:
 
 
 def _is_helped_by_servers(target: Target) -> bool:
-    """Only such targets steer the plan. The others are judged on the result."""
+    """Whether more servers help to meet a target. Only these steer the plan; the others are judged on the result."""
     rises = target.metric.startswith(("service_level", "throughput", "p_empty"))
     return target.metric not in ("cost", "staff") and target.is_ceiling != rises
 
@@ -54,77 +56,78 @@ class _Staffing:
         self.points, self.column, self.problem = points, search.columns[0], built.problem
         self.targets, self.trials, self.runs = built.plan.targets, Trials(points), 0
         self.station = self.column.removeprefix("stations.").rpartition(".")[0] or None
-        self.bounds = lay_out(points, search).bounds
+        self.bounds = search_scale(points, search).bounds
         self.is_quiet, self.is_valid = self.bounds.guess == 0, ~points.invalid(built)
         self.steers = np.array([_is_helped_by_servers(target) for target in self.targets], bool)
         self.pursued = np.outer(self.is_valid, self.steers)  # Over (interval, target).
-        self.last_trial: tuple[Floats, Standing] | None = None
+        self.last_trial: tuple[Floats, Assessment] | None = None
 
     def solve(self) -> Solution:
         most, ample = self._ample()
-        load, stay = self._lagging_load(ample)
+        load, service_time = self._lagging_load(ample)
         reachable = ample.verdicts.is_met[:, 0] & ~self._only_approached(ample, most)
         unreachable = (self.pursued & ~reachable).any(axis=1) & ~self.is_quiet
         self.pursued &= reachable
         # An interval that can't meet its targets must still not leave its work to the next.
         least = np.where(unreachable, np.minimum(np.ceil(load + 2 * np.sqrt(load)), most), 0)
-        finishers = self._finishers(most, load)
-        if not finishers.any():
+        backlog_servers = self._backlog_servers(most, load)
+        if not backlog_servers.any():
             most = np.where(self.is_quiet, 0, most)
 
-        servers = approached(self._trial, load, np.maximum(least, finishers), most)
-        servers = raised(self._trial, servers, most)
-        cuts = np.maximum(np.ceil(finishers / 4), 1)
-        plan = trimmed(self._trial, servers, least, cuts, self._apart(stay))
-        solution = self._settled(plan.servers, most)
+        servers = approach_by_secant(self._trial, load, np.maximum(least, backlog_servers), most)
+        servers = raise_until_met(self._trial, servers, most)
+        cuts = np.maximum(np.ceil(backlog_servers / 4), 1)
+        plan = trim(self._trial, servers, least, cuts, self._cut_spacing(service_time))
+        solution = self._confirm(plan.servers, most)
         names = Text(plan.binding_target.astype(np.int32) + 1, ["", *(target.text for target in self.targets)])
         solution.text(outcomes.BINDING_TARGET)[self.is_valid] = names[self.is_valid][:, None]
         solution.note(_CLOSE_NOTE, plan.is_close & self.is_valid)
         return solution.note(_BACKLOG_NOTE, self.is_quiet & (solution[self.column][:, -1] > 0))
 
     def _ample(self) -> tuple[Floats, Evaluation]:
-        """So many servers that more would meet no further target, and the timeline with them."""
+        """A plan with so many servers that more would meet no further target, and its evaluation."""
         for count in (2 * self.bounds.guess.max() + 20, self.bounds.highest.max()):
             most = np.minimum(self._capacity(count), count)
             ample = self._run(most)
-            if not self._standing(ample).misses.any():
+            if not self._assess(ample).misses.any():
                 break
         return most, ample
 
     def _capacity(self, servers: float) -> Floats:
-        """The notation may tie it to the servers."""
+        """Each interval's capacity with this many servers. Notation such as M/M/c/c ties the two together."""
         system = self.points.trying({self.column: np.full(self.points.size, servers)}).build().problem.system
         if isinstance(system, Network):
             system = next(node for node in system.nodes if node.name == self.station)
         return np.nan_to_num(self.problem.spread(system.capacity), nan=np.inf, posinf=np.inf)
 
     def _only_approached(self, ample: Evaluation, most: Floats) -> Mask:
-        """Over (interval, target): bounds such as no wait at all, which ample servers meet by rounding alone."""
+        """A mask over (interval, target) of bounds, such as no wait at all, that are met by rounding alone."""
         station = ample.built.problem.system
         if self.trials.simulated.any() or isinstance(station, Network):
             return np.zeros(self.pursued.shape, bool)
-        has_no_line = (station.capacity <= most) | bool(station.balking and 0 in (station.balking.join or ()))
-        is_reached = np.outer(has_no_line, [target.metric in _OF_THE_LINE for target in self.targets])
-        is_endless = ~self.is_quiet & (station.population == np.inf)
-        return np.asarray((np.abs(ample.verdicts.gap[:, 0]) < _ON_THE_BOUND) & is_endless[:, None] & ~is_reached)
+        has_no_queue = (station.capacity <= most) | bool(station.balking and 0 in (station.balking.join or ()))
+        is_reached = np.outer(has_no_queue, [target.metric in _QUEUE_METRICS for target in self.targets])
+        is_infinite_source = ~self.is_quiet & (station.population == np.inf)
+        is_on_bound = np.abs(ample.verdicts.excess[:, 0]) < _ON_THE_BOUND
+        return np.asarray(is_on_bound & is_infinite_source[:, None] & ~is_reached)
 
     def _lagging_load(self, ample: Evaluation) -> tuple[Floats, float]:
-        """The mean number in service where nobody waits, and the mean service time, at the station staffed."""
+        """The offered load of each interval, which is L with ample servers, and the mean service time."""
         part = max(index for index, part in enumerate(self.problem.parts) if part.station == self.station)
         present, leaving = (np.nan_to_num(ample.solution[name][:, part], posinf=0) for name in ("L", "throughput"))
         return present, float(present.sum() / (leaving.sum() or np.inf))
 
-    def _finishers(self, most: Floats, load: Floats) -> Floats:
-        """Servers to start quiet intervals with: none, unless earlier arrivals would miss their targets without."""
+    def _backlog_servers(self, most: Floats, load: Floats) -> Floats:
+        """Initial servers for intervals without arrivals: 0, unless the backlog needs some to meet its targets."""
         if not self.is_quiet.any() or not self._trial(np.where(self.is_quiet, 0, most)).misses.any():
             return np.zeros(len(load))
         left_over = np.append(0, load[:-1])
         return np.where(self.is_quiet, np.minimum(np.ceil(left_over + np.sqrt(left_over)), most), 0)
 
-    def _apart(self, stay: float) -> int:
-        """How far apart two cuts must be to share a run."""
+    def _cut_spacing(self, service_time: float) -> int:
+        """How many intervals apart two cuts in servers must be to be tested in the same run."""
         affordable = (_SIMULATED_ROUND if self.trials.simulated.any() else _EXACT_ROUND) // self.points.size
-        memory = int(min(np.ceil(3 * stay / np.float64(self.problem.timeline)), _USUAL_RUNS)) + 2
+        memory = int(min(np.ceil(3 * service_time / np.float64(self.problem.timeline)), _USUAL_RUNS)) + 2
         return max(affordable, memory)
 
     def _run(self, servers: Floats) -> Evaluation:
@@ -135,29 +138,30 @@ class _Staffing:
             raise _Unsolved(evaluation.solution)
         return evaluation
 
-    def _trial(self, servers: Floats) -> Standing:
+    def _trial(self, servers: Floats) -> Assessment:
         if self.last_trial is None or (self.last_trial[0] != servers).any():
-            self.last_trial = servers, self._standing(self._run(servers))
+            self.last_trial = servers, self._assess(self._run(servers))
         return self.last_trial[1]
 
-    def _standing(self, evaluation: Evaluation) -> Standing:
+    def _assess(self, evaluation: Evaluation) -> Assessment:
         verdicts = evaluation.verdicts
         missed = self.pursued & ~verdicts.is_met[:, 0]
+        scales = [_shortfall_scale(target) for target in self.targets]
         with np.errstate(all="ignore"):
-            distances = np.log1p(np.maximum(verdicts.gap[:, 0] * [_leverage(target) for target in self.targets], -1))
+            distances = np.log1p(np.maximum(verdicts.excess[:, 0] * scales, -1))
         distances = np.where(self.pursued, np.nan_to_num(distances), -np.inf)
         is_close = np.asarray(~(missed & ~verdicts.is_undecided[:, 0]).any(axis=1))
-        return Standing(np.asarray(missed.any(axis=1)), distances.max(axis=1), is_close, distances.argmax(axis=1))
+        return Assessment(np.asarray(missed.any(axis=1)), distances.max(axis=1), is_close, distances.argmax(axis=1))
 
-    def _settled(self, servers: Floats, most: Floats) -> Solution:
+    def _confirm(self, servers: Floats, most: Floats) -> Solution:
         """Solves the plan in full. A longer simulation, or cuts that shared a run, may yet show a miss."""
         evaluations: list[Evaluation] = []
 
-        def in_full(plan: Floats) -> Standing:
+        def in_full(plan: Floats) -> Assessment:
             evaluations[:] = [evaluate(self.points.trying({self.column: plan}))]
-            return self._standing(evaluations[0])
+            return self._assess(evaluations[0])
 
-        servers = raised(in_full, servers, most)
+        servers = raise_until_met(in_full, servers, most)
         (final,) = evaluations
         solution = outcomes.answered(final, {self.column: np.where(self.is_valid, servers, np.nan)})
         self._mark_infeasible(solution, final.verdicts)
@@ -165,7 +169,7 @@ class _Staffing:
 
     def _mark_infeasible(self, solution: Solution, verdicts: Verdicts) -> None:
         is_solved = solution.status.max(axis=1) < Status.INVALID
-        # Nobody to serve takes no servers, even against a target such as `utilization >= 60%`.
+        # Without arrivals the answer is 0 servers, even against a target such as `utilization >= 60%`.
         missed = ~verdicts.is_met[:, 0] & is_solved[:, None] & (self.pursued | ~self.is_quiet[:, None])
         solution.text("meets_targets")[is_solved & ~missed.any(axis=1)] = "true"
         missed &= ~verdicts.is_undecided[:, 0]  # The simulator has said that these are too close to call.
@@ -181,8 +185,11 @@ class _Staffing:
         return f"The fewest servers that meet the other targets miss {named(missed)} here."
 
 
-def _leverage(target: Target) -> float:
-    """Turns a gap relative to the bound into one relative to the shortfall allowed: 20% for a service level of 80%."""
+def _shortfall_scale(target: Target) -> float:
+    """The factor that makes an excess relative to the shortfall allowed, and not to the bound.
+
+    A service level of at least 80% allows a shortfall of 20%, so its factor is 0.8 / 0.2.
+    """
     metric = metrics.metric(target.metric)
     if target.is_ceiling or metric is None or metric.dimension is not metrics.Dimension.SHARE:
         return 1.0

@@ -1,7 +1,7 @@
-"""Moves on a plan of servers for consecutive intervals. They see a plan only through how far each interval is off.
+"""The steps that improve a staffing plan, which is an array of servers for consecutive intervals.
 
-A run of the whole timeline is the only test there is, so every move changes many intervals at once. More servers
-anywhere are taken to harm no interval.
+A plan can be tested only by solving the whole timeline, so each step changes many intervals at once. The steps assume
+that more servers in one interval never harm another.
 """
 
 from collections.abc import Callable
@@ -13,14 +13,14 @@ import numpy as np
 from qspec.model.batch import Floats, Ints, Mask
 
 _MOST_APPROACHES = 10
-_STRAGGLERS = 0.02  # A share of intervals that are still far from their answers is left to the later moves.
-_TRIMMED_INTERVALS = 1500  # Solved in trimming, beyond two rounds. A long timeline stops short of the last few cuts.
-_FARTHEST = 5.0  # A metric further off than e^5 says no more about the distance.
+_UNCONVERGED_SHARE = 0.02  # The secant method may leave this share of intervals to the later steps.
+_TRIMMED_INTERVALS = 1500  # The budget after two rounds, in intervals solved. A long timeline may exhaust it.
+_FARTHEST = 5.0  # Distances are clipped here: past a factor of e^5, a metric is no guide to the servers needed.
 
 
 @dataclass(frozen=True)
-class Standing:
-    """For each interval under one plan."""
+class Assessment:
+    """How a plan does against the targets. Each array has one entry for each interval."""
 
     misses: Mask
     distance: Floats  # The log of the worst target's shortfall over the shortfall allowed.
@@ -30,46 +30,46 @@ class Standing:
 
 @dataclass(frozen=True)
 class Trimmed:
-    """A plan, and for each interval what went wrong, in it or nearby, with one server fewer."""
+    """A plan without spare servers, and for each interval the target that is missed with one server fewer."""
 
     servers: Floats
     binding_target: Ints  # -1 where that wasn't tried.
     is_close: Mask
 
 
-Judge: TypeAlias = Callable[[Floats], Standing]
+Judge: TypeAlias = Callable[[Floats], Assessment]
 
 
-def approached(judge: Judge, load: Floats, least: Floats, most: Floats) -> Floats:
+def approach_by_secant(judge: Judge, load: Floats, least: Floats, most: Floats) -> Floats:
     """Takes each interval towards the fewest servers that meet its own targets, by the secant method."""
     # By the square-root rule, waits and losses fall by a factor of e for about every √load / 2 servers.
     servers = np.clip(np.ceil(load + np.sqrt(load) / 2), least, most)
     slope, last_servers, last_distance = 2 / np.sqrt(load + 1), servers, np.zeros(len(load))
     for _ in range(_MOST_APPROACHES):
-        standing = judge(servers)
-        distance = np.clip(standing.distance, -_FARTHEST, _FARTHEST)
+        assessment = judge(servers)
+        distance = np.clip(assessment.distance, -_FARTHEST, _FARTHEST)
         move = servers - last_servers
         # A neighbour's move or a simulation's noise can fake any slope, so a short move changes it only a little.
         trust = np.minimum(1 + np.abs(move) / 4, 3)
         slope = np.clip((last_distance - distance) / np.where(move == 0, 1, move), slope / trust, slope * trust)
-        change = np.maximum(np.ceil(distance / slope), np.where(standing.misses, 1, -np.ceil(servers / 2)))
+        change = np.maximum(np.ceil(distance / slope), np.where(assessment.misses, 1, -np.ceil(servers / 2)))
         last_servers, last_distance, servers = servers, distance, np.clip(servers + change, least, most)
-        if np.mean(np.abs(servers - last_servers) > 1) < _STRAGGLERS:
+        if np.mean(np.abs(servers - last_servers) > 1) < _UNCONVERGED_SHARE:
             break
     return servers
 
 
-def raised(judge: Judge, servers: Floats, most: Floats) -> Floats:
-    """A plan at least as large in which no interval misses, or in which those that do can get no more help."""
+def raise_until_met(judge: Judge, servers: Floats, most: Floats) -> Floats:
+    """Adds servers until no interval misses a target, or until those that do are at their limit of `most`."""
     streak = np.zeros(len(servers), np.intp)
     while (misses := judge(servers).misses).any():
         streak += misses
         extra = np.zeros(len(servers))
         for interval in np.flatnonzero(misses):
             # If its own servers don't help, the cause is a backlog from before, or too few to finish its jobs after.
-            stubbornness = max(streak[interval] - 3, 0)
-            around = slice(max(interval - stubbornness, 0), interval + stubbornness + 1)
-            extra[around] = np.maximum(extra[around], 2.0**stubbornness)
+            reach = max(streak[interval] - 3, 0)
+            around = slice(max(interval - reach, 0), interval + reach + 1)
+            extra[around] = np.maximum(extra[around], 2.0**reach)
         higher = np.minimum(servers + extra, most)
         if (higher == servers).all() and streak.max() > 4:
             break
@@ -77,11 +77,12 @@ def raised(judge: Judge, servers: Floats, most: Floats) -> Floats:
     return servers
 
 
-def trimmed(judge: Judge, servers: Floats, least: Floats, cuts: Floats, apart: int) -> Trimmed:
-    """Takes servers away for as long as no interval misses.
+def trim(judge: Judge, servers: Floats, least: Floats, cuts: Floats, apart: int) -> Trimmed:
+    """Removes servers for as long as no interval misses a target.
 
-    Cuts at least `apart` intervals from each other share a run. One that holds is made again, and doubled while it
-    keeps holding; one that doesn't is halved. Where they shared a run, the result may still need raising.
+    Cuts at least `apart` intervals from each other are tested in one run. A cut that causes no miss is repeated, and
+    doubled while it keeps succeeding. One that causes a miss is halved. Cuts in one run may interact, so the result may
+    still need `raise_until_met`.
     """
     servers, cuts = servers.copy(), cuts.copy()
     growth, last_tried = np.ones(len(cuts)), np.zeros(len(cuts))
@@ -93,12 +94,12 @@ def trimmed(judge: Judge, servers: Floats, least: Floats, cuts: Floats, apart: i
             break
         plan, last_tried[tried] = servers.copy(), run
         plan[tried] -= cuts[tried]
-        standing = judge(plan)
-        missed = np.flatnonzero(standing.misses)
+        assessment = judge(plan)
+        missed = np.flatnonzero(assessment.misses)
         blamed = _nearest(tried, missed)
-        binding[blamed] = standing.worst_target[np.where(standing.misses[blamed], blamed, missed)]
+        binding[blamed] = assessment.worst_target[np.where(assessment.misses[blamed], blamed, missed)]
         is_close[blamed] = True
-        is_close[blamed[~standing.is_close[missed]]] = False
+        is_close[blamed[~assessment.is_close[missed]]] = False
         cuts[blamed], growth[blamed] = np.floor(cuts[blamed] / 2), 0.5
         held = np.setdiff1d(tried, blamed)
         if len(missed):
@@ -111,7 +112,7 @@ def trimmed(judge: Judge, servers: Floats, least: Floats, cuts: Floats, apart: i
 
 
 def _spaced(candidates: Ints, last_tried: Floats, apart: int) -> Ints:
-    """As many as fit `apart` from each other, those that have waited longest first."""
+    """Picks as many candidates as fit `apart` from each other, preferring those tried longest ago."""
     is_free, chosen = np.ones(len(last_tried), bool), []
     for interval in candidates[np.argsort(last_tried[candidates], kind="stable")].tolist():
         if is_free[interval]:
@@ -121,7 +122,7 @@ def _spaced(candidates: Ints, last_tried: Floats, apart: int) -> Ints:
 
 
 def _nearest(marks: Ints, intervals: Ints) -> Ints:
-    """For each interval, the nearest of the rising `marks`, or the earlier of two."""
+    """For each interval, the nearest of the sorted `marks`. A tie goes to the earlier."""
     after = np.minimum(np.searchsorted(marks, intervals), len(marks) - 1)
     before = np.maximum(after - 1, 0)
     return np.where(np.abs(marks[after] - intervals) < np.abs(intervals - marks[before]), marks[after], marks[before])

@@ -1,4 +1,4 @@
-"""What a timeline's intervals would claim if each were its own steady state, to set beside the real figures."""
+"""Adds the steady-state figures of each interval of a timeline, for comparison with the time-dependent ones."""
 
 from dataclasses import replace
 from typing import Any

@@ -1,4 +1,4 @@
-"""Trial values for a search, solved with no more care than it takes to judge them."""
+"""Solves a search's trial values, with only the metrics and the precision that its targets need."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -20,7 +20,7 @@ _SMALLEST_TRIAL_BUDGET = 1e6
 
 
 class Trials:
-    """Remembers, by row, whether any trial was simulated and whether any could not be solved."""
+    """Runs trials, and remembers for each row whether any was simulated and whether any could not be solved."""
 
     def __init__(self, points: Points, *, full_precision: bool = False) -> None:
         self.points, self.full_precision = points, full_precision

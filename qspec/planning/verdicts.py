@@ -17,17 +17,17 @@ _ZERO_IF_EMPTY = ("p_block", "p_balk", "p_abandon", "utilization")
 
 @dataclass(frozen=True)
 class Verdicts:
-    """Arrays over (point, time, target). Where a target covers several rows, the worst of them speaks."""
+    """Arrays over (point, time, target). A target that covers several rows is judged on the worst of them."""
 
     has_numbers: Mask  # Over (point, time): no row is unstable or worse.
     value: Floats
     is_met: Mask
     is_undecided: Mask
-    gap: Floats  # How far past the bound, relative to it; negative inside; inf where there is no value.
+    excess: Floats  # The relative distance past the bound: negative inside it, and inf without a value.
 
     @property
     def all_met(self) -> Mask:
-        """By point."""
+        """For each point, whether every target is met at every time."""
         return np.asarray(self.has_numbers.all(axis=1) & self.is_met.all(axis=(1, 2)))
 
 
@@ -44,14 +44,14 @@ def judge(targets: tuple[Target, ...], problem: Problem[Any], solution: Solution
             values = np.nan_to_num(values)
         sign = 1 if target.is_ceiling else -1
         with np.errstate(invalid="ignore"):
-            # A station that lacks the metric, as a delay lacks a probability of waiting, is not the worst.
+            # A station without the metric, such as a delay station without p_wait, never counts as the worst.
             worst = np.nan_to_num(sign * values + widths, nan=-np.inf, posinf=np.inf).argmax(axis=2)[..., None]
             value, width = (np.take_along_axis(one, worst, axis=2)[..., 0] for one in (values, widths))
-            gap = (sign * (value - target.bound) + width) / (target.bound or 1)
+            excess = (sign * (value - target.bound) + width) / (target.bound or 1)
             verdicts.value[..., index] = value
             verdicts.is_met[..., index] = has_numbers & target.is_met(value, width)
             verdicts.is_undecided[..., index] = has_numbers & target.is_undecided(value, width)
-            verdicts.gap[..., index] = np.where(has_numbers & ~np.isnan(gap), gap, np.inf)
+            verdicts.excess[..., index] = np.where(has_numbers & ~np.isnan(excess), excess, np.inf)
     return verdicts
 
 

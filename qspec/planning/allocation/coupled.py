@@ -1,7 +1,7 @@
-"""The search at one point whose stations can't be sized one by one.
+"""Allocates servers at one point of a network whose stations can't be sized independently.
 
-It finds a good allocation by scaling all stations together and then moving servers about. Then it tries every
-allocation that could be better, if a budget of trials allows.
+A local search finds a good allocation, by scaling all stations together and then moving servers between them. Branch
+and bound then tries every allocation that could be better, if the budget of trials allows.
 """
 
 import itertools
@@ -12,19 +12,24 @@ import numpy as np
 from qspec.model.batch import Floats
 from qspec.planning.allocation.sizing import PRICE, SHORTFALL, Scores, Sizing, best_of
 
-# How much of the load without queues each rung of the ladder provides for.
-_RUNGS = 2 ** (np.arange(-8, 21) / 2)
-# The budget, in stops solved. A closed network's stop counts once more for so many combinations of populations.
+# The multiples of each station's load that `_scale_together` tries.
+_LOAD_SHARES = 2 ** (np.arange(-8, 21) / 2)
+# The budget of trials, in stops solved (a stop is one class at one station). In a closed network, a stop counts once
+# more for every `_POPULATIONS_PER_STOP` population vectors.
 _STOPS = 1_000_000
 _POPULATIONS_PER_STOP = 15
-_FEWEST_TRIALS = 40  # Also all that a simulated network gets.
+_FEWEST_TRIALS = 40  # This is also the whole budget of a simulated network.
 _PAIRED = 4
-_MOST_MOVES = 300  # A target such as `utilization <= 0` is neared without end.
+_MOST_MOVES = 300  # A target such as `utilization <= 0` is approached but never met.
 _ROUNDING = 1e-9
 
 
 class CoupledSearch:
-    """`floor` is from sizing each station with ample servers elsewhere, and `busy` is its load without queues."""
+    """The search at one point.
+
+    For each station, `floor` is the fewest servers that suffice when all others have ample servers, and `busy` is the
+    mean number in service when nobody queues.
+    """
 
     def __init__(self, sizing: Sizing, point: int, floor: Floats, busy: Floats) -> None:
         self._sizing, self._point, self._floor, self._busy = sizing, point, floor, busy
@@ -35,7 +40,7 @@ class CoupledSearch:
     def solve(self, start: Floats) -> tuple[Floats, bool]:
         """The best allocation, or NaN, and whether it is certainly the best."""
         self._try(start[None])
-        self._climb_ladder()
+        self._scale_together()
         self._move_servers()
         if self._rank[SHORTFALL]:
             self._try_smallest()
@@ -64,7 +69,7 @@ class CoupledSearch:
         return self._sizing.score(np.full(len(allocations), self._point), allocations)
 
     def _most_in_total(self) -> float:
-        """No allocation with more servers can beat the best so far."""
+        """The largest total of servers with which an allocation could still beat the best so far."""
         if self._rank[SHORTFALL] or not self._server_price:
             return math.inf
         return float(np.floor(self._rank[PRICE] / self._server_price * (1 + _ROUNDING)))
@@ -77,13 +82,13 @@ class CoupledSearch:
         stops = sum(len(chain.stops) for chain in chains) * (1 + populations / _POPULATIONS_PER_STOP)
         return max(int(_STOPS / stops), _FEWEST_TRIALS)
 
-    def _climb_ladder(self) -> None:
-        """In a closed network a server at one station only moves the queue to the next, so all must grow together."""
-        for share in _RUNGS:
-            rung = np.clip(np.ceil(share * (self._busy + 1)) - 1, self._floor, self._ceiling)
-            if rung.sum() > self._most_in_total():
+    def _scale_together(self) -> None:
+        """Tries servers in proportion to the loads. In a closed network, growing one station only moves the queue."""
+        for share in _LOAD_SHARES:
+            allocation = np.clip(np.ceil(share * (self._busy + 1)) - 1, self._floor, self._ceiling)
+            if allocation.sum() > self._most_in_total():
                 return
-            self._try(rung[None])
+            self._try(allocation[None])
 
     def _move_servers(self) -> None:
         """Adds, drops or moves servers while that helps, in strides that shrink to one."""
@@ -95,7 +100,11 @@ class CoupledSearch:
                 return
 
     def _try_neighbours(self, steps: Floats) -> bool:
-        """Steps down, then up, alone and with the next best; then the best steps down paired with the best up."""
+        """Tries removing servers, then adding them, then moving them, and says whether any of it helped.
+
+        Removals and additions are tried at the best station, then at the best two together, and so on. A move pairs one
+        of the best removals with one of the best additions.
+        """
         start, ordered = self._best, []
         for moves in (-steps, steps):
             ordered.append(moves[np.lexsort(self._ranks(start + moves).T[::-1])])
@@ -108,7 +117,7 @@ class CoupledSearch:
         return self._try(allocations[allocations.sum(axis=1) <= self._most_in_total()])
 
     def _try_smallest(self) -> None:
-        """Targets that bound from both sides may leave only a few allocations, which no descent leads to."""
+        """Tries all the smallest allocations. Targets that bound from both sides can defeat the local search."""
         count, budget = len(self._floor), self._budget() // 10
         extra = next(extra for extra in itertools.count() if math.comb(extra + 1 + count, count) > budget)
         allocations = self._floor[None]
@@ -126,7 +135,7 @@ class CoupledSearch:
         for station in range(len(self._floor)):
             if station and is_monotone:
                 budget -= len(allocations)
-                allocations = self._promising(allocations, station, most)
+                allocations = self._pruned(allocations, station, most)
             if self._choices(allocations, station, most).sum() > budget:
                 return False
             allocations = self._branched(allocations, station, most)
@@ -144,10 +153,14 @@ class CoupledSearch:
         branches[:, station] += np.arange(len(branches)) - np.repeat(np.cumsum(counts) - counts, counts)
         return branches
 
-    def _promising(self, allocations: Floats, settled: int, most: float) -> Floats:
-        """Those that could win if each station not yet settled got all the spare servers, and got them for free."""
-        gifts = np.zeros(allocations.shape)
-        gifts[:, settled:] = most - allocations.sum(axis=1, keepdims=True)
-        scores = self._score(allocations + gifts)
-        least_price = scores.ranks[:, PRICE] - self._server_price * gifts.sum(axis=1)
+    def _pruned(self, allocations: Floats, settled: int, most: float) -> Floats:
+        """The bounding step: keeps the allocations that could still win.
+
+        Each is scored optimistically, with all the spare servers given free of charge to every station from index
+        `settled` on.
+        """
+        free_servers = np.zeros(allocations.shape)
+        free_servers[:, settled:] = most - allocations.sum(axis=1, keepdims=True)
+        scores = self._score(allocations + free_servers)
+        least_price = scores.ranks[:, PRICE] - self._server_price * free_servers.sum(axis=1)
         return np.asarray(allocations[scores.is_enough & (least_price <= self._rank[PRICE] * (1 + _ROUNDING))])

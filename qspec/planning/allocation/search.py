@@ -1,8 +1,9 @@
-"""Sizes the stations at all points at once, as far as they can be taken one by one.
+"""Allocates servers by marginal allocation, for all points at once.
 
-Each station first gets the fewest servers that could do if all others had no queue. In an open network, servers are
-then added where they help most. Under product form the stations are independent and their queues convex in the
-servers, so with one total to meet, that is the optimum. Any other point goes on to a search of its own.
+Each station first gets the fewest servers that would suffice if no other station had a queue. In an open network,
+servers are then added one at a time where they help most. Under product form the stations are independent and their
+queue lengths are convex in the servers, so this is optimal where the only shared target is a total. Any other point
+goes on to `CoupledSearch`.
 """
 
 import numpy as np
@@ -14,7 +15,7 @@ from qspec.model.text import Text
 from qspec.planning import outcomes
 from qspec.planning.allocation.coupled import CoupledSearch
 from qspec.planning.allocation.sizing import SHORTFALL, Sizing, best_of
-from qspec.planning.bisection import SearchRange, climb, descend
+from qspec.planning.bisection import SearchRange, bisect, bracket
 from qspec.planning.evaluation import Evaluation, evaluate
 from qspec.progress import watcher
 from qspec.spec.study import Built, Points
@@ -27,22 +28,23 @@ UNPROVEN_NOTE = "This is the best allocation found; there were too many to rule 
 
 
 def search_allocation(points: Points, built: Built, search: Search) -> Solution:
-    sizing, everyone = Sizing(points, search), np.arange(points.size)
-    ample = sizing.run(everyone, sizing.ceiling)
-    hopeless = ~ample.verdicts.is_met.all(axis=1) & np.array(list(map(sizing.is_best_when_ample, sizing.targets)), bool)
-    hopeful = everyone[~hopeless.any(axis=1) & ample.verdicts.has_numbers.all(axis=1)]
+    sizing, all_points = Sizing(points, search), np.arange(points.size)
+    ample = sizing.run(all_points, sizing.ceiling)
+    is_best_when_ample = np.array(list(map(sizing.is_best_when_ample, sizing.targets)), bool)
+    unreachable = ~ample.verdicts.is_met.all(axis=1) & is_best_when_ample
+    reachable = all_points[~unreachable.any(axis=1) & ample.verdicts.has_numbers.all(axis=1)]
 
     servers = np.full(sizing.lowest.shape, np.nan)
     is_proven = np.ones(points.size, bool)
-    if len(hopeful):
-        servers[hopeful], is_proven[hopeful] = _allocate(sizing, hopeful, ample)
+    if len(reachable):
+        servers[reachable], is_proven[reachable] = _allocate(sizing, reachable, ample)
 
     solution, is_found = Solution(built.problem), ~np.isnan(servers[:, 0])
     if is_found.any():
-        solution.put(is_found, [_answer(sizing, everyone[is_found], servers[is_found])])
+        solution.put(is_found, [_answer(sizing, all_points[is_found], servers[is_found])])
         solution.note(UNPROVEN_NOTE, is_found & ~is_proven)
-    if len(lost := everyone[~is_found]):
-        sentences = Text.of(_why_infeasible(sizing, hopeless[point], is_proven[point]) for point in lost)
+    if len(lost := all_points[~is_found]):
+        sentences = Text.of(_why_infeasible(sizing, unreachable[point], is_proven[point]) for point in lost)
         solution.put(lost, [outcomes.infeasible(ample.solution.take(lost), sentences)])
     # A solver's refusal or failure says nothing about whether the targets can be met.
     if unsolved := [point for point in lost.tolist() if point in sizing.trials.unsolved]:
@@ -84,7 +86,7 @@ def _floors(sizing: Sizing, points: Ints) -> Floats:
     loads, highest = sizing.loads[points].ravel(), np.minimum(sizing.ceiling[points], _MOST_SERVERS).ravel()
     step = np.ceil(np.sqrt(loads + 1) / 2)
     bounds = SearchRange(lowest.ravel(), highest, np.minimum(np.floor(loads) + step, highest), step)
-    found = descend(bounds, passes, *climb(bounds, passes, _STRIDES), np.ones(len(loads)))[1]
+    found = bisect(bounds, passes, *bracket(bounds, passes, _STRIDES), np.ones(len(loads)))[1]
     return np.asarray(np.fmax(found.reshape(lowest.shape), lowest))
 
 
@@ -120,7 +122,7 @@ def _answer(sizing: Sizing, points: Ints, servers: Floats) -> Solution:
     values = sizing.values(servers)
     solution = outcomes.answered(evaluate(sizing.points.take(points).trying(values)), values)
     fewer, ranks = sizing.best_move(points, servers, -np.eye(len(sizing.nodes)))
-    # Where every station is at its lowest, the best of no moves is the first, which may have no server to drop.
+    # Where every station is at its lowest, no move is valid, so the server is taken from the largest station.
     stuck = np.isinf(ranks).all(axis=1)
     fewer[stuck] = servers[stuck] - np.eye(len(sizing.nodes))[servers[stuck].argmax(axis=1)]
     if len(rows := np.flatnonzero(servers.any(axis=1))):
@@ -128,8 +130,8 @@ def _answer(sizing: Sizing, points: Ints, servers: Floats) -> Solution:
     return solution
 
 
-def _why_infeasible(sizing: Sizing, hopeless: Mask, is_proven: bool) -> str:
-    missed = [target for target, is_missed in zip(sizing.targets, hopeless, strict=True) if is_missed]
+def _why_infeasible(sizing: Sizing, unreachable: Mask, is_proven: bool) -> str:
+    missed = [target for target, is_missed in zip(sizing.targets, unreachable, strict=True) if is_missed]
     wanted = outcomes.listing(missed or sizing.targets)
     goal = f"meets {wanted}" if wanted else "gives a stable network"
     return f"No number of servers {goal}." if is_proven else f"No allocation was found that {goal}."

@@ -36,7 +36,10 @@ class Scores:
 
 
 class Sizing:
-    """`loads` (of the open classes), `lowest` and `ceiling` are over (point, station)."""
+    """The bounds on allocations, and their scoring.
+
+    `loads` (of the open classes), `lowest` and `ceiling` are over (point, station).
+    """
 
     def __init__(self, points: Points, search: Search) -> None:
         self.points, self.search = points, search
@@ -64,7 +67,7 @@ class Sizing:
         return self.trials.run(points, self.values(allocations))
 
     def score(self, points: Ints, allocations: Floats) -> Scores:
-        """Allocations that are out of bounds rank last, and are not solved."""
+        """Solves and ranks allocations. Those out of bounds rank last, and are not solved."""
         size = len(points)
         scores = Scores(np.full((size, 3), np.inf), np.zeros(size, bool), np.zeros(size, bool))
         within = (allocations >= self.lowest[points]) & (allocations <= self.ceiling[points])
@@ -74,7 +77,7 @@ class Sizing:
             trial = self.run(points[some], allocations[some])
             verdicts, solution = trial.verdicts, trial.solution
             has_numbers = verdicts.has_numbers.all(axis=1)
-            shortfall = np.where(verdicts.is_met, 0, np.maximum(verdicts.gap, 1e-300)).sum(axis=(1, 2))
+            shortfall = np.where(verdicts.is_met, 0, np.maximum(verdicts.excess, 1e-300)).sum(axis=(1, 2))
             price = solution["cost"][:, -1] if self.search.minimize_cost else allocations[some].sum(axis=1)
             ranks = np.column_stack([np.where(has_numbers, shortfall, np.inf), price, solution["W"][:, -1]])
             scores.ranks[some] = np.where(np.isnan(ranks), np.inf, ranks)
@@ -97,7 +100,11 @@ class Sizing:
         return _wants_servers(target) and not (self.is_closed and target.metric == "L")
 
     def _is_never_hurt(self, target: Target) -> bool:
-        """Where flows depend on the servers, more of them at one station can make another's figures worse."""
+        """Whether one more server, at any station, can only help a target.
+
+        Where the flows depend on the servers, as with losses or closed classes, more servers at one station can make
+        another's figures worse.
+        """
         family = metrics.family_of(target.metric)[0]
         is_end_to_end = target.station is None and family in metrics.END_TO_END
         if self.is_lossy:
