@@ -1,4 +1,4 @@
-"""Runs specs and writes their reports. One spec's trouble never stops the others."""
+"""Runs specs and writes their reports. An error in one spec never stops the others."""
 
 import os
 import unicodedata
@@ -62,7 +62,7 @@ class Batch:
             files.write_atomically(self._path(f"{INDEX}.md"), index)
 
     def _outcome(self, path: Path, study: Study | SpecError) -> Iterator[Outcome]:
-        """Yields once, while the results are still open."""
+        """Yields the spec's one outcome, so that its results stay open while the caller reads them."""
         try:
             if isinstance(study, SpecError):
                 raise study

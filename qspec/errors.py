@@ -1,4 +1,4 @@
-"""What is wrong with an input and where, and why a solver gave up."""
+"""Errors in the input, with their locations, and the errors of solvers."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ class Place:
         return f"{self.file}:{self.line}:{self.column}" if self.line else self.file
 
     def without_folder(self) -> "Place":
-        """For reports, which must read the same wherever they were made."""
+        """The place with only the file's name, since reports must read the same wherever they were made."""
         return replace(self, file=PurePath(self.file).name) if self.line else self
 
 
@@ -55,7 +55,7 @@ class LimitError(SolverError):
 
 
 def _in_reading_order(fault: Fault) -> tuple[list[str], Fault]:
-    """A table's places hold their line in the text, where 10 must follow 9."""
+    """A natural sort key. A place in a table has its line number in `file`, where 10 must sort after 9."""
     return [piece.zfill(12) if piece.isdigit() else piece for piece in fault.place.file.split(":")], fault
 
 

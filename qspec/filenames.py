@@ -1,9 +1,10 @@
-"""File names in a locale that can't spell them. Their bytes on disk are then taken to be UTF-8."""
+"""File names that the locale can't encode. Their bytes on disk are taken to be UTF-8."""
 
 import os
 
 
 def for_system(name: str) -> str:
+    """The name in a form that the file system accepts."""
     try:
         os.fsencode(name)
     except UnicodeEncodeError:
@@ -12,4 +13,5 @@ def for_system(name: str) -> str:
 
 
 def for_people(name: str) -> str:
+    """The name in a form that can be printed."""
     return name.encode(errors="surrogateescape").decode(errors="replace")

@@ -1,4 +1,4 @@
-"""SciPy on first use, so that `validate` can read the solver table without paying for it."""
+"""Imports SciPy on first use, so that `validate` can read the solver table without waiting for it."""
 
 from importlib import import_module
 from typing import Any

@@ -1,4 +1,4 @@
-"""Limits of size on a spec. Those of one method stand in its solver, and those of tables in their reader."""
+"""Limits on a spec's size. A method's own limits are in its solver, and those of tables are in their reader."""
 
 SPEC_BYTES = 5_000_000
 NESTING = 30

@@ -43,7 +43,7 @@ def solve_study(study: Study, *, spill: bool = False) -> Results:
 
 
 def point_faults(study: Study) -> list[Fault]:
-    """What would make rows invalid, as far as it is known without solving."""
+    """The faults that would make rows invalid, as far as they are known without solving."""
     _check_search(study)
     found: dict[Fault, None] = {}
     for numbers in study.batches():
@@ -58,7 +58,7 @@ def point_faults(study: Study) -> list[Fault]:
 
 
 def _check_search(study: Study) -> None:
-    """A fractional search needs a model that some solver can take a fraction of a server in."""
+    """Raises `SpecError` if the search is fractional and no solver takes fractional servers for this model."""
     if study.search and study.search.fractional:
         for _, points in study.points(next(study.batches())):
             trial = points.trying({"servers": np.full(points.size, 1.5)})

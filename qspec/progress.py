@@ -1,4 +1,4 @@
-"""How long work tells whoever is watching. Nobody watches unless the command line says so."""
+"""Progress reports from long-running work. They are ignored unless the command line installs a watcher."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

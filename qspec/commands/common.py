@@ -18,7 +18,7 @@ _MOST_SKIPPED = 20
 
 
 class Exit(IntEnum):
-    """The highest wins."""
+    """The exit statuses. Where several apply, the highest is returned."""
 
     DONE = 0
     FOUND_SOMETHING = 1
@@ -71,7 +71,7 @@ def worker_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def tell(message: str) -> None:
-    """To standard error, without any control characters that a spec or a table brought along."""
+    """Prints to standard error, without any control characters that came from a spec or a table."""
     click.echo("".join(letter if letter.isprintable() or letter == "\n" else " " for letter in message), err=True)
 
 

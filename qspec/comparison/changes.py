@@ -18,7 +18,7 @@ from qspec.results.columns import PARTS
 VERDICTS = ("status", "meets_targets", "method", "bottleneck")
 _IGNORED = ("solver", "note", "time_unit", "customers", BINDING_TARGET, ONE_STEP_BEYOND)
 _KEY_DIGITS = 10
-_ROUNDING = 1e-11  # Relative; and for shares, absolute.
+_ROUNDING = 1e-11  # A relative error, or an absolute one for shares.
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ def compare(old: Stored, new: Stored, tolerance: float) -> Changes:
 
 
 def _keys(old: Stored, new: Stored) -> list[str]:
-    """The inputs that both have. A scenario with a name of its own stays one row when its numbers are revised."""
+    """The inputs by which rows are matched. A named scenario stays the same row when its numbers are revised."""
     shared = [name for name in new.inputs if name in old.inputs]
     names = [name for name in shared if name in PARTS or new.cells[name].dtype != float]
     if set(names) - set(PARTS) and not any(one.cells.duplicated(names).any() for one in (old, new)):
@@ -105,7 +105,11 @@ def _keys(old: Stored, new: Stored) -> list[str]:
 
 
 def _match(old: Stored, new: Stored, keys: list[str]) -> tuple[Ints, Ints]:
-    """Rows with the same keys are paired in order, unless an input that only one table has is what tells them apart."""
+    """The indices of matching rows in the old table and the new.
+
+    Rows with equal keys are paired in order. They stay unmatched if their table has an input that the other lacks,
+    since that input may be what tells them apart.
+    """
     labels = pd.concat([pd.DataFrame({name: _as_key(one.cells[name]) for name in keys}) for one in (old, new)])
     sizes = len(old.cells), len(new.cells)
     groups = labels.groupby(keys, dropna=False, sort=False).ngroup().to_numpy() if keys else np.zeros(sum(sizes), int)

@@ -102,7 +102,7 @@ def _quickly_typed(cells: list[str]) -> "pd.Series[float] | pd.Series[str]":
 
 
 def _typed(column: "pd.Series[str]") -> "pd.Series[float] | pd.Series[str]":
-    """The same column comes out the same from each format, and from a CSV that a spreadsheet saved again."""
+    """Converts a column to floats or text, alike for each format and for a CSV that a spreadsheet saved again."""
     if column.dtype == float:
         return column
     codes, distinct = pd.factorize(column.astype(object).where(column.notna(), "").astype(str))

@@ -53,7 +53,11 @@ class _Group:
 
 
 def verify_study(study: Study, sample: int, tolerance: float) -> Verification:
-    """An exact figure must lie within the noise. An approximate L, W or target's metric may be off by `tolerance`."""
+    """Compares a sample of the study's analytic rows with simulations of them.
+
+    An exact figure must lie within the sampling error. An approximate L, W or target's metric may be off by `tolerance`
+    more.
+    """
     length = study.axes[-1].size if study.first.problem.timeline else 1  # A timeline is sampled whole.
     groups = list(_solved(study, table.spaced(study.size // length, sample * _CANDIDATES), length))
     if all((group.solution.status == Status.INVALID).all() for group in groups) and (faults := point_faults(study)):
@@ -82,7 +86,7 @@ def verify_study(study: Study, sample: int, tolerance: float) -> Verification:
 
 
 def judged_metrics(study: Study) -> tuple[str, ...]:
-    """What an approximation answers for. A small wait can be off by half and still not matter."""
+    """The metrics on which an approximation is judged. A small wait can be off by half and still not matter."""
     return ("L", "W", *(target.metric for target in study.first.plan.targets))
 
 

@@ -10,12 +10,12 @@ _LETTERS = {"exponential": "M", "deterministic": "D", "hyperexponential": "H2"}
 
 
 def letter(fit: Fit) -> str:
-    """Its place in Kendall notation."""
+    """The distribution's symbol in Kendall notation."""
     return f"E{round(1 / fit.distribution.scv)}" if fit.name == "erlang" else _LETTERS.get(fit.name, "G")
 
 
 def as_yaml(fit: Fit, as_rate: bool) -> str:
-    """What the notation's letter leaves to be said."""
+    """The value for `arrival` or `service`, without what the Kendall symbol already says."""
     distribution = fit.distribution
     mean = distribution.mean
     if isinstance(distribution, Uniform):

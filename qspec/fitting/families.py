@@ -31,7 +31,7 @@ class Fit:
     name: str
     distribution: Distribution
     score: float = 0  # −2 log-likelihood, plus the penalty for its parameters.
-    distance: float = 0  # The largest gap between its distribution function and the sample's (Kolmogorov–Smirnov).
+    distance: float = 0  # The Kolmogorov–Smirnov distance from the sample.
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,15 @@ class Choice:
 
     @property
     def quality(self) -> str:
-        """`good` is within probability of the sample at the 5% level, or too close to it to matter."""
-        by_chance = 1.05 / np.sqrt(len(self.sample))  # Less than Kolmogorov's 1.36, as the fit has seen the sample.
+        """`good`, `fair` or `poor`, by the Kolmogorov–Smirnov distance of the best fit.
+
+        A fit is good if it passes the test at the 5% level, or if its distance is too small to matter.
+        """
+        # The factor is below Kolmogorov's 1.36 because the parameters were estimated from this same sample.
+        critical = 1.05 / np.sqrt(len(self.sample))
         distance = self.ranking[0].distance if self.ranking else 0
         return (
-            "good" if distance <= max(by_chance, 0.02) else "fair" if distance <= max(1.8 * by_chance, 0.06) else "poor"
+            "good" if distance <= max(critical, 0.02) else "fair" if distance <= max(1.8 * critical, 0.06) else "poor"
         )
 
 
@@ -84,7 +88,7 @@ def _candidates(sample: Sample) -> list[Fit]:
     fits = [scored("exponential", Gamma(mean, np.float64(1)), 0)]
     fits += [scored(family.family, distribution, 1) for family, distribution in shaped.items()]
     stages = round(1 / shaped[Gamma].scv)
-    if 2 <= stages <= _MOST_STAGES:  # A whole number is less of a parameter, and has exact solvers.
+    if 2 <= stages <= _MOST_STAGES:  # A whole-number shape gets a smaller penalty, and it has exact solvers.
         fits.append(scored("erlang", Gamma(mean, np.float64(1 / stages)), 0.6))
     if sample.scv > 1:
         fits.append(scored("hyperexponential", _best_two_branches(mean, sample.scv, deviance), 2))

@@ -39,26 +39,26 @@ def fit_log(request: Request, save_table: Callable[[bytes], str]) -> FittedSpec:
     periods = int(log.arrivals.opens.sum())
     source = (
         f"Fitted to {log.table.name}: {counted(len(log.arrivals.rows), 'arrival')} "
-        f"over {duration(log.arrivals.gaps.sum(), 3)}{f' in {periods:,} periods' if periods > 1 else ''}."
+        f"over {duration(log.arrivals.interarrivals.sum(), 3)}{f' in {periods:,} periods' if periods > 1 else ''}."
     )
     left_out = _left_out(log, log.arrivals.unusable, "can't be used")
     left_out += _left_out(log, log.unserved, "can be used for the arrival only")
     spec = FittedSpec(source, log.warnings + left_out)
     service, service_lines = _service(request, log, spec.warnings)
-    gaps = Sample.of(log.arrivals.gaps, is_difference=True)
+    interarrivals = Sample.of(log.arrivals.interarrivals, is_difference=True)
     if request.interval is None:
-        _add_steady_state(spec, request, log, gaps, service, service_lines)
+        _add_steady_state(spec, request, log, interarrivals, service, service_lines)
     else:
-        _add_timeline(spec, request, log, gaps, service, service_lines, save_table)
+        _add_timeline(spec, request, log, interarrivals, service, service_lines, save_table)
     spec.warnings = list(map(printable, spec.warnings))
     return spec
 
 
-def _left_out(log: Observations, causes: dict[int, str], fate: str) -> list[str]:
+def _left_out(log: Observations, causes: dict[int, str], consequence: str) -> list[str]:
     if not causes:
         return []
     rows = list(causes)
-    text = f"{counted(len(rows), 'row')} of {len(log.table):,} {fate}. "
+    text = f"{counted(len(rows), 'row')} of {len(log.table):,} {consequence}. "
     text += " ".join(f"{causes[row]}." for row in rows[:_ROWS_EXPLAINED])
     if others := rows[_ROWS_EXPLAINED:]:
         lines = ", ".join(map(str, log.table.lines[others[:_ROWS_LISTED]]))
@@ -95,11 +95,13 @@ def _servers_lines(servers: Servers) -> list[str]:
 
 
 def _add_steady_state(
-    spec: FittedSpec, request: Request, log: Observations, gaps: Sample, service: Fit, service_lines: list[str]
+    spec: FittedSpec, request: Request, log: Observations, interarrivals: Sample, service: Fit, service_lines: list[str]
 ) -> None:
-    arrival = choose(gaps)
-    spec.warnings += traffic_warnings(log.arrivals, gaps) + _poor_fit(arrival, "gaps between arrivals", "arrival")
-    load = service.distribution.mean / gaps.mean
+    arrival = choose(interarrivals)
+    spec.warnings += traffic_warnings(log.arrivals, interarrivals) + _poor_fit(
+        arrival, "gaps between arrivals", "arrival"
+    )
+    load = service.distribution.mean / interarrivals.mean
     servers = choose_servers(request.servers, log, load, may_sweep=True)
     if load >= servers.counts[0]:
         spec.warnings.append(
@@ -109,7 +111,7 @@ def _add_steady_state(
     spec.body += [*_heading(letter(arrival.chosen), service), "", *comment(in_words(arrival, "gap"))]
     spec.body += [f"arrival: {as_yaml(arrival.chosen, as_rate=True)}", *service_lines, *_servers_lines(servers)]
     if log.waits is not None and servers.is_known:
-        lines, mismatch = compare_waits(log.waits, spec.text, gaps.tick)
+        lines, mismatch = compare_waits(log.waits, spec.text, interarrivals.tick)
         spec.body += ["", *(f"# {line}" for line in lines)]
         spec.warnings += mismatch
     elif log.waits is not None:
@@ -120,13 +122,13 @@ def _add_timeline(
     spec: FittedSpec,
     request: Request,
     log: Observations,
-    gaps: Sample,
+    interarrivals: Sample,
     service: Fit,
     service_lines: list[str],
     save_table: Callable[[bytes], str],
 ) -> None:
     intervals = count_intervals(log.arrivals, seconds_in("--interval", str(request.interval)))
-    scv, warnings = within_intervals(log.arrivals, gaps, intervals)
+    scv, warnings = within_intervals(log.arrivals, interarrivals, intervals)
     spec.warnings += warnings
     shape = (
         ["", "# How the gaps vary within intervals.", f"arrival: {{dist: gamma, scv: {number(scv, 3)}}}"] if scv else []

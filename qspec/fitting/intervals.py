@@ -34,7 +34,7 @@ class Intervals:
         return f"per_{self.unit}"
 
     def table(self, waits: Floats | None, wait_unit: str) -> bytes:
-        """`waits` are each arrival's seconds in line, where the log shows them."""
+        """The intervals as CSV. `waits` are each arrival's seconds in the queue, where the log shows them."""
         rates = [number(rate * SECONDS[self.unit], 8) for rate in self.rates.tolist()]
         columns = {"interval": self.labels, "arrivals": list(map(str, self.counts)), self.rate_column: rates}
         if waits is not None:

@@ -10,7 +10,7 @@ from qspec.model.metrics import Dimension
 from qspec.tables import Table, TableError, Timestamps, read_table
 from qspec.tables.cells import DAY
 from qspec.tables.errors import quoted
-from qspec.tables.logs import Arrivals, arrival_gaps, unit_in_header, unusable_rows
+from qspec.tables.logs import Arrivals, read_arrivals, unit_in_header, unusable_rows
 
 _SLACK = 1e-7  # Seconds of float error in a difference of timestamps.
 
@@ -43,7 +43,7 @@ def observe(request: Request) -> Observations:
     if start is not None:
         reader.refuse(start < -_SLACK, request.start or request.end, "service starts before the arrival")
     if services is not None:
-        cause = "service ends before it starts" if request.service is None else "a service time is below 0 or endless"
+        cause = "service ends before it starts" if request.service is None else "a service time is below 0 or infinite"
         reader.refuse((services < -_SLACK) | np.isinf(services), request.service or request.end, cause)
     unserved = {row: cause for row, cause in sorted(reader.faults.items()) if row not in arrivals.unusable}
     services, waits = (_in_order(times, arrivals, unserved) for times in (services, start))
@@ -74,14 +74,14 @@ class _Reader:
 
     def arrivals(self) -> Arrivals:
         request = self.request
-        arrivals = arrival_gaps(self.table, request.arrival, request.date, request.group, self.clock_unit)
+        arrivals = read_arrivals(self.table, request.arrival, request.date, request.group, self.clock_unit)
         clock = arrivals.clock
         if self.clock_unit is None and not (clock.dated or clock.of_day):
             self.clock_unit = request.unit or unit_in_header(self.table.header(request.arrival))
             if self.clock_unit is None and not arrivals.has_unit:
                 self._assume_seconds(request.arrival)
             self.clock_unit = self.clock_unit or "s"
-            return arrival_gaps(self.table, request.arrival, request.date, request.group, self.clock_unit)
+            return read_arrivals(self.table, request.arrival, request.date, request.group, self.clock_unit)
         return arrivals
 
     def durations(self, name: str) -> Floats:
@@ -104,7 +104,7 @@ class _Reader:
             raise TableError(f"{self.table.name}: {cause}; if that is a length of service, name it with --service")
         seconds = (clock.values - first.values) + (clock.origin - first.origin)
         if clock.of_day or first.of_day:
-            # A time of day is on the arrival's own clock, and may fall after midnight. Up to an hour early is a slip.
+            # A time of day is on the arrival's own clock, and may fall after midnight. Up to an hour early is an error.
             seconds += 0 if clock.zone and first.zone else clock.zone - first.zone
             seconds -= DAY * np.floor((seconds + 3600) / DAY)
         # The columns have different origins, so equal times may differ in their last bit.

@@ -47,7 +47,7 @@ class Output:
 
 
 def _is_free(path: Path, table: bytes) -> bool:
-    """Whether nothing is there, or this very table."""
+    """Whether the path is unused, or already holds this same table."""
     if not os.path.lexists(path):
         return True
     return path.is_file() and path.stat().st_size == len(table) and path.read_bytes() == table

@@ -7,12 +7,12 @@ import numpy as np
 from qspec.model.batch import Floats
 
 _TICKS = (86_400, 3600, 1800, 900, 600, 300, 60, 30, 15, 10, 5, *(10.0**-power for power in range(8)))
-_NODES = 12
+_QUADRATURE_NODES = 12
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Sorted seconds, counted into bins. A bin takes what is above the edge before it, up to and with its own."""
+    """Sorted times in seconds, and their histogram. Each bin includes its upper edge and excludes its lower."""
 
     values: Floats
     tick: float  # What the log rounds to; 0 if it doesn't.
@@ -47,7 +47,7 @@ class Sample:
 
     @property
     def is_constant(self) -> bool:
-        """All alike, or alike but for rounding."""
+        """Whether all values are equal, apart from rounding."""
         spread = self.values[-1] - self.values[0]
         is_rounded = self.is_difference and spread < 1.5 * self.tick < self.values[0]
         return bool(len(self) > 2 and (is_rounded or self.values.std() < 0.01 * self.mean))
@@ -58,14 +58,16 @@ class Sample:
         return self.tick > 2 * self.mean
 
     def true_edges(self) -> tuple[Floats, Floats]:
-        """Times (a row for each edge) and weights: the probability to be logged above an edge is survival(times) @ weights.
+        """Quadrature for P(logged time > edge), which is `survival(times) @ weights`.
 
-        A length x, between timestamps rounded to ticks, is logged as at most k ticks with probability
-        clip(k + 1 − x / tick, 0, 1), so that P(logged > k) is the mean of the survival function over (k, k + 1) ticks.
+        Returns `times` over (edge, node) and `weights` over nodes. A length x between two rounded timestamps is logged
+        as at most k ticks with probability clip(k + 1 − x / tick, 0, 1). So P(logged > k) is the mean of the survival
+        function from k to k + 1 ticks, which Gauss–Legendre quadrature gives. A length that is itself rounded needs
+        only one node, half a tick above the edge.
         """
         if not self.is_difference or not self.tick:
             return self.edges[:, None] + max(self.tick / 2, 1e-9 * self.mean), np.ones(1)
-        nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+        nodes, weights = np.polynomial.legendre.leggauss(_QUADRATURE_NODES)
         return self.edges[:, None] + self.tick * (1 + nodes) / 2, weights / 2
 
 

@@ -43,7 +43,11 @@ def choose_servers(given: int | None, log: Observations, load: float, may_sweep:
 
 
 def _shown_by_log(log: Observations, load: float) -> Servers | None:
-    """When someone who waited starts, every server is busy. A quantile, not the most, rides over slips in the log."""
+    """Infers the servers from the number in service, if the log shows it.
+
+    When a customer who waited starts service, every server is busy. A high quantile of those counts is used, since
+    errors in the log would inflate the maximum.
+    """
     if log.waits is None or log.services is None:
         return None
     services = Sample.of(log.services, is_difference=True)
@@ -58,7 +62,7 @@ def _shown_by_log(log: Observations, load: float) -> Servers | None:
 
 
 def _busy_when_waiting(busy: Ints, periods: Ints) -> Servers:
-    """Periods may be staffed differently. The middle one of those that show it then stands for all."""
+    """Estimates the servers in each period, and takes the median, since periods may be staffed differently."""
     by_period = [one for one in np.split(busy, np.flatnonzero(np.diff(periods)) + 1) if len(one) >= _FEWEST_WAITS]
     counts = sorted(max(int(np.quantile(one, 0.9, method="higher")), 1) for one in by_period or [busy])
     count = statistics.median_low(counts)

@@ -1,7 +1,7 @@
 """Whether arrivals are steady and independent enough for a steady-state model.
 
-Each warning needs an effect that is both beyond probability and large enough to matter, so that Poisson logs of any length
-stay quiet.
+Each warning needs an effect that is both statistically significant and large enough to matter, so that a Poisson log of
+any length gets none.
 """
 
 import numpy as np
@@ -18,91 +18,100 @@ _EVENLY_SPACED = (
     "and this spec is wrong: use the file as the `scenarios` of a spec instead."
 )
 _BURSTY_SCV = 1.5
-_CHANCE = 1e-4
-_FEWEST_GAPS = 30
+_SIGNIFICANCE_LEVEL = 1e-4
+_FEWEST_INTERARRIVALS = 30
 _FEWEST_IN_A_WINDOW = 20
 
 
 def traffic_warnings(arrivals: Arrivals, sample: Sample) -> list[str]:
     if _is_evenly_spaced(sample):
         return [_EVENLY_SPACED]
-    if len(sample) < _FEWEST_GAPS:
+    if len(sample) < _FEWEST_INTERARRIVALS:
         return [f"Only {len(sample)} gaps between arrivals are known, too few to trust the rate or to see bursts."]
-    gaps = _unrounded_gaps(arrivals, sample)
-    # Rounding takes from one gap what it adds to the next, which looks like correlation where gaps vary little.
-    is_rounding_slight = sample.tick**2 < 0.05 * gaps.var()
-    found = (_bursts(gaps), _correlation(gaps, is_rounding_slight), _drift(gaps))
+    interarrivals = _unrounded_interarrivals(arrivals, sample)
+    # Rounding takes from one inter-arrival time what it adds to the next. Where they vary little, that looks like
+    # negative correlation.
+    is_rounding_slight = sample.tick**2 < 0.05 * interarrivals.var()
+    found = (_bursts(interarrivals), _correlation(interarrivals, is_rounding_slight), _drift(interarrivals))
     return [warning for warning in found if warning]
 
 
 def within_intervals(arrivals: Arrivals, sample: Sample, intervals: Intervals) -> tuple[float | None, list[str]]:
-    """The gaps' SCV once a timeline has taken out the changing rate (None if about Poisson's), and any warnings."""
+    """The SCV of the inter-arrival times, each scaled by its interval's rate, and any warnings.
+
+    The SCV is None where arrivals within intervals are close to Poisson.
+    """
     inside = (np.diff(intervals.of_arrival) == 0)[~arrivals.opens[1:]]
-    of_gap = intervals.of_arrival[~arrivals.opens]
-    gaps = (_unrounded_gaps(arrivals, sample) * intervals.rates[of_gap])[inside & ~_at_steps(intervals)[of_gap]]
+    of_interarrival = intervals.of_arrival[~arrivals.opens]
+    scaled = _unrounded_interarrivals(arrivals, sample) * intervals.rates[of_interarrival]
+    interarrivals = scaled[inside & ~_at_steps(intervals)[of_interarrival]]
     warnings = [_EVENLY_SPACED] if _is_evenly_spaced(sample) else []
-    if len(gaps) < _FEWEST_GAPS or not gaps.any():
+    if len(interarrivals) < _FEWEST_INTERARRIVALS or not interarrivals.any():
         return None, warnings
-    scv = _scv_of(gaps)
-    if _is_bursty(gaps):
+    scv = _scv_of(interarrivals)
+    if _is_bursty(interarrivals):
         warnings.append(
             f"Arrivals are bursty even within intervals (SCV {number(scv, 3)}, where random arrivals have 1), so the "
             "timeline may understate the waits. Try a shorter --interval, or replay the log with `arrival: {trace: …}`."
         )
         return scv, warnings
-    # With few arrivals an interval, any gaps that fit inside one look regular.
-    is_regular = scv < min(0.6, 1 - 8 / np.sqrt(len(gaps))) and inside.mean() > 0.9
+    # With few arrivals per interval, only the short inter-arrival times fit inside one, and they look regular.
+    is_regular = scv < min(0.6, 1 - 8 / np.sqrt(len(interarrivals))) and inside.mean() > 0.9
     return (max(scv, 0.001) if is_regular else None), warnings
 
 
 def _at_steps(intervals: Intervals) -> Mask:
-    """The few intervals in which the rate leaps. Their gaps mix two rates, which would pass for a shape."""
+    """The intervals in which the rate jumps. They mix two rates, which would be mistaken for burstiness."""
     padded = np.pad(intervals.rates, 1, mode="edge")
     low, high = np.sort([padded[:-2], padded[2:]], axis=0)
     leaps = high > 2 * low
-    # Where leaps are common, they are the shape.
+    # If the rate jumps often, the jumps are part of the arrival process and are kept.
     return np.asarray(leaps & (intervals.counts[leaps].sum() < 0.25 * intervals.counts.sum()))
 
 
 def _is_evenly_spaced(sample: Sample) -> bool:
-    """A forecast is, but for its nights and missing rows."""
+    """Whether nearly all rows are equally far apart, which suggests a forecast and not a log."""
     low, high = np.quantile(sample.values, [0.05, 0.9])
     return len(sample) >= 10 and (sample.is_constant or 0 < low == high)
 
 
-def _unrounded_gaps(arrivals: Arrivals, sample: Sample) -> Floats:
-    """Where a coarse clock ties many arrivals, spreads them at random over their tick. Poisson stays Poisson."""
+def _unrounded_interarrivals(arrivals: Arrivals, sample: Sample) -> Floats:
+    """Inter-arrival times, with the ties of a coarse clock spread uniformly over their tick.
+
+    A Poisson process stays Poisson under this.
+    """
     if sample.tick < 0.3 * sample.mean or sample.is_constant:
-        return arrivals.gaps
+        return arrivals.interarrivals
     times = arrivals.times + sample.tick * np.random.default_rng(0).random(len(arrivals.times))
     order = np.lexsort((times, np.cumsum(arrivals.opens)))
     return np.diff(times[order])[~arrivals.opens[1:]]
 
 
-def _scv_of(gaps: Floats) -> float:
-    return float(gaps.var() / gaps.mean() ** 2)
+def _scv_of(interarrivals: Floats) -> float:
+    return float(interarrivals.var() / interarrivals.mean() ** 2)
 
 
-def _is_bursty(gaps: Floats) -> bool:
-    """The SCV of n exponential gaps has a standard error of 2 / √n, and is skewed upwards."""
-    return bool(_scv_of(gaps) > max(_BURSTY_SCV, 1 + 12 / np.sqrt(len(gaps))))
+def _is_bursty(interarrivals: Floats) -> bool:
+    """Whether the SCV is clearly above 1. For n exponential values its standard error is 2 / √n, skewed upwards."""
+    return bool(_scv_of(interarrivals) > max(_BURSTY_SCV, 1 + 12 / np.sqrt(len(interarrivals))))
 
 
-def _bursts(gaps: Floats) -> str | None:
-    if not _is_bursty(gaps):
+def _bursts(interarrivals: Floats) -> str | None:
+    if not _is_bursty(interarrivals):
         return None
+    scv = number(_scv_of(interarrivals), 3)
     return (
-        f"Arrivals are bursty: the gaps have an SCV of {number(_scv_of(gaps), 3)}, where random arrivals have 1. "
+        f"Arrivals are bursty: the gaps have an SCV of {scv}, where random arrivals have 1. "
         "A steady-state model may understate the waits; replay the log with `arrival: {trace: …}` to check."
     )
 
 
-def _correlation(gaps: Floats, is_rounding_slight: bool) -> str | None:
-    """Spearman's correlation of each gap with the next, which a few huge gaps can't sway."""
-    _, codes, counts = np.unique(gaps, return_inverse=True, return_counts=True)
-    ranks = (np.cumsum(counts) - counts / 2)[codes] - len(gaps) / 2
+def _correlation(interarrivals: Floats, is_rounding_slight: bool) -> str | None:
+    """Warns of lag-1 autocorrelation. It uses Spearman's rank correlation, which a few huge values can't sway."""
+    _, codes, counts = np.unique(interarrivals, return_inverse=True, return_counts=True)
+    ranks = (np.cumsum(counts) - counts / 2)[codes] - len(interarrivals) / 2
     correlation = float(ranks[1:] @ ranks[:-1]) / max(float(ranks @ ranks), 1)
-    if (abs(correlation) if is_rounding_slight else correlation) < max(0.05, 4 / np.sqrt(len(gaps))):
+    if (abs(correlation) if is_rounding_slight else correlation) < max(0.05, 4 / np.sqrt(len(interarrivals))):
         return None
     effect = (
         "Short gaps come in runs, so it may understate" if correlation > 0 else "They even out, so it may overstate"
@@ -113,14 +122,14 @@ def _correlation(gaps: Floats, is_rounding_slight: bool) -> str | None:
     )
 
 
-def _drift(gaps: Floats) -> str | None:
+def _drift(interarrivals: Floats) -> str | None:
     """A chi-square test of the counts in equal windows, whose variance would be SCV × mean for steady arrivals."""
-    times, scv = np.cumsum(gaps), _scv_of(gaps)
+    times, scv = np.cumsum(interarrivals), _scv_of(interarrivals)
     windows = 2
-    while (expected := len(gaps) / windows) >= _FEWEST_IN_A_WINDOW * max(scv, 1):
+    while (expected := len(interarrivals) / windows) >= _FEWEST_IN_A_WINDOW * max(scv, 1):
         counts = np.diff(np.searchsorted(times, np.linspace(0, times[-1], windows + 1)[1:], "right"), prepend=0)
         noise = expected * scv + 1
-        is_real = scipy.special.chdtrc(windows - 1, windows * counts.var() / noise) < _CHANCE
+        is_real = scipy.special.chdtrc(windows - 1, windows * counts.var() / noise) < _SIGNIFICANCE_LEVEL
         # Over many windows, the test would also notice the slight error in that variance.
         if is_real and counts.var() > max(noise + (0.1 * expected) ** 2, 1.5 * noise):
             low, high = np.quantile(counts, [0.05, 0.95], method="nearest") * windows / times[-1]

@@ -42,11 +42,14 @@ def _model_waits(spec_text: str, tick: float) -> tuple[float, float, float]:
 
 
 def _shown(seconds: float, like: float | None) -> str:
-    return "–" if np.isnan(seconds) else "endless" if np.isinf(seconds) else duration(seconds, 3, like)
+    return "–" if np.isnan(seconds) else "infinite" if np.isinf(seconds) else duration(seconds, 3, like)
 
 
 def _mismatch(waits: Floats, modelled: float, tick: float) -> list[str]:
-    """Waits in a row are alike, so the noise in their mean is judged from the means of long batches."""
+    """Warns if the model's mean wait is far from the log's.
+
+    Successive waits are correlated, so the standard error of the log's mean is estimated by batch means.
+    """
     if len(waits) < 5 * _BATCHES or not np.isfinite(modelled):
         return []
     logged = float(waits.mean())

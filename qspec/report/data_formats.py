@@ -19,7 +19,7 @@ from qspec.results.results import Results
 from qspec.results.rows import Values
 from qspec.version import __version__
 
-# Two more than are promised. The rest is rounding noise, which would differ from machine to machine.
+# Two digits more than the accuracy promised. The rest is rounding noise, which would differ from machine to machine.
 _DIGITS = 12
 _SAMPLE = 1000
 _LARGEST_SHIFT = 290
@@ -136,7 +136,7 @@ def parquet_pieces(results: Results) -> Iterator[bytes]:
 
 
 class _Drain(io.BytesIO):
-    """Hands over what was written so far, so that a large file never sits in memory."""
+    """A buffer that is emptied on each read, so that a large file is never held in memory."""
 
     def drain(self) -> bytes:
         data = self.getvalue()

@@ -47,7 +47,7 @@ def _section(count: int, noun: str, verb: str, table: TableBlock, which: str = "
 
 
 def _pair(changes: Changes, name: str, row: int) -> list[Inline]:
-    """Which row and column, then the old value and the new."""
+    """The cells that name a change: its row, its column, the old value and the new."""
     old, new = (side[name].iloc[row] for side in (changes.old, changes.new))
     spellings = ([_spelled(name, value, changes.time_unit, digits) for value in (old, new)] for digits in range(4, 13))
     before, after = next((pair for pair in spellings if pair[0] != pair[1]), [str(old), str(new)])
@@ -81,7 +81,7 @@ def _moves(changes: Changes, most: int) -> Iterator[Block]:
 
 
 def _rank(name: str) -> int:
-    """Answers and inputs go before the metrics that follow from them, and the metrics that few plan by go last."""
+    """A column's place in the list of changes: inputs and answers first, then the main metrics, then the rest."""
     if name in ("staff", "cost") or not metrics.metric(name):
         return 0
     return 2 if metrics.family_of(name)[0] in _MINOR else 1
@@ -90,7 +90,7 @@ def _rank(name: str) -> int:
 def _sizes(changes: Changes, name: str) -> Floats:
     old, new = (pd.to_numeric(side[name], errors="coerce").to_numpy(float) for side in (changes.old, changes.new))
     with np.errstate(all="ignore"):
-        # A value that came or went has its cause among the verdicts.
+        # A value that appeared or vanished ranks last, since a changed verdict already explains it.
         return np.asarray(np.nan_to_num(np.abs(new - old) / np.maximum(np.abs(old), np.abs(new)), nan=0))
 
 

@@ -50,7 +50,7 @@ def _escape(text: str) -> str:
 
 
 def _inline(line: Inline) -> str:
-    """A link is plain text here, since the page travels alone."""
+    """Text as HTML. Links become plain text, since the page must work without the files beside it."""
     pieces = []
     for span in spans(line):
         tag = "code" if span.code else "strong" if span.strong else None

@@ -1,4 +1,4 @@
-"""What a table shows of a search: its answer, and what keeps that from being better."""
+"""The report's columns for a search: the answer, and the target that binds it."""
 
 from collections.abc import Callable
 from functools import partial

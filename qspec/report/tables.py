@@ -24,7 +24,7 @@ _OVER_TIME = ("servers_steady", "service_level_steady", "offered_load", "Wq", "c
 
 
 def shown_metrics(view: View, most: int = MOST_METRICS) -> list[str]:
-    """The most telling metrics, in the catalogue's order."""
+    """The metrics that matter most to the study, in the catalogue's order."""
     if view.study.report.columns is not None:
         return list(view.study.report.columns)
     problem = view.problem
@@ -42,7 +42,7 @@ def shown_metrics(view: View, most: int = MOST_METRICS) -> list[str]:
 
 
 def _identifying(view: View) -> list[str]:
-    """The inputs. Of a table with many other columns, only the one that best names its rows."""
+    """The columns that identify a row: the inputs, and of many carried columns only the most descriptive."""
     carried = view.named(Role.CARRIED)
     leading = {column.name for column in map(view.leading_column, range(len(view.study.axes))) if column}
     left_out = set(carried) - leading if len(carried) > _MOST_CARRIED else set()
@@ -78,7 +78,7 @@ def result_table(view: View, rows: Sequence[int], shown: list[str]) -> TableBloc
 
 
 def _all_answered(view: View, verdicts: list[Span]) -> bool:
-    """That a search's answers meet the targets goes without saying."""
+    """Whether a search met the targets in every row, so that a column of verdicts would add nothing."""
     return view.plan.search is not None and not any(one.strong for one in verdicts)
 
 

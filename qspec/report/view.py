@@ -18,7 +18,7 @@ from qspec.results.columns import Column, Role
 from qspec.results.results import Results
 from qspec.results.rows import POINT, Rows
 
-# A table of more rows than the first is thinned, along each axis, to about the second.
+# A table longer than `_MOST_ROWS` is thinned along each axis, to about `_THINNED_ROWS`.
 _MOST_ROWS, _THINNED_ROWS = 120_000, 25_000
 _LOSSES = ("p_abandon", "p_block", "p_balk")
 
@@ -171,7 +171,7 @@ class View:
 
     @cached_property
     def key_metrics(self) -> list[str]:
-        """What the study is about, most telling first."""
+        """The metrics that the study is about, most important first."""
         measure, system = self.problem.measure, self.problem.system
         wanted = [*(target.metric for target in self.plan.targets), "cost"]
         if self.is_network:
@@ -186,9 +186,11 @@ class View:
             wanted.append("utilization")
         names = dict.fromkeys((*wanted, "L", "throughput"))
         targeted = {target.metric for target in self.plan.targets}
-        return [name for name in names if name in self.columns and (name in targeted or self._tells(name))]
+        return [name for name in names if name in self.columns and (name in targeted or self._is_informative(name))]
 
-    def _tells(self, name: str) -> bool:
-        """A wait of 0 throughout, in a system that can have none, tells nothing."""
+    def _is_informative(self, name: str) -> bool:
+        """Whether a metric is worth showing. A wait that is 0 in every row is not, nor is its service level."""
         values = self.numbers(name)
-        return name == "L" or bool(np.any(values > 0) and not (name == "service_level" and not self._tells("Wq")))
+        return name == "L" or bool(
+            np.any(values > 0) and not (name == "service_level" and not self._is_informative("Wq"))
+        )

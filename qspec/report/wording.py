@@ -46,7 +46,7 @@ def figure(value: float, extra_digits: int = 0) -> str:
 
 
 def _leads_low(size: float) -> bool:
-    """A first digit of 1 or 2 says little, so such a number gets one more."""
+    """Whether the first digit is 1 or 2. Such a number is shown with one more digit."""
     return f"{size:e}" < "3"
 
 
@@ -98,7 +98,7 @@ class Wording:
         return self.speller(np.array([value]), dimension, name)(value)
 
     def speller(self, values: Floats, dimension: Dimension | None, name: str = "") -> Callable[[float], str]:
-        """For a column of inputs: in one unit, if possible one that it was typed in (220 s, not 3.66667 min)."""
+        """A formatter for a column of inputs. It uses one unit, if possible as typed (220 s, not 3.66667 min)."""
         usable = values[np.isfinite(values) & (values > 0)]
         if len(usable) and usable.max() > _WIDEST_IN_ONE_UNIT * usable.min():
             return lambda value: self.given(value, dimension, name)
@@ -138,7 +138,7 @@ class Wording:
 
 
 def _told_apart(value: float, bounds: Sequence[float], unit: Unit, *, is_share: bool) -> str:
-    """With the fewest extra digits at which it doesn't read as one of the bounds that it isn't."""
+    """Formats a value with just enough digits to show on which side of each bound it lies."""
     marks = [*bounds, 1] if is_share else bounds
     others = [mark * unit.factor for mark in marks if abs(value - mark) > 1e-7 * mark]
     for extra in range(7):
@@ -151,7 +151,7 @@ def _told_apart(value: float, bounds: Sequence[float], unit: Unit, *, is_share: 
 
 
 def _to_the_digits_of(number: str, half_width: float) -> str:
-    """Rounded up, so that an interval never reads as narrower than it is."""
+    """Formats a half-width to the decimals of `number`, rounded up so that it never looks too narrow."""
     if number == "0" or "e" in number or math.isinf(half_width):
         return exactly(float(f"{half_width:.2g}"))
     decimals = len(number.partition(".")[2])
@@ -175,7 +175,7 @@ def counted(count: float, noun: str, plural: str = "") -> str:
 
 
 def series(items: Sequence[str], most: int = 6) -> str:
-    """a, b and c."""
+    """Joins items as in 'a, b and c'."""
     shown = [*items[: most - 1], f"{len(items) - most + 1:,} more"] if len(items) > most else list(items)
     return " and ".join(filter(None, (", ".join(shown[:-1]), *shown[-1:])))
 
@@ -185,12 +185,12 @@ def with_article(words: str) -> str:
 
 
 def subject_of(target: Target) -> str:
-    """'db utilization'."""
+    """What a target is about, such as 'db utilization'."""
     return " ".join(filter(None, (target.customer_class, target.station, label(target.metric))))
 
 
 def bound_of(target: Target) -> str:
-    """'at most 70%', with the value as the spec wrote it."""
+    """A target's bound, such as 'at most 70%', with the value as the spec wrote it."""
     return f"{_COMPARISONS[target.comparison]} {re.split('[<>=≤≥]', target.text)[-1].strip()}"
 
 

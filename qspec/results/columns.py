@@ -76,7 +76,7 @@ def _asked_for(study: Study) -> set[str]:
 
 
 def choose_columns(study: Study, filled: Collection[str]) -> list[Column]:
-    """Inputs, then what is filled somewhere or was asked for. The columns before `status` identify a row."""
+    """The inputs, then each column that has a value or was asked for. Those before `status` identify a row."""
     kept = {*filled, *_asked_for(study), "status", "method", "solver"}
     numeric = {"t": Dimension.TIME, ONE_STEP_BEYOND: Dimension.NUMBER}
     found = filter(None, map(metrics.metric, kept))

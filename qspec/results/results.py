@@ -66,7 +66,7 @@ class Results:
 
     @cached_property
     def columns(self) -> list[Column]:
-        """Known once all rows are added."""
+        """The table's columns, which are known only once all rows are added."""
         return choose_columns(self.study, self._filled)
 
     def chunks(self) -> Iterator[Rows]:

@@ -60,7 +60,7 @@ def words(rows: Rows, name: str) -> Text:
 
 
 def totals(rows: Rows) -> Mask:
-    """The rows that stand for a whole point."""
+    """The total row of each point, as opposed to the rows of its stations and classes."""
     mask = np.ones(count(rows), bool)
     for part in (words(rows, name) for name in ("station", "class") if name in rows):
         mask &= part.matches(ALL) | part.matches("")

@@ -1,4 +1,4 @@
-"""Dates and times of day in their usual spellings, taken apart a whole array at a time.
+"""Parses dates and times of day in their usual spellings, a whole column at a time.
 
 Cells of one shape (`0000-00-00 00:00:00`) have each digit in the same place, so one match of a pattern serves them all.
 """
@@ -64,8 +64,8 @@ class Digits:
 
 
 @dataclass
-class Moments:
-    """The parts of each cell. `month` and `day` may be the other way round where `either_order`."""
+class DateTimeParts:
+    """The parsed fields of each cell. Where `either_order` is set, `month` and `day` may have to be swapped."""
 
     has_date: Mask
     has_time: Mask
@@ -86,18 +86,18 @@ class Moments:
         return first + self.day - 1, self.has_date & exists & (self.year >= 1800) & (self.year <= 2200)
 
 
-def read_moments(column: Column, shapes: list[tuple[str, Ints]]) -> Moments:
+def parse_datetimes(column: Column, shapes: list[tuple[str, Ints]]) -> DateTimeParts:
     size = sum(len(rows) for _, rows in shapes)
     flags, numbers = np.zeros((4, size), bool), np.zeros((5, size), np.intp)
-    moments = Moments(*flags, *numbers, np.zeros(size))  # type: ignore[call-arg]
+    parsed = DateTimeParts(*flags, *numbers, np.zeros(size))  # type: ignore[call-arg]
     digits = Digits(column)
     for match, rows in _matches(shapes):
         parts = {name: text.lower() for name, text in match.groupdict().items() if text}
         if "year" in parts:
-            _read_date(moments, digits, rows, match, parts)
+            _read_date(parsed, digits, rows, match, parts)
         if "hour" in parts:
-            _read_time(moments, digits, rows, match, parts)
-    return moments
+            _read_time(parsed, digits, rows, match, parts)
+    return parsed
 
 
 def _matches(shapes: list[tuple[str, Ints]]) -> Iterator[tuple[re.Match[str], Ints]]:
@@ -109,19 +109,19 @@ def _matches(shapes: list[tuple[str, Ints]]) -> Iterator[tuple[re.Match[str], In
             yield match, rows
 
 
-def _read_date(moments: Moments, digits: Digits, rows: Ints, match: re.Match[str], parts: dict[str, str]) -> None:
+def _read_date(parsed: DateTimeParts, digits: Digits, rows: Ints, match: re.Match[str], parts: dict[str, str]) -> None:
     year = digits.whole(rows, match, "year")
-    moments.year[rows] = year if len(parts["year"]) == 4 else year + np.where(year < 70, 2000, 1900)
+    parsed.year[rows] = year if len(parts["year"]) == 4 else year + np.where(year < 70, 2000, 1900)
     either_order = "former" in parts
-    moments.day[rows] = digits.whole(rows, match, "former" if either_order else "day")
+    parsed.day[rows] = digits.whole(rows, match, "former" if either_order else "day")
     if "name" in parts:
-        moments.month[rows] = _MONTHS.index(parts["name"]) + 1
+        parsed.month[rows] = _MONTHS.index(parts["name"]) + 1
     else:
-        moments.month[rows] = digits.whole(rows, match, "latter" if either_order else "month")
-    moments.has_date[rows], moments.either_order[rows] = True, either_order
+        parsed.month[rows] = digits.whole(rows, match, "latter" if either_order else "month")
+    parsed.has_date[rows], parsed.either_order[rows] = True, either_order
 
 
-def _read_time(moments: Moments, digits: Digits, rows: Ints, match: re.Match[str], parts: dict[str, str]) -> None:
+def _read_time(parsed: DateTimeParts, digits: Digits, rows: Ints, match: re.Match[str], parts: dict[str, str]) -> None:
     hour, minute, second = (digits.whole(rows, match, part) for part in ("hour", "minute", "second"))
     exists = (minute < 60) & (second <= 60)  # 60 is a leap second.
     if "half" in parts:
@@ -130,11 +130,11 @@ def _read_time(moments: Moments, digits: Digits, rows: Ints, match: re.Match[str
     seconds = hour * 3600 + minute * 60 + second
     if "year" in parts:
         exists &= seconds <= 86_400
-        moments.has_date[rows] = exists
-    moments.has_time[rows], moments.second[rows], moments.fraction[rows] = exists, seconds, digits.fraction(rows, match)
+        parsed.has_date[rows] = exists
+    parsed.has_time[rows], parsed.second[rows], parsed.fraction[rows] = exists, seconds, digits.fraction(rows, match)
     if "sign" in parts:
         ahead = digits.whole(rows, match, "zone_hour") * 3600 + digits.whole(rows, match, "zone_minute") * 60
-        moments.zone[rows] = ahead if parts["sign"] == "+" else -ahead
+        parsed.zone[rows] = ahead if parts["sign"] == "+" else -ahead
     elif "zone" in parts:
-        moments.zone[rows] = _ZONE_HOURS[parts["zone"]] * 3600
-    moments.has_zone[rows] = "sign" in parts or "zone" in parts
+        parsed.zone[rows] = _ZONE_HOURS[parts["zone"]] * 3600
+    parsed.has_zone[rows] = "sign" in parts or "zone" in parts

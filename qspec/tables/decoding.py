@@ -43,7 +43,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
 
 
 def decode_as(data: bytes, encoding: str, is_stated: bool) -> str:
-    """A stray byte costs one letter, unless it shows that a stated encoding is wrong."""
+    """Decodes the bytes. An invalid byte is replaced, unless it shows that a stated encoding is wrong."""
     try:
         is_unicode = codecs.lookup(encoding).name.startswith("utf")
         marked = _unicode_form(data)
@@ -103,8 +103,8 @@ def _unicode_form(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     head = data[:4096].rstrip(b"\0")
-    lanes = [head[lane::4] for lane in range(4)]
-    zeros = "".join("0" if lane.count(0) * 4 > len(lane) else "x" for lane in lanes)
+    by_offset = [head[offset::4] for offset in range(4)]
+    zeros = "".join("0" if part.count(0) * 4 > len(part) else "x" for part in by_offset)
     return {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros)
 
 

@@ -53,7 +53,7 @@ def _check_size(name: str, data: bytes) -> None:
 
 
 def _detect_separator(top: list[str], wanted: Sequence[str]) -> str:
-    """The one under which a row has the most wanted names; without any, the one that splits most rows alike."""
+    """The separator that gives a row the most wanted names or, failing that, splits the most rows alike."""
 
     def score(separator: str) -> tuple[int, int, int]:
         rows = [row for row, _ in _careful_rows(iter(top), separator, 1)]
@@ -66,7 +66,7 @@ def _detect_separator(top: list[str], wanted: Sequence[str]) -> str:
 
 
 def _blocks(lines: Iterator[str], separator: str, first_line: int) -> Iterator[Block]:
-    """Reads at full speed while each line is one well-quoted row, and with care from where one isn't."""
+    """Yields blocks of rows. It takes a fast path until a line is not one well-quoted row, then `_careful_rows`."""
     while block := list(islice(lines, BLOCK_ROWS)):
         try:
             rows = list(csv.reader(block, delimiter=separator, skipinitialspace=True, strict=True))

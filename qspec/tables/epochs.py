@@ -45,7 +45,7 @@ def from_origin(whole: Ints, fraction: Floats, usable: Mask) -> tuple[Floats, in
 
 
 def _from_epochs(column: Column, shapes: list[tuple[str, Ints]], cells: Cells, ticks: int) -> Timestamps:
-    """`ticks` is the count that makes a second."""
+    """Reads Unix times. `ticks` is the number of their units in a second."""
     usable = (cells.values >= _EPOCH_SECONDS[0] * ticks / 2) & (cells.values <= _EPOCH_SECONDS[1] * ticks * 2)
     numbers = np.where(usable, cells.values, 0)
     whole, fraction = numbers.astype(np.intp), numbers % 1
@@ -59,7 +59,10 @@ def _from_epochs(column: Column, shapes: list[tuple[str, Ints]], cells: Cells, t
 
 
 def _has_long_fractions(numbers: Floats) -> bool:
-    """A time of day as a share of the day has; seconds since midnight, which are of the same size, seldom do."""
+    """Whether most numbers have over three decimals.
+
+    This tells Excel's dates, whose time of day is a fraction, from seconds since midnight, which are of the same size.
+    """
     return bool((np.abs(numbers - numbers.round(3)) > 1e-7).mean() > 0.5)
 
 

@@ -1,4 +1,4 @@
-"""Why a table can't be read, and the sizes past which none is."""
+"""The error for a table that can't be read, and the limits on a table's size."""
 
 from qspec.errors import InputError
 

@@ -17,26 +17,30 @@ _HOUR = 3600
 
 @dataclass(frozen=True)
 class Arrivals:
-    """Usable rows by period, and by time within each. Ties keep the file's order."""
+    """A log's usable rows, sorted by period and then by time. Ties keep the file's order."""
 
     rows: Ints  # Of the table.
     times: Floats  # Seconds from `clock.origin`.
-    opens: Mask  # Whether each is the first of its period, and so follows no gap.
+    opens: Mask  # Whether each is the first of its period, and so has no inter-arrival time.
     has_unit: bool  # False for plain numbers that nothing gives a unit; they come as written.
     unusable: dict[int, str]  # By the table's row: what is wrong, with file, line and column.
     warnings: list[str]
     clock: Timestamps  # The column as it was read.
 
     @property
-    def gaps(self) -> Floats:
-        """The seconds before each of `rows[~opens]`."""
+    def interarrivals(self) -> Floats:
+        """The inter-arrival times in seconds: one for each row of `rows[~opens]`."""
         return np.diff(self.times)[~self.opens[1:]]
 
 
-def arrival_gaps(
+def read_arrivals(
     table: Table, column: str, date: str | None = None, group: str | None = None, unit: str | None = None
 ) -> Arrivals:
-    """`group` names separate periods of observation. Where it is `column` itself, each calendar day is one."""
+    """Reads the arrival times in `column`.
+
+    `group` is a column that names separate periods of observation. If it is `column` itself, each calendar day is a
+    period.
+    """
     clock = table.timestamps(column, date, unit)
     has_unit = bool(clock.has_unit.any())
     if not has_unit and (named := unit_in_header(table.header(column))):
@@ -52,7 +56,7 @@ def arrival_gaps(
     rows = np.flatnonzero(~np.isnan(times) & (periods >= 0))
     if clock.of_day and not clock.dated and group is not None:
         times = _unwrapped_by_period(times, rows, periods)
-    if not clock.dated and not clock.of_day and _look_like_gaps(times[rows]):
+    if not clock.dated and not clock.of_day and _look_like_durations(times[rows]):
         warnings.append(f"{quoted(table.header(column))} looks like gaps or durations, but is read as arrival times.")
     firsts = np.full(periods.max(initial=0) + 1, np.inf)
     np.minimum.at(firsts, periods[rows], times[rows])
@@ -122,13 +126,13 @@ def _unwrapped_by_period(times: Floats, rows: Ints, periods: Ints) -> Floats:
     return times
 
 
-def _look_like_gaps(times: Floats) -> bool:
-    """Out of order and crowded near zero, where the times of a shuffled log would be spread out."""
+def _look_like_durations(times: Floats) -> bool:
+    """Whether the values are unsorted and crowded near zero. Shuffled arrival times would be evenly spread."""
     return len(times) >= 20 and 0.2 < (np.diff(times) < 0).mean() < 0.8 and np.median(times) < 0.3 * times.max()
 
 
 def _check_enough(table: Table, column: str, arrivals: Arrivals) -> None:
-    if arrivals.gaps.sum() > 0:
+    if arrivals.interarrivals.sum() > 0:
         return
     if not len(table):
         raise TableError(f"{table.name} has no rows under its header; add some")
@@ -141,14 +145,14 @@ def _check_enough(table: Table, column: str, arrivals: Arrivals) -> None:
 
 
 def _breaks(table: Table, column: str, date: str | None, arrivals: Arrivals) -> list[str]:
-    """A warning of gaps so long that the place was probably closed, or not watched."""
-    gaps = arrivals.gaps
-    usual = gaps[gaps <= np.quantile(gaps[gaps > 0], 0.95, method="lower")]
-    is_break = gaps > max(_HOUR if arrivals.has_unit else 0, 40 * usual[usual > 0].mean())
-    share = gaps[is_break].sum() / gaps.sum()
+    """Warns of inter-arrival times so long that the system was probably closed, or not being logged."""
+    interarrivals = arrivals.interarrivals
+    usual = interarrivals[interarrivals <= np.quantile(interarrivals[interarrivals > 0], 0.95, method="lower")]
+    is_break = interarrivals > max(_HOUR if arrivals.has_unit else 0, 40 * usual[usual > 0].mean())
+    share = interarrivals[is_break].sum() / interarrivals.sum()
     if share < 0.1:
         return []
-    place = table.where(int(arrivals.rows[~arrivals.opens][gaps.argmax()]), column)
+    place = table.where(int(arrivals.rows[~arrivals.opens][interarrivals.argmax()]), column)
     by_day = f"; naming {quoted(table.header(date or column))} makes each day one" if arrivals.clock.dated else ""
     return [
         f"{share:.0%} of the log's time is in {is_break.sum():,} long break(s), which lower the arrival rate; the "

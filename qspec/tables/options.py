@@ -1,4 +1,4 @@
-"""The keys that settle what a file leaves in doubt."""
+"""The options that say how to read a file that is ambiguous."""
 
 from dataclasses import dataclass
 

@@ -39,7 +39,7 @@ def read_quantities(column: Column, dimension: Dimension, unit: str | None, deci
         sizes = np.abs(cells.values[rows])
         singly += rows[~((sizes == 0) | ((sizes >= SMALLEST) & (sizes <= LARGEST)))].tolist()
     if HOURS_AND_MINUTES.encode() in column.data:
-        singly += _settle_excel_clocks(texts, scale if dimension is Dimension.TIME else SECONDS["s"])
+        singly += _resolve_excel_clocks(texts, scale if dimension is Dimension.TIME else SECONDS["s"])
     _read_singly(cells, singly, texts[singly].tolist(), dimension, decimal)
     if scale is not None:
         bare = ~cells.has_unit & ~np.isnan(cells.values)
@@ -91,7 +91,7 @@ def _read_alike(shape: str, texts: list[str], dimension: Dimension, decimal: Dec
 
 
 def _read_grouped(shape: str, texts: list[str], decimal: Decimal) -> Floats | float:
-    """Numbers with thousands separators. One stands for all of its shape, but for those that start with 0."""
+    """Reads numbers with thousands separators, all of one shape. Those that start with 0 are left as NaN."""
     if not _GROUPED.fullmatch(shape):
         return np.nan
     try:
@@ -129,8 +129,11 @@ def _read_cell(text: str, dimension: Dimension, decimal: Decimal) -> Quantity:
     return quantity
 
 
-def _settle_excel_clocks(texts: NDArray[np.object_], scale: Fraction | None) -> list[int]:
-    """Rewrites cells that Excel shows as h:mm, which it also makes of a typed m:ss. The unit tells which was meant."""
+def _resolve_excel_clocks(texts: NDArray[np.object_], scale: Fraction | None) -> list[int]:
+    """Rewrites the cells that Excel shows as h:mm, and returns their rows.
+
+    Excel also stores a typed m:ss in that way, so the column's unit must say which was meant.
+    """
     # Typed `25:30` gets the format [h]:mm:ss instead.
     pattern = re.compile(rf"([0-9]+:[0-9]+){re.escape(HOURS_AND_MINUTES)}|((?:2[4-9]|[3-9][0-9]):[0-9]+):00")
     clocks = {row: match[1] or match[2] for row, text in enumerate(texts) if (match := pattern.fullmatch(text))}
@@ -147,7 +150,7 @@ def _settle_excel_clocks(texts: NDArray[np.object_], scale: Fraction | None) -> 
 
 
 def _clock_doubt(column: Column, scale: Fraction | None) -> str | None:
-    """A clock has one meaning, but two kinds of column suggest that something else was meant."""
+    """A warning where times like 3:05 were probably meant as hours and minutes, or were changed by Excel."""
     if b":" not in column.data:
         return None
     if scale and scale >= SECONDS["h"] and re.search(rb"(?<![0-9:])[0-9]+:[0-9]{2}\0", column.data):

@@ -21,7 +21,7 @@ Read = TypeVar("Read", bound=Cells)
 
 
 class Table:
-    """Rows in the file's order, less the blank ones. `warnings` says what had to be assumed in all read so far."""
+    """A file's non-blank rows, in order. `warnings` lists the assumptions made in the columns read so far."""
 
     def __init__(self, name: str, grid: Grid, options: TableOptions) -> None:
         self.name = name
@@ -85,7 +85,7 @@ class Table:
 
 
 def _misaligned(grid: Grid) -> dict[int, str]:
-    """Rows whose cells may have slipped to the right."""
+    """The rows whose cells may have been shifted to the right by a stray separator."""
     rows = grid.overflowing
     if grid.separator == "," and len(grid.lengths):
         # A split `1,250` can push a blank last cell over the edge, so a row longer than most counts too.

@@ -6,7 +6,7 @@ import numpy as np
 
 from qspec.model.batch import Ints, Mask
 from qspec.tables.cells import DAY, Column, Timestamps
-from qspec.tables.datetimes import Digits, Moments, read_moments
+from qspec.tables.datetimes import DateTimeParts, Digits, parse_datetimes
 from qspec.tables.decimals import choose_decimal
 from qspec.tables.epochs import EXCEL_DAYS_TO_1970, from_origin, read_numbers
 from qspec.tables.errors import TableError, advice, quoted
@@ -26,41 +26,41 @@ def read_timestamps(
 ) -> Timestamps:
     """The column is either numbers or dates and times, whichever most of its cells are."""
     shapes = list(column.shapes())
-    moments = read_moments(column, shapes)
-    blank, is_number = np.zeros((2, len(moments.second)), bool)
+    parsed = parse_datetimes(column, shapes)
+    blank, is_number = np.zeros((2, len(parsed.second)), bool)
     for shape, rows in shapes:
         blank[rows], is_number[rows] = not shape.strip(), len(shape) < 100 and bool(_NUMBER.fullmatch(shape))
-    is_moment = np.where(moments.has_date, moments.either_order | moments.days()[1], moments.has_time)
+    is_datetime = np.where(parsed.has_date, parsed.either_order | parsed.days()[1], parsed.has_time)
     # Plain numbers now and then spell a date such as 20240304, so nearly all must do so to count as dates.
     if (
         dates is None
-        and (is_number & ~is_moment).sum() > (is_moment & ~is_number).sum() + (is_moment & is_number).sum() / 9
+        and (is_number & ~is_datetime).sum() > (is_datetime & ~is_number).sum() + (is_datetime & is_number).sum() / 9
     ):
         return read_numbers(column, shapes, is_number, unit, choose_decimal(column, grid, options.decimal))
-    _settle_order(moments, column, grid, options.dates)
-    day, has_day = moments.days()
-    of_day = (moments.has_time & ~moments.has_date).sum() > has_day.sum()
-    usable = moments.has_time & ~moments.has_date if of_day else has_day
+    _resolve_date_order(parsed, column, grid, options.dates)
+    day, has_day = parsed.days()
+    of_day = (parsed.has_time & ~parsed.has_date).sum() > has_day.sum()
+    usable = parsed.has_time & ~parsed.has_date if of_day else has_day
     faults = {}
     if dates is not None:
-        own = has_day & (moments.year > 1900)  # Databases put a bare time on a day around 1900.
+        own = has_day & (parsed.year > 1900)  # Databases put a bare time on a day around 1900.
         other_day, has_other_day = _read_days(dates, grid, options.dates)
-        of_day = own.sum() * 2 < moments.has_time.sum()
-        faults = dates.faults(moments.has_time & ~own & ~has_other_day, "its date {} can't be read", "2024-03-04")
-        day, usable = np.where(own, day, other_day), own | (moments.has_time & has_other_day)
+        of_day = own.sum() * 2 < parsed.has_time.sum()
+        faults = dates.faults(parsed.has_time & ~own & ~has_other_day, "its date {} can't be read", "2024-03-04")
+        day, usable = np.where(own, day, other_day), own | (parsed.has_time & has_other_day)
     dated = dates is not None or not of_day
     example = "09:30:15" if of_day else "2024-03-04 09:30:15"
     faults = column.faults(~usable & ~blank, "can't read {} as a time like the others", example) | faults
-    faults |= _zone_faults(column, moments.has_zone, usable)
+    faults |= _zone_faults(column, parsed.has_zone, usable)
     usable[list(faults)] = False
-    whole = (day * DAY if dated else 0) + moments.second - moments.zone
-    values, origin = from_origin(whole, moments.fraction, usable)
-    zone = int(moments.zone[usable.argmax()]) if usable.any() else 0
+    whole = (day * DAY if dated else 0) + parsed.second - parsed.zone
+    values, origin = from_origin(whole, parsed.fraction, usable)
+    zone = int(parsed.zone[usable.argmax()]) if usable.any() else 0
     return Timestamps(values, usable, blank, faults, origin=origin, zone=zone, dated=dated, of_day=bool(of_day))
 
 
 def _zone_faults(column: Column, has_zone: Mask, usable: Mask) -> dict[int, str]:
-    """Times with a zone and times without can't be put in order, so the fewer are refused."""
+    """Refuses the times with a zone or those without, whichever are fewer, since the two can't be ordered."""
     if (has_zone & usable).sum() * 2 > usable.sum():
         return column.faults(usable & ~has_zone, "{} has no time zone", "the others, which have one")
     return column.faults(usable & has_zone, "{} has a time zone", "the others, which have none")
@@ -68,27 +68,27 @@ def _zone_faults(column: Column, has_zone: Mask, usable: Mask) -> dict[int, str]
 
 def _read_days(dates: Column, grid: Grid, order: str | None) -> tuple[Ints, Mask]:
     shapes = list(dates.shapes())
-    moments = read_moments(dates, shapes)
-    _settle_order(moments, dates, grid, order)
-    day, has_day = moments.days()
+    parsed = parse_datetimes(dates, shapes)
+    _resolve_date_order(parsed, dates, grid, order)
+    day, has_day = parsed.days()
     for shape, rows in shapes:
         if serial := re.fullmatch(" *(?P<day>00000) *", shape):  # A date that lost its format in Excel.
             day[rows], has_day[rows] = Digits(dates).whole(rows, serial, "day") - EXCEL_DAYS_TO_1970, True
     return day, has_day
 
 
-def _settle_order(moments: Moments, column: Column, grid: Grid, order: str | None) -> None:
+def _resolve_date_order(parsed: DateTimeParts, column: Column, grid: Grid, order: str | None) -> None:
     """Dates like 03/04/2024 were taken as day-first; swaps them if the option or the file says otherwise."""
-    either = moments.either_order
+    either = parsed.either_order
     if not either.any():
         return
     if order is None:
-        former, latter = moments.day[either], moments.month[either]
+        former, latter = parsed.day[either], parsed.month[either]
         shown = {DAY_FIRST: (former > 12) & (former <= 31), MONTH_FIRST: (latter > 12) & (latter <= 31)}
         orders = {name for name, rows in shown.items() if (rows & (np.minimum(former, latter) <= 12)).any()}
         orders = orders or _orders_shown(grid)
-        # Within a single day, no gap depends on the order.
-        is_one_day = either.sum() == moments.has_date.sum() and not (np.ptp(former) or np.ptp(latter))
+        # Within a single day, no inter-arrival time depends on the order.
+        is_one_day = either.sum() == parsed.has_date.sum() and not (np.ptp(former) or np.ptp(latter))
         if len(orders) > 1 or not (orders or is_one_day or (former == latter).all()):
             row = int(np.flatnonzero(either)[(former != latter).argmax()])
             reason = "the file has dates in both orders" if orders else "no date in the file tells which"
@@ -96,7 +96,7 @@ def _settle_order(moments: Moments, column: Column, grid: Grid, order: str | Non
             raise TableError(f"{cause}; {advice('dates', DAY_FIRST, MONTH_FIRST)}", row)
         order = orders.pop() if orders else DAY_FIRST
     if order == MONTH_FIRST:
-        moments.day[either], moments.month[either] = moments.month[either], moments.day[either]
+        parsed.day[either], parsed.month[either] = parsed.month[either], parsed.day[either]
 
 
 def _orders_shown(grid: Grid) -> set[str]:

@@ -6,7 +6,7 @@ import scipy.stats
 from qspec.fitting.sample import Sample
 from qspec.fitting.traffic import traffic_warnings
 from qspec.tables import TableOptions, read_table
-from qspec.tables.logs import arrival_gaps
+from qspec.tables.logs import read_arrivals
 from tests.fitting.logs import stamps, write_log
 
 
@@ -14,8 +14,10 @@ from tests.fitting.logs import stamps, write_log
 def warnings_about(tmp_path):
     def warnings_about(times, precision="ms"):
         table = read_table(write_log(tmp_path / "log.csv", at=stamps(times, precision)), TableOptions(), ["at"])
-        arrivals = arrival_gaps(table, "at")
-        return " ".join(arrivals.warnings + traffic_warnings(arrivals, Sample.of(arrivals.gaps, is_difference=True)))
+        arrivals = read_arrivals(table, "at")
+        return " ".join(
+            arrivals.warnings + traffic_warnings(arrivals, Sample.of(arrivals.interarrivals, is_difference=True))
+        )
 
     return warnings_about
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from qspec.model.metrics import Dimension
 from qspec.spec.quantities import QuantityError, parse_quantity
 from qspec.tables import TableError
-from qspec.tables.logs import arrival_gaps
+from qspec.tables.logs import read_arrivals
 
 quick = settings(
     max_examples=150, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -32,7 +32,7 @@ def test_any_file_is_read_or_refused_and_each_cell_is_a_value_a_blank_or_a_fault
             for cells in (table.quantities(name, Dimension.TIME, "s"), table.timestamps(name)):
                 is_fault = np.isin(np.arange(len(table)), list(cells.faults))
                 assert (1 * ~np.isnan(cells.values) + cells.blank + is_fault == 1).all()
-            assert (arrival_gaps(table, name).gaps >= 0).all()
+            assert (read_arrivals(table, name).interarrivals >= 0).all()
 
 
 @quick

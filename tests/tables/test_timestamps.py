@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from qspec.tables import TableError
-from qspec.tables.logs import arrival_gaps, unit_in_header
+from qspec.tables.logs import read_arrivals, unit_in_header
 
 MOMENT = datetime(2024, 3, 14, 21, 5, 7, tzinfo=UTC).timestamp()
 
@@ -116,16 +116,16 @@ def test_gaps_are_sorted_within_periods_and_never_cross_them(read):
             "2024-03-04,00:00:30,",
         ]
     )
-    arrivals = arrival_gaps(read(content), "at", "day", "shift")
-    assert (arrivals.rows.tolist(), arrivals.gaps.tolist()) == ([3, 1, 4, 2, 0], [10, 0, 30])
+    arrivals = read_arrivals(read(content), "at", "day", "shift")
+    assert (arrivals.rows.tolist(), arrivals.interarrivals.tolist()) == ([3, 1, 4, 2, 0], [10, 0, 30])
     assert [cause[:9] for cause in arrivals.unusable.values()] == ["t.csv:7:2", "t.csv:8:3"]
 
 
 def test_nights_draw_a_warning_until_the_days_are_marked(read):
     table = read(column(*(f"2024-03-0{day} 09:{minute:02d}" for day in (4, 5) for minute in range(60))))
-    assert "--group" in arrival_gaps(table, "at").warnings[0]
-    by_day = arrival_gaps(table, "at", group="at")
-    assert (set(by_day.gaps), by_day.warnings) == ({60}, [])
+    assert "--group" in read_arrivals(table, "at").warnings[0]
+    by_day = read_arrivals(table, "at", group="at")
+    assert (set(by_day.interarrivals), by_day.warnings) == ({60}, [])
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -133,18 +133,18 @@ def test_nights_draw_a_warning_until_the_days_are_marked(read):
 @pytest.mark.parametrize("minutes", [3, 60])
 def test_times_of_day_run_on_past_midnight(read, order, group, minutes):
     cells = [f"{minute // 60 % 24}:{minute % 60:02d}" for minute in range(1440 - minutes, 1440 + minutes)]
-    assert set(arrival_gaps(read(column(*cells[::order])), "at", group=group).gaps) == {60}
+    assert set(read_arrivals(read(column(*cells[::order])), "at", group=group).interarrivals) == {60}
 
 
 def test_shuffled_times_of_day_are_one_day(read):
     cells = [f"{minute // 60}:{minute % 60:02d}" for minute in np.random.default_rng(0).permutation(1440)]
-    arrivals = arrival_gaps(read(column(*cells)), "at")
-    assert (set(arrivals.gaps), arrivals.warnings) == ({60}, [])
+    arrivals = read_arrivals(read(column(*cells)), "at")
+    assert (set(arrivals.interarrivals), arrivals.warnings) == ({60}, [])
 
 
 def test_gaps_named_as_arrival_times_draw_a_warning(read):
     gaps = np.random.default_rng(0).exponential(20, 200).round(1)
-    assert "looks like gaps" in arrival_gaps(read(column(*gaps)), "at").warnings[0]
+    assert "looks like gaps" in read_arrivals(read(column(*gaps)), "at").warnings[0]
 
 
 @pytest.mark.parametrize(

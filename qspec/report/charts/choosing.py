@@ -8,7 +8,7 @@ from qspec.model import metrics
 from qspec.model.batch import Mask
 from qspec.model.problem import ALL
 from qspec.report.charts.layout import Direction, Grid, by_part, directions, is_forecast, part_rows
-from qspec.report.charts.shapes import Bars, Chart, Curves, HeatMap, Panel, Ruler, Series
+from qspec.report.charts.shapes import Bars, Chart, ChartAxis, Curves, HeatMap, Panel, Series
 from qspec.report.description.networks import MOST_STATIONS_SHOWN
 from qspec.report.view import View
 from qspec.report.wording import capitalised, series
@@ -43,7 +43,7 @@ class _Chooser:
         elif len(self.directions) == 1 and 1 < len(view.named(Role.ANSWER)) <= _MOST_LINES and not self.asked:
             yield from (self._servers_by_station(), *map(self._metric, utilization))
         elif self.directions:
-            yield from map(self._metric, self.asked or self._telling())
+            yield from map(self._metric, self.asked or self._informative_metrics())
             if view.is_network and stations <= _MOST_LINES and not self.asked and len(self.directions) == 1:
                 yield from map(self._metric, utilization)
         elif view.is_network and stations <= MOST_STATIONS_SHOWN:
@@ -53,16 +53,16 @@ class _Chooser:
         if view.problem.measure.states and not view.is_network and len(view.totals) <= _MOST_LINES:
             yield self._states()
 
-    def _telling(self) -> list[str]:
-        """A search holds its targets' metrics near their bounds, so there the utilization says more."""
+    def _informative_metrics(self) -> list[str]:
+        """The metrics to chart. A search holds its targets' metrics near their bounds, so it adds the utilization."""
         view = self.view
         beside = ["utilization"] if view.plan.search and not view.is_network else []
         names = [name for name in (*view.named(Role.ANSWER)[:3], *beside, *view.key_metrics) if name in view.columns]
         moving = [name for name in names if name not in view.ranges or not np.isclose(*view.ranges[name], atol=0)]
         return list(dict.fromkeys(moving or names))[:_USUAL_CHARTS]
 
-    def _holding(self, used: int) -> tuple[Mask, str]:
-        """The rows at the first value of each direction that the chart has no room for, and words that say so."""
+    def _first_slice(self, used: int) -> tuple[Mask, str]:
+        """The rows at the first value of each direction past the first `used`, and words for the title."""
         rest, view = self.directions[used:], self.view
         rows = np.ones(len(view.has_numbers), bool)
         for direction in rest:
@@ -73,12 +73,12 @@ class _Chooser:
         view = self.view
         along, *others = self.directions
         lines: Direction | None = others[0] if others and others[0].size <= most_lines else None
-        rows, held = self._holding(1 + bool(lines))
+        rows, held = self._first_slice(1 + bool(lines))
         target = next((one for one in view.plan.targets if one.metric == name), None)
         station, customer_class = (target and target.station) or ALL, (target and target.customer_class) or ALL
         is_total = name not in view.named(Role.METRIC) or metrics.family_of(name)[0] in metrics.END_TO_END
         if view.is_network and not is_total and (station == ALL or (not lines and name == "utilization")):
-            rows, held = self._holding(1)
+            rows, held = self._first_slice(1)
             return Grid(view, rows & part_rows(view, None, customer_class), along, by_part(view, "station")), held
         if "class" in view.columns and not lines and not target and name in view.named(Role.METRIC) and name != "cost":
             return Grid(view, rows & part_rows(view, station, None), along, by_part(view, "class")), held
@@ -87,22 +87,22 @@ class _Chooser:
 
     def _metric(self, name: str) -> Chart:
         grid, held = self._grid(name)
-        view, ruler, panel = self.view, grid.ruler(), grid.panel(name)
+        view, x_axis, panel = self.view, grid.axis(), grid.panel(name)
         legend, is_over_time = view.label(grid.lines.column) if grid.lines else "", grid.along.column == "t"
         by = series(list(filter(None, ("" if is_over_time else view.label(grid.along.column), legend))))
         title = capitalised(view.label(name) + (" over time" if is_over_time else "") + (by and f" by {by}") + held)
         if len(panel.series) > _MOST_LINES:
-            return HeatMap(name, title, ruler, grid.ruler(of_lines=True), panel, grid.unstable)
-        if ruler.names and len(ruler.names) <= MOST_STATIONS_SHOWN and not is_forecast(view):
-            return Bars(name, title, ruler, panel, grid.all_unstable, np.zeros(len(ruler.names), bool), legend)
-        return Curves(name, title, ruler, [panel], grid.all_unstable, is_forecast(view), legend)
+            return HeatMap(name, title, x_axis, grid.axis(of_lines=True), panel, grid.unstable)
+        if x_axis.names and len(x_axis.names) <= MOST_STATIONS_SHOWN and not is_forecast(view):
+            return Bars(name, title, x_axis, panel, grid.all_unstable, np.zeros(len(x_axis.names), bool), legend)
+        return Curves(name, title, x_axis, [panel], grid.all_unstable, is_forecast(view), legend)
 
     def _servers_by_station(self) -> Curves:
         names = self.view.named(Role.ANSWER)
         grid, _ = self._grid(names[0])
         panel = Panel("servers", [grid.panel(name).series[0] for name in names], is_whole=True)
         title = f"Servers by {self.view.label(grid.along.column)}"
-        return Curves("servers", title, grid.ruler(), [panel], grid.all_unstable)
+        return Curves("servers", title, grid.axis(), [panel], grid.all_unstable)
 
     def _forecast(self) -> Curves:
         view = self.view
@@ -115,24 +115,25 @@ class _Chooser:
         grid, held = grids[0]
         title = capitalised(series(list(map(view.label, names))) + held)
         legend = view.label(grid.lines.column) if grid.lines else ""
-        return Curves("forecast", title, grid.ruler(), panels, grid.all_unstable, as_steps=True, legend_title=legend)
+        return Curves("forecast", title, grid.axis(), panels, grid.all_unstable, as_steps=True, legend_title=legend)
 
     def _by_part(self, name: str, column: str) -> Bars:
         view = self.view
         rows = part_rows(view, None, ALL) if column == "station" else part_rows(view, ALL, None)
         grid = Grid(view, rows, by_part(view, column), None)
-        ruler = grid.ruler()
-        is_bottleneck = np.isin(np.array(ruler.names), view.words("bottleneck").distinct())
+        x_axis = grid.axis()
+        is_bottleneck = np.isin(np.array(x_axis.names), view.words("bottleneck").distinct())
         title = capitalised(f"{view.label(name)} by {column}")
-        return Bars(name, title, ruler, grid.panel(name), grid.unstable[0], is_bottleneck)
+        return Bars(name, title, x_axis, grid.panel(name), grid.unstable[0], is_bottleneck)
 
     def _states(self) -> Chart:
         view, names = self.view, self.view.problem.measure.state_columns
         rows = view.totals[view.has_numbers[view.totals]]
         probabilities, widths = (np.array([100 * view.numbers(name + end) for name in names]) for end in ("", "_ci"))
         lines = [Series(view.where(row), probabilities[:, row], widths[:, row]) for row in rows]
-        ruler, nowhere = Ruler("number in the system", np.arange(len(names), dtype=float)), np.zeros(len(names), bool)
-        panel, title = Panel("chance (%)", lines), "Distribution of the number in the system"
+        x_axis = ChartAxis("number in the system", np.arange(len(names), dtype=float))
+        nowhere = np.zeros(len(names), bool)
+        panel, title = Panel("probability (%)", lines), "Distribution of the number in the system"
         if len(lines) == 1 and len(names) <= 100:
-            return Bars("states", title, ruler, panel, nowhere, nowhere)
-        return Curves("states", title, ruler, [panel], nowhere)
+            return Bars("states", title, x_axis, panel, nowhere, nowhere)
+        return Curves("states", title, x_axis, [panel], nowhere)

@@ -59,9 +59,9 @@ def _legend_name(series: Series, among: int) -> str | None:
 
 
 def _curves(figure: Figure, chart: Curves) -> None:
-    positions = chart.ruler.positions
+    positions = chart.x_axis.positions
     # An interval runs from its own label to the next one's.
-    edges = np.append(positions, positions[-1] + 1) if chart.as_steps else frames.edges(chart.ruler)
+    edges = np.append(positions, positions[-1] + 1) if chart.as_steps else frames.edges(chart.x_axis)
     stack = figure.subplots(len(chart.panels), sharex=True, squeeze=False)[:, 0]
     for axes, panel in zip(stack, chart.panels, strict=True):
         for index, series in enumerate(panel.series):
@@ -69,11 +69,11 @@ def _curves(figure: Figure, chart: Curves) -> None:
             _curve(axes, edges if chart.as_steps else positions, series, style)
         frames.shade(axes, edges, chart.unstable)
         frames.finish(axes, panel, chart.legend_title, may_be_log=not chart.as_steps)
-    frames.mark(stack[-1].xaxis, chart.ruler)
+    frames.mark(stack[-1].xaxis, chart.x_axis)
 
 
 def _curve(axes: Axes, x: Floats, series: Series, style: dict[str, Any]) -> None:
-    """With one more `x` than values, it is drawn as steps."""
+    """Draws one series, as steps if there is one more `x` than there are values."""
     as_steps = len(x) > len(series.values)
     y, spread = (np.pad(one, (0, int(as_steps)), "edge") for one in (series.values, series.half_widths))
     axes.plot(
@@ -94,7 +94,7 @@ def _curve(axes: Axes, x: Floats, series: Series, style: dict[str, Any]) -> None
 def _bars(axes: Axes, chart: Bars) -> None:
     count = len(chart.panel.series)
     for index, series in enumerate(chart.panel.series):
-        x = chart.ruler.positions + 0.7 * ((index + 0.5) / count - 0.5)
+        x = chart.x_axis.positions + 0.7 * ((index + 0.5) / count - 0.5)
         colours = np.where(chart.highlighted, _COLOURS[1], _COLOURS[index]).tolist()
         errors = series.half_widths if np.any(series.half_widths > 0) else None
         bars = axes.bar(x, series.values, 0.7 / count, color=colours, yerr=errors, label=_legend_name(series, count))
@@ -102,10 +102,10 @@ def _bars(axes: Axes, chart: Bars) -> None:
             axes.bar_label(bars, list(map(_bar_label, series.values)), padding=2, fontsize=9)
     if chart.highlighted.any():
         axes.fill_between([], [], color=_COLOURS[1], label="bottleneck")
-    frames.shade(axes, frames.edges(chart.ruler), chart.unstable)
+    frames.shade(axes, frames.edges(chart.x_axis), chart.unstable)
     frames.finish(axes, chart.panel, chart.legend_title)
     axes.set_ylim(top=1.04 * axes.get_ylim()[1])
-    frames.mark(axes.xaxis, chart.ruler, name_each=True)
+    frames.mark(axes.xaxis, chart.x_axis, name_each=True)
 
 
 def _bar_label(value: float) -> str:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from qspec.model.batch import Floats, Mask
-from qspec.report.charts.shapes import Panel, Ruler
+from qspec.report.charts.shapes import ChartAxis, Panel
 from qspec.report.document import printable
 
 ALERT, UNSTABLE = "#b3261e", "#e4e7eb"
@@ -26,12 +26,12 @@ def short(text: str, most: int = 32) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
-def edges(ruler: Ruler) -> Floats:
-    """The bounds of the stretch that each position stands for."""
-    x = np.log(ruler.positions) if ruler.is_log else ruler.positions
+def edges(chart_axis: ChartAxis) -> Floats:
+    """The edges of the cells that are centred on the axis's positions."""
+    x = np.log(chart_axis.positions) if chart_axis.is_log else chart_axis.positions
     middles = (x[1:] + x[:-1]) / 2
     bounds = np.r_[2 * x[0] - middles[0], middles, 2 * x[-1] - middles[-1]] if len(x) > 1 else x + np.array([-0.5, 0.5])
-    return np.asarray(np.exp(bounds) if ruler.is_log else bounds)
+    return np.asarray(np.exp(bounds) if chart_axis.is_log else bounds)
 
 
 def shade(axes: Axes, bounds: Floats, unstable: Mask) -> None:
@@ -59,7 +59,7 @@ def finish(axes: Axes, panel: Panel, legend_title: str = "", *, may_be_log: bool
 
 
 def legend(axes: Axes, title: str = "") -> None:
-    """Above the data, so that charts keep one width."""
+    """Draws the legend above the data, so that all charts have the same width."""
     handles, names = axes.get_legend_handles_labels()
     if names:
         if title:
@@ -88,19 +88,19 @@ def plain_log_ticks(axis: Any) -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def mark(axis: Any, ruler: Ruler, *, name_each: bool = False) -> None:
-    """Names that don't all fit are thinned out, or with `name_each` slanted."""
-    axis.set_label_text(short(ruler.label, 60))
-    if ruler.names:
-        names = [short(name, 20) for name in ruler.names]
+def mark(axis: Any, chart_axis: ChartAxis, *, name_each: bool = False) -> None:
+    """Labels an axis and sets its ticks. Names that don't fit are thinned out, or slanted with `name_each`."""
+    axis.set_label_text(short(chart_axis.label, 60))
+    if chart_axis.names:
+        names = [short(name, 20) for name in chart_axis.names]
         room = _LETTERS_ACROSS // (max(map(len, names)) + 2) if axis.axis_name == "x" else _LINES_UP
         every = math.ceil(len(names) / room)
         if every > 1 and name_each:
-            axis.set_ticks(ruler.positions, names, rotation=40, ha="right", rotation_mode="anchor")
+            axis.set_ticks(chart_axis.positions, names, rotation=40, ha="right", rotation_mode="anchor")
         else:
-            axis.set_ticks(ruler.positions[::every], names[::every])
-    elif ruler.is_log:
+            axis.set_ticks(chart_axis.positions[::every], names[::every])
+    elif chart_axis.is_log:
         axis.axes.set(**{f"{axis.axis_name}scale": "log"})
         plain_log_ticks(axis)
     else:
-        axis.set_major_locator(ticker.MaxNLocator(10, steps=_ROUND_STEPS, integer=not np.any(ruler.positions % 1)))
+        axis.set_major_locator(ticker.MaxNLocator(10, steps=_ROUND_STEPS, integer=not np.any(chart_axis.positions % 1)))

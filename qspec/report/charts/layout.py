@@ -1,4 +1,4 @@
-"""Arranges a table's rows in a grid: along a ruler, and a line for each value of a second thing."""
+"""Arranges a table's rows for a chart: one dimension along the x axis, and a line for each value of another."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from qspec.model.batch import Floats, Ints, Mask
 from qspec.model.metrics import Dimension
 from qspec.model.problem import ALL
 from qspec.model.targets import Target
-from qspec.report.charts.shapes import Panel, Ruler, Series
+from qspec.report.charts.shapes import ChartAxis, Panel, Series
 from qspec.report.view import View
 from qspec.report.wording import Unit, bound_of
 
@@ -24,7 +24,7 @@ class Direction:
 
 
 def directions(view: View) -> list[Direction]:
-    """The time and the axes, the best ruler first."""
+    """The time and the study's axes, with the one that best suits the x axis first."""
     found = []
     for axis in view.axes:
         if column := view.leading_column(axis):
@@ -53,7 +53,7 @@ def by_part(view: View, column: str) -> Direction:
 
 
 def part_rows(view: View, station: str | None, customer_class: str | None) -> Mask:
-    """The rows of one station and class. None is every one but the total."""
+    """The rows of one station and class. None selects every station or class, without their total."""
     mask = np.ones(len(view.has_numbers), bool)
     for column, name in (("station", station), ("class", customer_class)):
         if column in view.columns:
@@ -62,7 +62,7 @@ def part_rows(view: View, station: str | None, customer_class: str | None) -> Ma
 
 
 class Grid:
-    """`rows[line, position]` is a row of the table, or -1."""
+    """The rows of a chart. `rows[line, position]` is a row of the table, or -1 where there is none."""
 
     def __init__(self, view: View, chosen: Mask, along: Direction, lines: Direction | None) -> None:
         self.view, self.along, self.lines = view, along, lines
@@ -78,7 +78,7 @@ class Grid:
         keys = self.view.numbers(direction.column) if direction.is_numeric else direction.positions
         return np.unique(keys[rows], return_inverse=True)[1]
 
-    def ruler(self, *, of_lines: bool = False) -> Ruler:
+    def axis(self, *, of_lines: bool = False) -> ChartAxis:
         direction = self.lines if of_lines and self.lines else self.along
         view, rows = self.view, self.rows.max(axis=1 if of_lines else 0)
         values = view.numbers(direction.column)[rows]
@@ -87,13 +87,13 @@ class Grid:
             names = [
                 str(number + 1) if is_unnamed else view.cell(direction.column, row) for number, row in enumerate(rows)
             ]
-            return Ruler(
+            return ChartAxis(
                 "row" if is_unnamed else view.label(direction.column), np.arange(len(rows), dtype=float), names
             )
         unit = self._unit(direction.column, values)
         steps = np.diff(values)
         is_log = len(values) > 2 and values[0] > 0 and values[-1] >= 20 * values[0] and steps.max() > 8 * steps.min()
-        return Ruler(unit.label(view.label(direction.column)), values * unit.factor, is_log=bool(is_log))
+        return ChartAxis(unit.label(view.label(direction.column)), values * unit.factor, is_log=bool(is_log))
 
     def _unit(self, name: str, values: Floats) -> Unit:
         positive = values[np.isfinite(values) & (values > 0)]
@@ -106,7 +106,7 @@ class Grid:
         return np.where((self.rows >= 0) & usable & np.isfinite(values), values, np.nan)
 
     def _shows(self, target: Target) -> bool:
-        """Stations and classes differ only along one edge of the grid or the other."""
+        """Whether the chart has a row that the target covers. Only the grid's edges need checking."""
         rows = (*self.rows.max(axis=1), *self.rows.max(axis=0)[:50])
         return any(self.view.is_judged(target, row) for row in rows)
 

@@ -7,8 +7,8 @@ from qspec.model.batch import Floats, Mask
 
 
 @dataclass(frozen=True)
-class Ruler:
-    """Positions along one direction. With `names` they are 0, 1, 2…"""
+class ChartAxis:
+    """An axis of a chart. If it has `names`, its positions are 0, 1, 2…"""
 
     label: str
     positions: Floats
@@ -34,11 +34,11 @@ class Panel:
 
 @dataclass(frozen=True)
 class Curves:
-    """Panels above each other, over one ruler."""
+    """Panels above each other, which share the x axis."""
 
     key: str
     title: str
-    ruler: Ruler
+    x_axis: ChartAxis
     panels: list[Panel]
     unstable: Mask  # By position.
     as_steps: bool = False
@@ -49,7 +49,7 @@ class Curves:
 class Bars:
     key: str
     title: str
-    ruler: Ruler
+    x_axis: ChartAxis
     panel: Panel
     unstable: Mask
     highlighted: Mask
@@ -60,8 +60,8 @@ class Bars:
 class HeatMap:
     key: str
     title: str
-    across: Ruler
-    up: Ruler
+    across: ChartAxis
+    up: ChartAxis
     panel: Panel  # A series for each position of `up`.
     unstable: Mask  # Over (up, across).
 

@@ -9,7 +9,7 @@ from qspec.report.headline import judged, searched, unjudged
 from qspec.report.view import View
 from qspec.report.wording import counted, sentence, series
 
-_TROUBLE = {
+_STATUS_WORDS = {
     Status.UNSTABLE: "unstable",
     Status.DEADLOCK: "deadlocked",
     Status.INFEASIBLE: "infeasible",
@@ -23,7 +23,7 @@ def headline(view: View) -> str:
     if len(view.totals) == 1 and not view.has_numbers[row := view.totals[0]]:
         status, note = Status[view.word("status", row).upper()], view.word("note", row)
         is_about_system = status in (Status.UNSTABLE, Status.DEADLOCK)
-        return f"The system is {_TROUBLE[status]}. {note}" if is_about_system else f"There is no answer. {note}"
+        return f"The system is {_STATUS_WORDS[status]}. {note}" if is_about_system else f"There is no answer. {note}"
     return " ".join(map(sentence, filter(None, (*_answer(view), _bottleneck(view), *_caveats(view)))))
 
 
@@ -50,10 +50,10 @@ def _bottleneck(view: View) -> str:
 
 def _caveats(view: View) -> Iterator[str]:
     results = view.results
-    trouble = [(results.statuses[status], words) for status, words in _TROUBLE.items() if results.statuses[status]]
-    if trouble:
-        counts = [f"{count:,} {'is' if count == 1 else 'are'} {words}" for count, words in trouble]
-        yield f"of {counted(results.size, 'row')}, {series(counts)}" if results.size > 1 else f"it is {trouble[0][1]}"
+    not_ok = [(results.statuses[status], words) for status, words in _STATUS_WORDS.items() if results.statuses[status]]
+    if not_ok:
+        counts = [f"{count:,} {'is' if count == 1 else 'are'} {words}" for count, words in not_ok]
+        yield f"of {counted(results.size, 'row')}, {series(counts)}" if results.size > 1 else f"it is {not_ok[0][1]}"
     if np.isinf(view.numbers("Wq")[view.has_numbers]).any():
         yield "some mean waits are infinite; the notes say why"
     methods = results.methods - {""}

@@ -26,7 +26,7 @@ def _of_one(view: View, row: int, is_met: bool) -> str:
 
 
 def _readings(view: View, total: int) -> str:
-    """What a point gives for the targets that it misses, or for all if it misses none."""
+    """A point's values for the targets that it misses, or for all targets if it misses none."""
     if not view.has_numbers[total]:
         return f"is {view.word('status', total)}"
     rows = [(target, view.row_judged(target, total)) for target in view.plan.targets]
@@ -39,7 +39,7 @@ def _readings(view: View, total: int) -> str:
 
 
 def _along_one_axis(view: View, is_met: Mask) -> list[str]:
-    """Where one number varies, and the points that meet the targets are one stretch that ends inside its range."""
+    """The headline where one number varies, and the targets are met on one stretch that ends inside its range."""
     columns = list(filter(None, (*map(view.leading_column, view.axes), view.columns.get("t"))))
     if len(columns) != 1 or not columns[0].dimension or view.is_thinned or "scenarios" in view.study.root:
         return []
@@ -84,10 +84,10 @@ def _noun(view: View) -> str:
 
 
 def _extreme_miss(view: View, totals: Ints, *, worst: bool) -> int:
-    """By how far a point's worst target is off, relative to its bound."""
-    gaps = np.full(len(totals), -np.inf)
+    """The point that misses its targets by the most, or by the least, relative to their bounds."""
+    worst_excess = np.full(len(totals), -np.inf)
     for target in view.plan.targets:
         rows = totals[:, None] + 1 - len(view.problem.parts) + np.array(view.problem.parts_judged_by(target))
         excess = (view.numbers(target.metric)[rows] - target.bound) / (target.bound or 1)
-        gaps = np.fmax(gaps, np.fmax.reduce(excess if target.is_ceiling else -excess, axis=1))
-    return int(totals[gaps.argmax() if worst else gaps.argmin()])
+        worst_excess = np.fmax(worst_excess, np.fmax.reduce(excess if target.is_ceiling else -excess, axis=1))
+    return int(totals[worst_excess.argmax() if worst else worst_excess.argmin()])

@@ -15,7 +15,7 @@ def the_targets(view: View) -> str:
 
 
 def reading(target: Target, value: str) -> str:
-    """'a service level of 79.6%'."""
+    """A phrase such as 'a service level of 79.6%'."""
     return f"{with_article(subject_of(target))} of {value or 'none'}"
 
 
@@ -24,9 +24,10 @@ def staff_at(view: View, row: int) -> str:
 
 
 def best_servers(view: View, rows: Ints, metric: str | None = None) -> list[tuple[int, str]]:
-    """In a grid of servers against something else: at each end of that, the one of `rows` with the least `metric`.
+    """For a sweep of servers against one other input, the best row at each end of that input's range.
 
-    Each comes with words for its end. Without a metric it is the fewest servers. Empty for any other study.
+    The best of `rows` has the least `metric`, or without one the fewest servers. Each row comes with a phrase that
+    describes it. The list is empty for any other kind of study.
     """
     swept = [view.columns[name] for name in view.named(Role.INPUT) if view.is_servers(name)]
     axis = swept[0].axis if swept else None

@@ -13,7 +13,7 @@ from qspec.spec.files import Files, blaming
 from qspec.spec.nodes import SpecNode
 from qspec.spec.quantities import SECONDS, QuantityError, unit_named
 from qspec.tables import Table
-from qspec.tables.logs import arrival_gaps
+from qspec.tables.logs import read_arrivals
 
 _ARRIVAL_ONLY = ("date", "dates", "group")
 
@@ -40,10 +40,10 @@ def _interarrival_times(node: SpecNode, files: Files) -> Observed:
     column, date, group, unit = (node.setting(key) for key in ("column", "date", "group", "unit"))
     table = files.table(node, [name for name in (column, date, group) if name])
     with blaming(node["column"]):
-        log = arrival_gaps(table, column, date, group, unit)
+        log = read_arrivals(table, column, date, group, unit)
     # Periods are joined end to end, so a later period's first arrival is merged with the previous period's last.
     rows = log.rows[~log.opens | (np.arange(len(log.rows)) == 0)]
-    return Observed(table, log.gaps, log.has_unit, None, rows, log.unusable, log.warnings)
+    return Observed(table, log.interarrivals, log.has_unit, None, rows, log.unusable, log.warnings)
 
 
 def _durations(node: SpecNode, files: Files) -> Observed:
