@@ -26,8 +26,8 @@ def _measure(title: str, families: Mapping[str, Sequence[models.Spec]], truth: M
     for name, specs in families.items():
         totals, stations, warned = np.array([_errors(spec, truth) for spec in specs]).T
         unwarned = f"{totals[warned == 0].max():.1%}" if not warned.all() else "–"
-        spreads = [f"{np.median(errors):.1%} / {errors.max():.1%}" for errors in (totals, stations)]
-        rows.append([name, len(specs), *spreads, int(warned.sum()), unwarned])
+        summaries = [f"{np.median(errors):.1%} / {errors.max():.1%}" for errors in (totals, stations)]
+        rows.append([name, len(specs), *summaries, int(warned.sum()), unwarned])
     print_table(f"{title}: median / largest error", HEADER, rows)
 
 
@@ -41,10 +41,10 @@ def main() -> None:
     _measure("Linearizer against convolution", closed, {"method": "exact"})
     _measure("Linearizer against simulation", {"1 class of 3–30, SCVs 0–4": models.closed_general(30, 5)}, SIMULATED)
     opened = {
-        "lines, SCVs 0.25–2": models.open_networks(15, 1, feedback=False, scvs=MILD),
+        "tandem, SCVs 0.25–2": models.open_networks(15, 1, feedback=False, scvs=MILD),
         "feedback, SCVs 0.25–2": models.open_networks(15, 2, feedback=True, scvs=MILD),
         "3 classes, SCVs 0.25–2": models.class_routes(10, 3),
-        "lines, SCVs 0–8": models.open_networks(15, 4, feedback=False, scvs=WIDE),
+        "tandem, SCVs 0–8": models.open_networks(15, 4, feedback=False, scvs=WIDE),
         "feedback, SCVs 0–8": models.open_networks(15, 5, feedback=True, scvs=WIDE),
         "late bottleneck, SCVs 0–8": models.late_bottlenecks(),
     }

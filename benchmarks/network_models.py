@@ -28,7 +28,7 @@ def _open(arrival_scv: float, routing: np.ndarray, loads: np.ndarray, scvs: np.n
 
 
 def open_networks(count: int, seed: int, *, feedback: bool, scvs: tuple[float, ...]) -> list[Spec]:
-    """Three to six stations of one to five servers at 50% to 90% load: a line, or a line with skips and returns."""
+    """Three to six stations of one to five servers at 50% to 90% load: in tandem, with or without skips and returns."""
     random, specs = np.random.default_rng(seed), []
     for _ in range(count):
         size = int(random.integers(3, 7))
@@ -58,19 +58,19 @@ def late_bottlenecks() -> list[Spec]:
 
 
 def class_routes(count: int, seed: int) -> list[Spec]:
-    """Three classes, each with its own services and its own way through three of five FCFS stations."""
+    """Three classes, each with its own services and its own path through three of five FCFS stations."""
     random, specs = np.random.default_rng(seed), []
     for _ in range(count):
-        ways = [[0, 2, 4], [1, 2, 3], np.sort(random.choice(5, 3, replace=False)).tolist()]
-        means = random.uniform(0.3, 1, (3, 5)) * [np.isin(range(5), way) for way in ways]
+        paths = [[0, 2, 4], [1, 2, 3], np.sort(random.choice(5, 3, replace=False)).tolist()]
+        means = random.uniform(0.3, 1, (3, 5)) * [np.isin(range(5), path) for path in paths]
         means *= random.uniform(0.5, 0.9, 5) / means.sum(axis=0)
         classes = {}
-        for index, way in enumerate(ways):
-            stops = [{"service": gamma(means[index, node], random.choice([0.25, 0.5, 1, 2]))} for node in way]
+        for index, path in enumerate(paths):
+            stops = [{"service": gamma(means[index, node], random.choice([0.25, 0.5, 1, 2]))} for node in path]
             stops[0]["arrival"] = gamma(1.0, random.choice([0.25, 0.5, 1, 2]))
-            for stop, onward in zip(stops, way[1:], strict=False):
+            for stop, onward in zip(stops, path[1:], strict=False):
                 stop["next"] = f"s{onward}"
-            classes[f"c{index}"] = {"stations": {f"s{node}": stop for node, stop in zip(way, stops, strict=True)}}
+            classes[f"c{index}"] = {"stations": {f"s{node}": stop for node, stop in zip(path, stops, strict=True)}}
         specs.append({"stations": {f"s{node}": {"servers": 1} for node in range(5)}, "classes": classes})
     return specs
 

@@ -11,7 +11,7 @@ from qspec.model.problem import Measure, MethodChoice, Problem
 from qspec.model.station import Station, Stream
 
 
-def staged(mean: float, scv: float) -> Distribution:
+def two_moment_ph(mean: float, scv: float) -> Distribution:
     """Constant or Erlang up to an SCV of 1, and balanced hyperexponential above."""
     family = Gamma if scv <= 1 else BalancedHyperexponential
     return family(np.float64(mean), np.float64(scv))
@@ -24,15 +24,17 @@ def problem_of(
     return Problem(station, measure=Measure(**measure), method=method)
 
 
-def staged_problem(
+def ph_problem(
     servers: float, utilization: float, arrival_scv: float, service_scv: float, **options: Any
 ) -> Problem[Station]:
-    return problem_of(staged(1 / (servers * utilization), arrival_scv), staged(1, service_scv), servers, **options)
+    return problem_of(
+        two_moment_ph(1 / (servers * utilization), arrival_scv), two_moment_ph(1, service_scv), servers, **options
+    )
 
 
 def level_size(servers: float, arrival_scv: float, service_scv: float) -> int:
     """States for each number in the system. A constant time counts as one phase."""
-    arrival, service = (int(staged(1, scv).phases) if scv else 1 for scv in (arrival_scv, service_scv))
+    arrival, service = (int(two_moment_ph(1, scv).phases) if scv else 1 for scv in (arrival_scv, service_scv))
     return arrival * comb(int(servers) + service - 1, service - 1)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 import qspec
 from benchmarks.harness import best_seconds, print_table
-from benchmarks.renewal_models import staged
+from benchmarks.renewal_models import two_moment_ph
 
 AGREEMENT = 1e-5
 
@@ -31,7 +31,10 @@ class Model(NamedTuple):
         return f"{self.arrival}/{self.service}/{self.servers}"
 
     def phase_types(self, rate: float) -> tuple[np.ndarray, ...]:
-        return (*staged(1 / rate, self.arrival_scv).phase_type(), *staged(1, self.service_scv).phase_type())
+        return (
+            *two_moment_ph(1 / rate, self.arrival_scv).phase_type(),
+            *two_moment_ph(1, self.service_scv).phase_type(),
+        )
 
 
 Peer = Callable[[Model, float], float]
@@ -58,15 +61,15 @@ def most_queue_stages(model: Model, rate: float) -> float:
     from most_queue.random.map_ph import MAPParams, PHParams
     from most_queue.theory.matrix.map_phc import MapPhCCalc
 
-    start, gaps, *service = model.phase_types(rate)
+    start, arrivals, *service = model.phase_types(rate)
     solver = MapPhCCalc(model.servers)
-    solver.set_sources(MAPParams(gaps, np.outer(-gaps.sum(axis=1), start)))
+    solver.set_sources(MAPParams(arrivals, np.outer(-arrivals.sum(axis=1), start)))
     solver.set_servers(PHParams(*service))
     return float(solver.run().w[0])
 
 
 def most_queue_constant(model: Model, rate: float) -> float:
-    """The chance of waiting, since this solver gives only states."""
+    """The probability of waiting, since this solver gives only states."""
     from most_queue.theory.fifo.m_d_n import MDn
 
     solver = MDn(model.servers)

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from benchmarks.harness import print_table
-from benchmarks.renewal_models import level_size, staged_problem, summary
+from benchmarks.renewal_models import level_size, ph_problem, summary
 from qspec.model.batch import Floats
 from qspec.model.problem import MethodChoice, SimulationSettings
 from qspec.numerics.erlang import erlang_c
@@ -22,11 +22,11 @@ METRICS = ("Wq", "p_wait", "Wq_p99", "W_p99")
 LARGEST_LEVEL = 1500
 LONG_RUN = SimulationSettings(precision=np.float64(1e-6), max_customers=np.float64(20_000_000))
 
-Point = tuple[float, ...]  # Servers, utilization, and the SCVs of the gaps and of service.
+Point = tuple[float, ...]  # Servers, utilization, and the SCVs of arrivals and of service.
 
 
 def solved(point: Point, method: MethodChoice) -> list[float]:
-    solution = router.solve(staged_problem(*point, method=method, percentiles=(99.0,)))
+    solution = router.solve(ph_problem(*point, method=method, percentiles=(99.0,)))
     return [solution[name].item() for name in METRICS]
 
 
@@ -79,11 +79,11 @@ def print_largest(points: list[Point]) -> None:
     """Chains too large to solve in minutes are simulated, at loads where enough wait to measure it."""
     rows = []
     for point in points:
-        simulated = router.solve(replace(staged_problem(*point, method="simulate"), simulation=LONG_RUN))
+        simulated = router.solve(replace(ph_problem(*point, method="simulate"), simulation=LONG_RUN))
         wait, margin = simulated["Wq"].item(), simulated["Wq_ci"].item()
         found = solved(point, "approximate")[0]
         rows.append([*point, wait, f"{margin / wait:.1%}", f"{found / wait - 1:+.1%}"])
-    header = ["servers", "ρ", "SCV of gaps", "SCV of service", "simulated Wq", "±", "error"]
+    header = ["servers", "ρ", "SCV of arrivals", "SCV of service", "simulated Wq", "±", "error"]
     print_table("The largest chains, against simulation", header, rows)
 
 

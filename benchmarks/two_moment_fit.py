@@ -6,7 +6,7 @@ Utilizations are drawn from a continuous range, so no point is on the grid that 
 import numpy as np
 
 from benchmarks.harness import print_table
-from benchmarks.renewal_models import level_size, staged_problem
+from benchmarks.renewal_models import level_size, ph_problem
 from qspec.model.batch import Floats
 from qspec.numerics import two_moments
 from qspec.solvers import router
@@ -35,23 +35,25 @@ def exact_sample(seed: int, count: int) -> Floats:
     while len(rows) < count:
         servers, utilization, *scvs = point = random_point(generator)
         if utilization >= 0.35 and level_size(servers, *scvs) <= 300:
-            solved = router.solve(staged_problem(*point))
+            solved = router.solve(ph_problem(*point))
             if solved["p_wait"].item() > 1e-6:
                 rows.append((*point, solved["Wq"].item(), solved["p_wait"].item()))
     return np.array(rows)
 
 
 def fit(sample: Floats) -> Floats:
-    servers, utilization, arrival_scv, service_scv, wait, chance = sample.T
+    servers, utilization, arrival_scv, service_scv, wait, probability = sample.T
     terms = two_moments.terms(servers, servers * utilization, arrival_scv, service_scv)
     heavy_traffic_wait = (arrival_scv + service_scv) / (2 * servers * (1 - utilization))
-    # Waits that are rare matter less, and an error in h shows in the chance in proportion to its logarithm.
-    importance = np.minimum(100 * chance, 1) ** 0.2
-    for_chance = np.log(np.log(chance) / np.log(np.maximum(terms.plain_probability, 1e-300)))
-    for_length = np.log(wait / chance / heavy_traffic_wait)
+    # Waits that are rare matter less, and an error in h shows in P(wait) in proportion to its logarithm.
+    importance = np.minimum(100 * probability, 1) ** 0.2
+    for_probability = np.log(np.log(probability) / np.log(np.maximum(terms.plain_probability, 1e-300)))
+    for_length = np.log(wait / probability / heavy_traffic_wait)
     return np.hstack(
         [
-            _least_squares(terms.shape, terms.for_chance, for_chance, importance * np.minimum(-np.log(chance), 1.5)),
+            _least_squares(
+                terms.shape, terms.for_probability, for_probability, importance * np.minimum(-np.log(probability), 1.5)
+            ),
             _least_squares(terms.shape, terms.for_length, for_length, importance),
         ]
     )

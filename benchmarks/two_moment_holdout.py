@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from benchmarks.harness import print_table
-from benchmarks.renewal_models import problem_of, staged, staged_problem, summary
+from benchmarks.renewal_models import ph_problem, problem_of, summary, two_moment_ph
 from benchmarks.two_moment_fit import SEED, exact_sample
 from qspec.model.batch import Floats
 from qspec.model.distributions import Distribution, Gamma, Lognormal, PhaseType, Uniform, Weibull
@@ -37,29 +37,29 @@ def of_family(family: type[Distribution], mean: float, scv: float) -> Distributi
     return family(np.float64(mean), np.float64(scv))
 
 
-def with_gaps(shape: Shape, scvs: tuple[float, ...]) -> Iterator[Problem[Station]]:
+def with_arrivals(shape: Shape, scvs: tuple[float, ...]) -> Iterator[Problem[Station]]:
     for servers, busy, scv in product(SERVERS, UTILIZATIONS, scvs):
-        yield problem_of(shape(1 / (servers * busy), scv), staged(1, 1), servers)
+        yield problem_of(shape(1 / (servers * busy), scv), two_moment_ph(1, 1), servers)
 
 
 def with_service(shape: Shape, scvs: tuple[float, ...]) -> Iterator[Problem[Station]]:
     for servers, busy, arrival_scv, scv in product(SERVERS, UTILIZATIONS, (0.5, 1), scvs):
-        yield problem_of(staged(1 / (servers * busy), arrival_scv), shape(1, scv), servers)
+        yield problem_of(two_moment_ph(1 / (servers * busy), arrival_scv), shape(1, scv), servers)
 
 
 def studies() -> dict[str, Iterator[Problem[Station]]]:
     like_gamma = partial(two_branches, lambda scv: (1 + scv) * (1 + 2 * scv))
     like_lognormal = partial(two_branches, lambda scv: (1 + scv) ** 3)
-    random = {"new random points": (staged_problem(*row[:4]) for row in exact_sample(SEED + 1, RANDOM_POINTS))}
-    gaps = {
-        f"{family.family} gaps, SCV {' and '.join(map(str, scvs))}": with_gaps(partial(of_family, family), scvs)
+    random = {"new random points": (ph_problem(*row[:4]) for row in exact_sample(SEED + 1, RANDOM_POINTS))}
+    arrivals = {
+        f"{family.family} arrivals, SCV {' and '.join(map(str, scvs))}": with_arrivals(partial(of_family, family), scvs)
         for family, scvs in [*product((Gamma, Weibull, Lognormal), ((0.4, 0.7), (1.4, 3))), (Uniform, (0.1, 0.3))]
     }
     service = {
         "service with a gamma's skew, SCV 1.5 and 3": with_service(like_gamma, (1.5, 3)),
         "service with a lognormal's skew, SCV 1.5 and 3": with_service(like_lognormal, (1.5, 3)),
     }
-    return random | gaps | service
+    return random | arrivals | service
 
 
 def compare(problem: Problem[Station]) -> tuple[float, float, float, bool]:

@@ -1,1 +1,1 @@
-"""Numerical engines that solvers share."""
+"""Numerical methods that several solver families share, or that one shares with the simulator."""

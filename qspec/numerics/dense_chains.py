@@ -1,14 +1,15 @@
-"""Expected visits and stationary probabilities of small dense chains, with every entry accurate however stiff the chain.
+"""Fundamental matrices and stationary vectors of small dense Markov chains, accurate in every entry however stiff.
 
-A chain is given by its moves between different states and its exits, as rates or as probabilities. The diagonal follows
-from those by addition and is never read, so that nothing is lost when an exit is far smaller than the moves.
+A chain on n states is given by `moves` (n, n) between different states and `exits` (n,) to absorption, both as rates or
+both as probabilities. The diagonal of `moves` is never read. It follows from the rest by addition, so no digits are
+lost when an exit is far smaller than the moves (Grassmann, Taksar and Heyman, 1985).
 """
 
 import numpy as np
 
 from qspec.model.batch import Floats
 
-# LAPACK's inverse is kept if the chain, by its account, leaves this close to once.
+# The probabilities of absorption, N × exits, must be 1. LAPACK's inverse N is kept if they are this close to it.
 _CONSERVATION = 1e-13
 
 
@@ -19,7 +20,11 @@ def off_diagonal(matrix: Floats) -> Floats:
 
 
 def visits(moves: Floats, exits: Floats) -> Floats:
-    """The time in each state (or visits to it) before leaving, a row per starting state: the inverse of −generator."""
+    """The fundamental matrix N = (−T)⁻¹, where T has the `moves` off its diagonal and T 1 = −`exits`.
+
+    N[i, j] is the expected time in j (or number of visits to it) before absorption, starting from i. An exit must be
+    reachable from every state.
+    """
     if len(exits) == 1:
         return 1 / exits[:, None]
     matrix = off_diagonal(-moves)
@@ -31,11 +36,11 @@ def visits(moves: Floats, exits: Floats) -> Floats:
             return inverse
     except np.linalg.LinAlgError:
         pass
-    return _by_halves(moves, exits)
+    return _block_elimination(moves, exits)
 
 
-def _by_halves(moves: Floats, exits: Floats) -> Floats:
-    """Block elimination in which the exits carry the pivots, after Grassmann, Taksar and Heyman."""
+def _block_elimination(moves: Floats, exits: Floats) -> Floats:
+    """N from the chain's first half, and from its second half with the first censored. Nothing is subtracted."""
     first, second = slice(len(exits) // 2), slice(len(exits) // 2, None)
     inside = visits(moves[first, first], exits[first] + moves[first, second].sum(axis=1))
     onward, returning = inside @ moves[first, second], moves[second, first] @ inside
@@ -47,9 +52,9 @@ def _by_halves(moves: Floats, exits: Floats) -> Floats:
 def stationary(probabilities: Floats) -> Floats:
     """The stationary vector of a stochastic matrix with one closed class, from the visits between two returns."""
     size = len(probabilities)
-    # Returns to the likeliest state are sure to happen, and the visits between them can't overflow.
-    home = np.linalg.solve((np.eye(size) - probabilities + 1 / size).T, np.ones(size)).argmax()
+    # The likeliest state is recurrent, and the visits between two returns to it can't overflow.
+    reference = np.linalg.solve((np.eye(size) - probabilities + 1 / size).T, np.ones(size)).argmax()
     moves = probabilities.copy()
-    moves[:, home] = 0
-    between = visits(moves, probabilities[:, home])[home]
+    moves[:, reference] = 0
+    between = visits(moves, probabilities[:, reference])[reference]
     return np.asarray(between / between.sum())

@@ -1,4 +1,7 @@
-"""What solvers need to know about one point of a fully given distribution, accurate to about 1e-10 at any SCV."""
+"""Tail probabilities, expectations and transforms of a distribution, accurate to about 1e-10 at any SCV.
+
+The distribution must be fully given (not only by two moments), and its parameters must be scalars, not swept arrays.
+"""
 
 from qspec.numerics.expectations import quadrature, survival
 from qspec.numerics.log_forms import weibull_shape

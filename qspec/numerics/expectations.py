@@ -1,4 +1,4 @@
-"""Tail probabilities and expectations for one point of a fully given distribution."""
+"""Tail probabilities, quadrature rules and partial means of a fully given distribution with scalar parameters."""
 
 from functools import cache, lru_cache
 
@@ -88,7 +88,7 @@ def _phases_at(distribution: Distribution, times: Floats) -> Floats:
 
 
 def _end_of_phases(generator: Floats) -> float:
-    """A time that is all but never reached, from whichever phase."""
+    """A time by which absorption is certain to within rounding, from any phase."""
     return float(2 * DEPTH * np.linalg.solve(-generator, np.ones(len(generator))).max())
 
 
@@ -102,7 +102,7 @@ def quadrature(distribution: Distribution, breaks: ArrayLike = ()) -> tuple[Floa
         return atoms(distribution)
     cuts = np.asarray(breaks, float).ravel()
     if isinstance(distribution, PHASE_TYPES):
-        return _staged_quadrature(distribution, cuts)
+        return _phase_type_quadrature(distribution, cuts)
     if isinstance(distribution, Uniform):
         low, high = distribution.minimum, distribution.maximum
         times, widths = gauss_panels(low, high, np.append(cuts, high * np.exp(-np.arange(0, DEPTH, _PANEL))))
@@ -117,7 +117,7 @@ def quadrature(distribution: Distribution, breaks: ArrayLike = ()) -> tuple[Floa
     return np.append(form.offset, form.time(z)), np.append(early, weights * (1 - early) / weights.sum())
 
 
-def _staged_quadrature(distribution: Distribution, cuts: Floats) -> tuple[Floats, Floats]:
+def _phase_type_quadrature(distribution: Distribution, cuts: Floats) -> tuple[Floats, Floats]:
     start, generator = distribution.phase_type()
     first, last = np.log(1e-2 / np.abs(generator).max()), np.log(_end_of_phases(generator))
     # With n phases no feature of the density is narrower than an Erlang's, 1 / √n of its position.
@@ -149,11 +149,11 @@ def split_mean(distribution: Distribution, x: Number) -> tuple[Number, Number]:
 
 
 def _sums(times: Floats, weights: Floats) -> tuple[Floats, ...]:
-    """The times, and at each cut between them the probability beyond it, and the parts of the mean beyond and before."""
+    """The times, and for a cut x before each and after the last: P(X > x), E[X; X > x] and E[X; X ≤ x]."""
     return times, sums_from(weights), sums_from(weights * times), np.append(0, np.cumsum(weights * times))
 
 
 @lru_cache(maxsize=2)
 def _of_sample(sample: Sample) -> tuple[Floats, ...]:
-    """A search for a percentile asks for these a hundred times."""
+    """`_sums` of a sample, cached because a search for a percentile needs them about a hundred times."""
     return _sums(*atoms(sample))

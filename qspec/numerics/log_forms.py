@@ -1,4 +1,8 @@
-"""Smooth families written as X = offset + scale × exp(spread × Z), where Z has a tame density whatever the SCV."""
+"""A change of variable for integrating over lognormal, Weibull, Pareto and gamma distributions.
+
+Each is written as X = offset + scale × exp(spread × Z). Whatever the SCV, Z has a smooth density without narrow peaks,
+so one quadrature rule in Z serves them all.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,7 +20,11 @@ DEPTH = 40.0
 
 @dataclass(frozen=True)
 class LogForm:
-    """`density` is that of Z, up to a factor. It stays tame for |Im Z| up to twice `tilt`."""
+    """X = offset + scale × exp(spread × Z), where Z is between `low` and `high` with all but negligible probability.
+
+    `density` is that of Z, up to a constant factor. It is analytic and bounded for |Im Z| up to twice `tilt`, so a path
+    of integration may be moved by `tilt`.
+    """
 
     offset: float
     scale: float
@@ -27,9 +35,11 @@ class LogForm:
     tilt: float = np.pi / 4
 
     def time(self, z: Number) -> Number:
+        """The value of X at a value of Z."""
         return self.offset + self.scale * np.exp(self.spread * z)
 
     def position(self, time: Number) -> Number:
+        """The value of Z at a value of X."""
         return np.log((time - self.offset) / self.scale) / self.spread
 
 
@@ -76,7 +86,7 @@ def weibull_shape(scv: float) -> float:
     powers = np.arange(2, 24)
     series = special.zeta(powers) * (2.0**powers - 2) / powers
 
-    def gap(log_spread: float) -> float:
+    def residual(log_spread: float) -> float:
         spread = np.exp(log_spread)
         # The two logarithms cancel for a narrow distribution, where their series doesn't.
         if spread < 0.05:
@@ -84,4 +94,4 @@ def weibull_shape(scv: float) -> float:
         return float((special.gammaln(1 + 2 * spread) - 2 * special.gammaln(1 + spread)) / target - 1)
 
     narrow = np.log(target) / 2
-    return float(np.exp(-scipy.optimize.brentq(gap, narrow - 1, narrow + 5, xtol=1e-15)))
+    return float(np.exp(-scipy.optimize.brentq(residual, narrow - 1, narrow + 5, xtol=1e-15)))

@@ -1,4 +1,8 @@
-"""Where customers go next, as a sparse matrix at one or many points, and the linear equations on it."""
+"""A class's routing matrix P, stored sparsely for one or many points of a sweep, and the linear equations on it.
+
+A stop is a station as one class visits it. P[i, j] is the probability of going from stop i to stop j, and what a row
+lacks of 1 is the probability of leaving the network.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,7 +12,7 @@ import numpy as np
 from qspec.lazy import scipy
 from qspec.model.batch import Floats, Ints, Mask
 
-# A share left over that is smaller than this is rounding, not a way out.
+# A share left over that is smaller than this is rounding, not an exit.
 _LEAK = 1e-12
 # Up to this many stops, LAPACK takes a stack of matrices faster than a loop can skip the repeats among them.
 _STACKED_STOPS = 40
@@ -68,7 +72,7 @@ class RoutingMatrix:
         return np.where(self.reach(inflow > 0), self.solve(inflow), 0.0)
 
     def solve(self, inflow: Floats) -> Floats:
-        """Solves x = inflow + x · P, where a way out leads from every stop."""
+        """Solves x = inflow + x · P, for which an exit must be reachable from every stop."""
         if len(self.probabilities) == 1:
             return self._solve_one(self.probabilities[0], inflow, self.stops**3 <= _DENSE_WORK)
         inflow = np.broadcast_to(inflow, (len(self.probabilities), self.stops))

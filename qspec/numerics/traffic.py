@@ -1,5 +1,8 @@
 """The traffic equations of a network that loses nobody: visits, flows and loads, with and without overload.
 
+For each class, with outside arrival rates γ and routing matrix P, the flows solve λ = γ + λ P (Jackson, 1957). A chain
+is a class with its routes, and a stop is a station as one class visits it.
+
 Tables have a column per stop of a chain (or per node), and a row per point or one row that all points share.
 """
 
@@ -15,7 +18,7 @@ from qspec.numerics.routing import RoutingMatrix, rows, sum_by
 
 # Solving for the flows loses a few digits, and a load of exactly the servers must not pass for a stable one.
 _WHOLE_LOAD = 1e-12
-_SETTLED = 1e-12
+_TOLERANCE = 1e-12
 _MOST_ROUNDS = 300
 
 
@@ -28,7 +31,7 @@ def table(numbers: Sequence[Number]) -> Floats:
 
 @dataclass(frozen=True)
 class ChainTraffic:
-    """One class, over its stops."""
+    """The traffic of one class, with a column for each of its stops."""
 
     chain: Chain
     network: Network
@@ -48,7 +51,7 @@ class ChainTraffic:
 
     @cached_property
     def routing(self) -> RoutingMatrix:
-        """It has no edges if the class is given by visits."""
+        """The routing matrix, which has no edges if the class is given by visits."""
         stop_at = {stop.node: index for index, stop in enumerate(self.chain.stops)}
         edges: dict[tuple[int, int], Number] = {}
         for source, stop in enumerate(self.chain.stops):
@@ -72,15 +75,15 @@ class ChainTraffic:
 
     @cached_property
     def visits(self) -> Floats:
-        """Per customer, or per cycle through the reference."""
+        """Mean visits per customer, or for a closed class per cycle through its reference stop."""
         stops, routing = self.chain.stops, self.routing
         if self.chain.by_visits:
             return table([stop.visits for stop in stops])
         if self.chain.is_closed:
-            # A cycle is a trip that starts at the reference and ends on coming back to it.
+            # A cycle starts at the reference and ends on coming back to it.
             onward = routing.probabilities * (routing.targets != self.reference)
-            trip = RoutingMatrix(len(stops), routing.sources, routing.targets, onward)
-            return trip.balance(np.eye(1, len(stops), self.reference))
+            cycle = RoutingMatrix(len(stops), routing.sources, routing.targets, onward)
+            return cycle.balance(np.eye(1, len(stops), self.reference))
         return routing.balance(self.entries)
 
     @cached_property
@@ -98,7 +101,10 @@ class ChainTraffic:
         return _product(self.rate, self.visits)
 
     def downstream(self, stops: Mask) -> Mask:
-        """`stops`, and those that get customers from them. Visits give no order, so there that is every one visited."""
+        """`stops`, and those that get customers from them.
+
+        For a closed class, or one given by visits in no known order, that is every stop that the class visits.
+        """
         if self.chain.by_visits or self.chain.is_closed:
             return np.asarray(stops.any(axis=1, keepdims=True) & (self.visits > 0))
         return self.routing.reach(stops)
@@ -143,7 +149,7 @@ class Traffic:
 
         Solves x = γ + served(x) · P (Goodman and Massey, 1984), where classes share a saturated station in proportion
         to their arrivals. Each round fixes what the saturated stations pass on and solves for the rest. One class
-        settles in finitely many rounds; points at which several don't settle get NaN. A class given by visits is
+        converges in finitely many rounds; points at which several don't converge get NaN. A class given by visits is
         held to the pace of its slowest station.
         """
         size = max(len(self.loads), len(self.servers))
@@ -159,7 +165,7 @@ class Traffic:
         return served
 
     def _throttle(self, arrivals: list[Floats], served: list[Floats], points: Ints) -> Mask:
-        """One round, in place. Returns which of the points moved."""
+        """One round of `completions`, in place. Returns which of the points have not yet converged."""
         each = list(zip(self.chains, arrivals, served, strict=True))
         loads = self.by_node([_product(flows[points], rows(chain.service, points)) for chain, flows, _ in each])
         servers = rows(self.servers, points)
@@ -174,7 +180,7 @@ class Traffic:
             routing, saturated = chain.routing.take(points), share < 1
             inflow = rows(chain.outside, points) + routing.step(before * share * saturated)
             flows[points] = after = routing.scaled(~saturated).balance(inflow)
-            moved |= (np.abs(after - before) > _SETTLED * before).any(axis=1)
+            moved |= (np.abs(after - before) > _TOLERANCE * before).any(axis=1)
         return moved
 
 

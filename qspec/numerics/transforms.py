@@ -1,4 +1,4 @@
-"""Laplace-Stieltjes transforms for one point of a fully given distribution, at any array of s with Re s ≥ 0.
+"""Laplace-Stieltjes transforms of a fully given distribution with scalar parameters, at any array of s with Re s ≥ 0.
 
 Each function is E r(sX), where r is exp(−u) less the first `order` terms of its series. Taking the terms away inside
 the expectation keeps every digit at small s, which is where heavy traffic and high percentiles are decided.
@@ -71,7 +71,11 @@ def _series_when_small(u: Number, direct: Number, coefficients: Floats) -> Numbe
 
 
 def _weighted_sum(s: Number, times: Number, weights: Number, order: int) -> Number:
-    """Σ weight × remainder(s × time), over ascending times. Only the middling ones need an exponential for each s."""
+    """Σ weight × r(s × time), over ascending times.
+
+    Short times are summed by a Taylor series, and at long ones exp(−s × time) is 0. Only those between need an
+    exponential for each s.
+    """
     reach = np.abs(s).max(initial=1e-300)
     short, long = np.abs(times) * reach < 0.5, times.real * s.real.min(initial=reach) > DEPTH
     moments = weights[short] @ np.polynomial.polynomial.polyvander(-reach * times[short], _SERIES_TERMS - 1)
@@ -107,6 +111,7 @@ def _condensed(values: Floats, probabilities: Floats, s: Number) -> tuple[Number
 
 
 def _of_gamma(scaled: Number, shape: float, order: int) -> Number:
+    """From the transform (1 + `scaled`)^−shape, where `scaled` is s times the gamma's scale."""
     logarithm = scipy.special.log1p(scaled)
     remainder = exp_remainder(shape * logarithm, order)
     if order < 2:
@@ -115,6 +120,7 @@ def _of_gamma(scaled: Number, shape: float, order: int) -> Number:
 
 
 def _of_phases(s: Number, start: Floats, generator: Floats, order: int) -> Number:
+    """(−s)^order α (sI − T)⁻¹ v for the phase-type (α, T), where v is −T 1, 1 or (−T)⁻¹ 1 by the order."""
     ones = np.ones(len(start))
     ends = (-generator @ ones, ones, np.linalg.solve(-generator, ones))[order]
     # One Schur form turns the resolvent at every s into a back substitution.

@@ -1,6 +1,6 @@
-"""G/G/c from the means and SCVs of its gaps and service times. Loads are in Erlangs and below `servers`.
+"""G/G/c from the means and SCVs of its inter-arrival and service times.
 
-With a and s the SCVs of the gaps and of service,
+Loads are in Erlangs and below `servers`, and all arguments broadcast. With a and s the SCVs of arrivals and service,
 
     P(wait)      = C(servers / z, load / z) ^ exp(h),   z = (a + s) / (1 + s),
     E[wait | >0] = mean service × (a + s) / (2 × (servers − load)) × exp(g).
@@ -38,16 +38,16 @@ _POINTS_AT_ONCE = 16_384
 
 
 class Terms(NamedTuple):
-    """What the corrections are made of, a row per term and a column per point, and the probability before correction."""
+    """The uncorrected P(wait), and the terms of the corrections h and g, each of shape (terms, points)."""
 
     plain_probability: Floats
     shape: Floats
-    for_chance: Floats
+    for_probability: Floats
     for_length: Floats
 
 
 def terms(servers: Floats, load: Floats, arrival_scv: Floats, service_scv: Floats) -> Terms:
-    # Steadier than this, nobody waits short of full load, and the scaled servers would be infinite.
+    # The floor keeps the scaled number of servers finite. At so low a peakedness nobody waits below full load.
     peakedness = np.maximum((arrival_scv + service_scv) / (1 + service_scv), 1e-12)
     probability = erlang_c(servers / peakedness, load / peakedness)
     arrival, service = (arrival_scv - 1) / (arrival_scv + 1), (service_scv - 1) / (service_scv + 1)
@@ -77,8 +77,10 @@ def probability_and_factor(
     for first in range(0, len(probability), _POINTS_AT_ONCE):
         some = slice(first, first + _POINTS_AT_ONCE)
         parts = terms(*(column[some] for column in columns))
-        for_chance, for_length = np.split(fitted @ parts.shape, 2)
-        probability[some] = parts.plain_probability ** np.exp(np.einsum("tp,tp->p", for_chance, parts.for_chance))
+        for_probability, for_length = np.split(fitted @ parts.shape, 2)
+        probability[some] = parts.plain_probability ** np.exp(
+            np.einsum("tp,tp->p", for_probability, parts.for_probability)
+        )
         factor[some] = np.exp(np.einsum("tp,tp->p", for_length, parts.for_length))
     probability[np.isinf(columns[2] + columns[3])] = np.nan  # An infinite variance says nothing of how many wait.
     return probability.reshape(shape)[()], factor.reshape(shape)[()] * np.add(arrival_scv, service_scv) / 2
@@ -106,7 +108,7 @@ def wait_bounds(
     Below: c servers hold at least as much work as one that is c times as fast (Brumelle 1971), and that one's mean
     wait is at least (ρ(1 + s) − 1) / (2(1 − ρ)) of its service times (Ott 1987).
     Above: dealing customers to the servers in turn can only lengthen the mean wait (Wolff 1977, 1987). Each server is
-    then a G/G/1 whose gaps have SCV a / c, to which Daley's bound (1977) applies.
+    then a G/G/1 whose arrivals have SCV a / c, to which Daley's bound (1977) applies.
     """
     low = ((1 + service_scv) * (1 - spare) - 1) / (2 * spare)
     high = ((2 - load / servers) * arrival_scv + load * service_scv) / (2 * spare)

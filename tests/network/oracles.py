@@ -29,8 +29,8 @@ class SharedChain:
                 moves += [(known[after.tobytes()], source, rate), (source, source, -rate)]
         targets, sources, rates = zip(*moves, strict=True)
         balance = sparse.csc_array((rates, (targets, sources)))
-        chances = np.append(1, spsolve(balance[1:, 1:], -balance[1:, [0]].toarray()[:, 0]))
-        self.states, self.chances = np.array(states), chances / chances.sum()
+        probabilities = np.append(1, spsolve(balance[1:, 1:], -balance[1:, [0]].toarray()[:, 0]))
+        self.states, self.probabilities = np.array(states), probabilities / probabilities.sum()
 
     def _completions(self, state):
         speed = np.minimum(1, self.servers / np.maximum(state.sum(axis=0), 1))
@@ -50,13 +50,13 @@ class SharedChain:
                     yield completions[index, station], state - unit[step] + unit[step + 1]
 
     def number(self, index, station):
-        return self.chances @ self.states[:, index, station]
+        return self.probabilities @ self.states[:, index, station]
 
     def throughput(self, index):
-        return self.chances @ [self._completions(state)[index, self.routes[index][0]] for state in self.states]
+        return self.probabilities @ [self._completions(state)[index, self.routes[index][0]] for state in self.states]
 
     def chance_of(self, station, count):
-        return self.chances @ (self.states[:, :, station].sum(axis=1) == count)
+        return self.probabilities @ (self.states[:, :, station].sum(axis=1) == count)
 
 
 @mpmath.workdps(40)

@@ -22,7 +22,7 @@ def cells(table, station="all", customer_class="all"):
     return rows.iloc[0]
 
 
-def line(arrival, *stations):
+def tandem(arrival, *stations):
     """Stations s0, s1… in series. A number stands for a station with that mean service."""
     stations = [dict(one) if isinstance(one, dict) else {"service": {"mean": one}} for one in stations]
     stations[0]["arrival"] = arrival if isinstance(arrival, dict) else {"rate": arrival}

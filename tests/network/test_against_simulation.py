@@ -4,7 +4,7 @@ from math import inf
 
 import pytest
 
-from tests.network.support import line, run
+from tests.network.support import run, tandem
 
 SIMULATED = {"method": "simulate"}
 POOL = {"service": {"mean": 1.4}, "servers": 2}
@@ -36,7 +36,7 @@ MIXED = {
     },
     "measure": {"within": 0.5, "states": 2},
 }
-LINE = line(1, POOL, 0.6, {"service": {"mean": 2, "dist": "deterministic"}, "servers": inf}, POOL)
+LINE = tandem(1, POOL, 0.6, {"service": {"mean": 2, "dist": "deterministic"}, "servers": inf}, POOL)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 
 from qspec.planning.allocation import coupled
 from qspec.planning.allocation.search import UNPROVEN_NOTE
-from tests.network.support import cells, closed, line, row, run, shared
+from tests.network.support import cells, closed, row, run, shared, tandem
 
 FEWEST = "stations.*.servers"
 CHEAPEST = {"for": FEWEST, "minimize": "cost"}
@@ -17,8 +17,8 @@ def moments(mean, scv):
     return {"service": {"mean": mean, "scv": scv}}
 
 
-FEEDBACK = line(1.3, 1.1, {"service": {"mean": 2.2}, "next": {"s0": 0.2, "s2": 0.6}}, 0.7)
-BURSTY = line({"rate": 1.5, "scv": 4}, moments(0.9, 0.05), moments(2.1, 0.5), moments(0.6, 3))
+FEEDBACK = tandem(1.3, 1.1, {"service": {"mean": 2.2}, "next": {"s0": 0.2, "s2": 0.6}}, 0.7)
+BURSTY = tandem({"rate": 1.5, "scv": 4}, moments(0.9, 0.05), moments(2.1, 0.5), moments(0.6, 3))
 TERMINALS = closed(18, [4, 1.2, 2.1, 0.7], [inf, 1, 1, 1])
 DEMANDS = [[3, 1.9, 0.4, 0.9], [5, 0.3, 1.7, 0.6]]
 CLOSED_CLASSES, MIXED, OPEN_CLASSES = (
@@ -45,7 +45,7 @@ def sized(spec):
         (FEEDBACK, ["W <= 5.2"]),
         (FEEDBACK, ["Wq <= 0.1", "L <= 6.3"]),
         (FEEDBACK, ["W <= 5.6", "stations.s1.utilization >= 60%"]),
-        (line(2, 1.1, 2.2), ["W_p95 <= 8.4"]),
+        (tandem(2, 1.1, 2.2), ["W_p95 <= 8.4"]),
         (BURSTY, ["W <= 4.2"]),
         (BURSTY, ["stations.s1.Wq <= 0.5"]),
         (TERMINALS, ["throughput >= 2"]),
@@ -84,18 +84,18 @@ def test_past_the_budget_the_row_says_that_the_answer_is_unproven(monkeypatch):
 
 
 def test_each_row_of_a_sweep_is_sized_as_it_would_be_alone():
-    spec, rates = line(1, 1, 2) | {"targets": ["W <= 3.4"], "solve": FEWEST}, [0, 0.2, 3, 40, 900]
+    spec, rates = tandem(1, 1, 2) | {"targets": ["W <= 3.4"], "solve": FEWEST}, [0, 0.2, 3, 40, 900]
     swept = row(run(spec, sweep={"stations.s0.arrival.rate": rates}))[sized(spec)]
-    alone = [cells(run(spec | line(rate, 1, 2)))[sized(spec)].tolist() for rate in rates]
+    alone = [cells(run(spec | tandem(rate, 1, 2)))[sized(spec)].tolist() for rate in rates]
     assert swept.to_numpy().tolist() == alone
     assert alone[0] == [0, 0]
 
 
 def test_the_binding_target_is_what_one_server_fewer_misses():
-    spec = line(3, 1, 2) | {"solve": FEWEST}
+    spec = tandem(3, 1, 2) | {"solve": FEWEST}
     tight, slack = (cells(run(spec, targets=["L <= 100", target])) for target in ("W <= 3.5", "W <= 50"))
     fewer = [
-        cells(run(line(3, *({"service": {"mean": m}, "servers": c} for m, c in pair))))["W"]
+        cells(run(tandem(3, *({"service": {"mean": m}, "servers": c} for m, c in pair))))["W"]
         for pair in ([(1, 4), (2, 8)], [(1, 5), (2, 7)])
     ]
     assert (tight[sized(spec)].tolist(), tight["binding_target"]) == ([5, 8], "W <= 3.5")
@@ -104,14 +104,14 @@ def test_the_binding_target_is_what_one_server_fewer_misses():
 
 
 def test_only_the_rows_that_no_servers_can_help_are_infeasible():
-    spec = line(3, 1, 2) | {"targets": ["Wq <= 1", "W <= 3.5"], "solve": FEWEST}
+    spec = tandem(3, 1, 2) | {"targets": ["Wq <= 1", "W <= 3.5"], "solve": FEWEST}
     totals = row(run(spec, sweep={"stations.s1.service.mean": [2, 3]}))
     assert totals["status"].tolist() == ["ok", "infeasible"]
     assert totals["note"][1] == "No number of servers meets 'W <= 3.5'."
 
 
 def test_a_simulated_network_gets_the_servers_of_its_exact_twin():
-    spec = line(1, 1.2, 0.5) | {"targets": ["Wq <= 0.25"], "solve": FEWEST}
+    spec = tandem(1, 1.2, 0.5) | {"targets": ["Wq <= 0.25"], "solve": FEWEST}
     simulated = cells(run(spec, method="simulate", simulation={"precision": 0.05}))
     assert simulated[sized(spec)].tolist() == cells(run(spec))[sized(spec)].tolist() == [3, 2]
 
@@ -119,7 +119,7 @@ def test_a_simulated_network_gets_the_servers_of_its_exact_twin():
 @pytest.mark.parametrize(
     ("spec", "path", "target", "pick"),
     [
-        (line(0.5, 1, 9), "stations.s1.servers", "W <= 12", np.min),
+        (tandem(0.5, 1, 9), "stations.s1.servers", "W <= 12", np.min),
         (closed(18, [4, 1.2, 2.1], [inf, 3, 1]), "stations.s2.servers", "response_time <= 5", np.min),
         (shared([6, 0.9], [[3, 0.4], [5, 1.7]], [inf, 1]), "stations.s1.servers", "classes.c1.W <= 6.8", np.min),
         (closed(1, [7, 1, 0.5], [inf, 4, 1]), "population", "response_time <= 3", np.max),

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.network.oracles import by_convolution
-from tests.network.support import cells, closed, line, run, shared
+from tests.network.support import cells, closed, run, shared, tandem
 
 
 def general(mean, scv, **more):
@@ -14,7 +14,7 @@ def general(mean, scv, **more):
 
 
 def test_decomposition_is_exact_under_product_form():
-    spec = line(1, 0.2, {"service": {"mean": 0.5}, "servers": 3, "next": {"s0": 0.3, "s1": 0.2, "s2": 0.4}}, 0.7)
+    spec = tandem(1, 0.2, {"service": {"mean": 0.5}, "servers": 3, "next": {"s0": 0.3, "s1": 0.2, "s2": 0.4}}, 0.7)
     spec["stations"]["s2"] |= {"discipline": "PS", "service": {"mean": 0.7, "scv": 4}}
     approximate, exact = run(spec, method="approximate"), run(spec)
     assert (set(approximate["solver"]), set(exact["solver"])) == ({"decomposition"}, {"jackson"})
@@ -25,13 +25,13 @@ def test_decomposition_is_exact_under_product_form():
 @pytest.mark.parametrize("again", [0, 0.4])
 def test_one_server_with_poisson_arrivals_and_feedback_is_takacs_formula(again):
     rate, mean, scv = 0.5, 1, 3
-    whole = cells(run(line(rate, general(mean, scv, next={"s0": again}))))
+    whole = cells(run(tandem(rate, general(mean, scv, next={"s0": again}))))
     expected = (rate * (1 + scv) * mean**2 + 2 * mean * (1 - rate * mean)) / (2 * (1 - again - rate * mean))
     assert (whole["method"], whole["W"]) == ("approximate", pytest.approx(expected))
 
 
 def test_like_classes_on_one_way_wait_as_one():
-    single = line({"rate": 0.8, "scv": 2}, general(1, 0.25), general(0.9, 0.5))
+    single = tandem({"rate": 0.8, "scv": 2}, general(1, 0.25), general(0.9, 0.5))
     stations = {name: {key: one[key] for key in one if key != "arrival"} for name, one in single["stations"].items()}
     classes = {name: {"stations": {"s0": {"arrival": {"rate": rate}}}} for name, rate in (("a", 0.2), ("b", 0.6))}
     single["stations"]["s0"]["arrival"] = {"rate": 0.8}
@@ -42,7 +42,7 @@ def test_like_classes_on_one_way_wait_as_one():
 
 def test_visits_are_taken_in_the_order_listed():
     arrival = {"rate": 0.4, "scv": 2}
-    routed = line(arrival, general(1, 0.5, next={"s0": 0.5, "s1": 0.25, "s2": 0.25}), general(4, 3), general(2, 0.5))
+    routed = tandem(arrival, general(1, 0.5, next={"s0": 0.5, "s1": 0.25, "s2": 0.25}), general(4, 3), general(2, 0.5))
     listed = {"s0": general(1, 0.5, visits=2), "s1": general(4, 3, visits=0.5), "s2": general(2, 0.5, visits=1)}
     table = run({"arrival": arrival, "stations": listed})
     assert table["W"].tolist() == pytest.approx(run(routed)["W"].tolist())
@@ -50,7 +50,7 @@ def test_visits_are_taken_in_the_order_listed():
 
 
 def test_bursts_reach_a_late_bottleneck_and_the_row_says_so():
-    table = run(line({"rate": 1, "scv": 8}, *[0.6] * 8, 0.995))
+    table = run(tandem({"rate": 1, "scv": 8}, *[0.6] * 8, 0.995))
     heavy_traffic_limit = 0.995 / 0.005 * (8 + 1) / 2
     assert cells(table, "s8")["Wq"] == pytest.approx(heavy_traffic_limit, rel=0.03)
     for station in ("s8", "all"):
@@ -58,12 +58,12 @@ def test_bursts_reach_a_late_bottleneck_and_the_row_says_so():
 
 
 def test_a_mild_line_has_no_warning():
-    table = run(line(0.8, general(1, 0.5), general(0.9, 0.8)))
+    table = run(tandem(0.8, general(1, 0.5), general(0.9, 0.8)))
     assert "note" not in table or table["note"].fillna("").eq("").all()
 
 
 def test_overload_in_a_two_moment_line_leaves_the_stations_before_it():
-    table = run(line(0.8, general(1, 0.25), general(2, 0.5)))
+    table = run(tandem(0.8, general(1, 0.25), general(2, 0.5)))
     assert table["status"].tolist() == ["ok", "unstable", "unstable"]
     assert cells(table, "s0")["Wq"] == pytest.approx(2.5)
 

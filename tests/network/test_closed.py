@@ -23,26 +23,26 @@ from tests.network.support import cells, closed, row, run, shared
     ],
 )
 def test_two_stations_match_their_birth_death_chain(population, demands, servers):
-    throughput, chances = two_stations(population, demands, servers)
+    throughput, probabilities = two_stations(population, demands, servers)
     _, found = two_stations(population - 1, demands, servers)
     first = cells(run(closed(population, demands, servers)), "s0")
     counts = np.arange(population + 1)
     assert (first["method"], first["solver"]) == ("exact", "convolution")
     assert first["throughput"] == pytest.approx(throughput, rel=1e-9)
-    assert first["L"] == pytest.approx(chances @ counts, rel=1e-9)
-    assert first["Lq"] == pytest.approx(chances @ np.maximum(counts - servers[0], 0), rel=1e-8, abs=1e-300)
+    assert first["L"] == pytest.approx(probabilities @ counts, rel=1e-9)
+    assert first["Lq"] == pytest.approx(probabilities @ np.maximum(counts - servers[0], 0), rel=1e-8, abs=1e-300)
     assert first["p_wait"] == pytest.approx(found[servers[0] :].sum(), rel=1e-8, abs=1e-300)
-    assert first["p_empty"] == pytest.approx(chances[0], rel=1e-6, abs=1e-300)
+    assert first["p_empty"] == pytest.approx(probabilities[0], rel=1e-6, abs=1e-300)
 
 
 @pytest.mark.parametrize("last", range(5))
 def test_every_kind_of_station_matches_high_precision_sums(last):
     demands, servers = np.roll([3, 0.9, 0.33, 0.012, 1.5], -last - 1), np.roll([inf, 64, 24, 1, inf], -last - 1)
-    throughput, chances = by_convolution(260, demands, servers)
+    throughput, probabilities = by_convolution(260, demands, servers)
     station = cells(run(closed(260, demands.tolist(), servers.tolist()), measure={"states": 70}), "s4")
     assert station["throughput"] == pytest.approx(throughput, rel=1e-10)
-    assert station["L"] == pytest.approx(chances @ np.arange(261), rel=1e-10)
-    assert [station[f"p{n}"] for n in range(71)] == pytest.approx(chances[:71], rel=1e-8, abs=1e-300)
+    assert station["L"] == pytest.approx(probabilities @ np.arange(261), rel=1e-10)
+    assert [station[f"p{n}"] for n in range(71)] == pytest.approx(probabilities[:71], rel=1e-8, abs=1e-300)
 
 
 def test_everyone_is_somewhere_in_a_large_network():
@@ -52,7 +52,7 @@ def test_everyone_is_somewhere_in_a_large_network():
 
 def test_service_level_is_that_of_an_arrival_who_finds_the_rest():
     _, found = two_stations(29, (2, 9), (5, inf))
-    late = sum(chance * stats.gamma.sf(1.5, n - 4, scale=2 / 5) for n, chance in enumerate(found) if n >= 5)
+    late = sum(probability * stats.gamma.sf(1.5, n - 4, scale=2 / 5) for n, probability in enumerate(found) if n >= 5)
     station = cells(run(closed(30, (2, 9), (5, inf)), measure={"within": 1.5}), "s0")
     assert station["service_level"] == pytest.approx(1 - late, rel=1e-10)
 
@@ -85,10 +85,10 @@ def test_classes_match_the_markov_chain(sizes, demands, servers, most_open):
 
 def test_like_classes_add_up_to_one():
     demands, servers = [8, 1, 0.3], [inf, 30, 8]
-    throughput, chances = by_convolution(210, demands, servers)
+    throughput, probabilities = by_convolution(210, demands, servers)
     table = run(shared([120, 90], [demands, demands], servers))
     assert cells(table, "all", "c1")["throughput"] == pytest.approx(throughput * 90 / 210, rel=1e-10)
-    assert cells(table, "s2")["L"] == pytest.approx(chances @ np.arange(211), rel=1e-10)
+    assert cells(table, "s2")["L"] == pytest.approx(probabilities @ np.arange(211), rel=1e-10)
 
 
 def test_an_open_class_beside_nobody_is_an_erlang_queue():
@@ -132,9 +132,9 @@ def test_a_sweep_over_servers_and_service_matches_each_point():
     rows = row(run(closed(1, (1, 1), (1, 2)), sweep=sweep), "s0")
     for _, point in rows.iterrows():
         demands, servers = (1, point["stations.s1.service.mean"]), (point["stations.s0.servers"], 2)
-        throughput, chances = two_stations(int(point["population"]), demands, servers)
+        throughput, probabilities = two_stations(int(point["population"]), demands, servers)
         assert point["throughput"] == pytest.approx(throughput, rel=1e-10)
-        assert point["p_empty"] == pytest.approx(chances[0], rel=1e-8, abs=1e-11)
+        assert point["p_empty"] == pytest.approx(probabilities[0], rel=1e-8, abs=1e-11)
 
 
 def test_scenarios_that_are_small_apart_are_solved_apart():

@@ -9,7 +9,7 @@ from scipy import linalg, optimize, stats
 
 import qspec
 from tests.network.oracles import SharedChain
-from tests.network.support import cells, line, row, run, shared
+from tests.network.support import cells, row, run, shared, tandem
 
 PERCENTILES = {"percentiles": [1, 50, 99.999]}
 DELAY = {"service": {"mean": 2}, "servers": inf}
@@ -32,7 +32,7 @@ def assert_percentiles(found, tail):
 
 def test_each_station_is_an_erlang_queue_at_the_flow_it_gets():
     measure = {"within": 0.1, "percentiles": [90], "states": 3}
-    spec = line(4, 0.05, {"service": {"mean": 0.08}, "servers": 2, "next": {"s1": 0.5, "s2": 0.3}}, 0.03)
+    spec = tandem(4, 0.05, {"service": {"mean": 0.08}, "servers": 2, "next": {"s1": 0.5, "s2": 0.3}}, 0.03)
     spec["stations"]["s2"]["next"] = "s1"
     table = run(spec, measure=measure, method="exact")
     alone = run({"queue": "M/M/2", "arrival": {"rate": 20}, "service": {"mean": 0.08}, "measure": measure}).iloc[0]
@@ -57,8 +57,8 @@ def test_classes_at_shared_servers_match_the_markov_chain():
 
 @pytest.mark.parametrize("station", [{"discipline": "PS"}, {"discipline": "PS", "servers": 3}, {"servers": inf}])
 def test_the_shape_of_service_is_free_under_sharing_and_in_delays(station):
-    general = run(line(1, station | {"service": {"mean": 0.7, "scv": 9}}, 0.5))
-    plain = run(line(1, {"service": {"mean": 0.7}, "servers": station.get("servers", 1)}, 0.5))
+    general = run(tandem(1, station | {"service": {"mean": 0.7, "scv": 9}}, 0.5))
+    plain = run(tandem(1, {"service": {"mean": 0.7}, "servers": station.get("servers", 1)}, 0.5))
     assert set(general["method"]) == {"exact"}
     assert general["L"].tolist() == pytest.approx(plain["L"].tolist())
 
@@ -77,9 +77,9 @@ def test_product_form_is_checked_at_each_point():
 @pytest.mark.parametrize(
     ("spec", "reason"),
     [
-        (line({"rate": 1, "dist": "deterministic"}, 0.5, 0.5), "non-Poisson"),
-        (line(1, {"service": {"mean": 0.5, "dist": "erlang", "stages": 2}}, 0.5), "non-exponential"),
-        (line(1, {"service": {"mean": 0.5, "scv": 1}}, 0.5), "non-exponential"),
+        (tandem({"rate": 1, "dist": "deterministic"}, 0.5, 0.5), "non-Poisson"),
+        (tandem(1, {"service": {"mean": 0.5, "dist": "erlang", "stages": 2}}, 0.5), "non-exponential"),
+        (tandem(1, {"service": {"mean": 0.5, "scv": 1}}, 0.5), "non-exponential"),
     ],
 )
 def test_exact_names_what_breaks_product_form(spec, reason):
@@ -89,7 +89,7 @@ def test_exact_names_what_breaks_product_form(spec, reason):
 
 @pytest.mark.parametrize("rates", [(1, 3), (2, 2, 2), (2, 2 + 1e-9, 2 - 1e-7), (0.1, 1e4)])
 def test_a_line_adds_exponential_stays(rates):
-    whole = cells(run(line(1, *(1 / (1 + rate) for rate in rates)), measure=PERCENTILES))
+    whole = cells(run(tandem(1, *(1 / (1 + rate) for rate in rates)), measure=PERCENTILES))
 
     @mpmath.workdps(40)
     def tail(time):
@@ -100,18 +100,18 @@ def test_a_line_adds_exponential_stays(rates):
 
 
 def test_a_long_line_is_an_erlang_distribution():
-    whole = cells(run(line(1, *[0.2] * 400), measure=PERCENTILES))
+    whole = cells(run(tandem(1, *[0.2] * 400), measure=PERCENTILES))
     assert_percentiles(whole, stats.gamma(400, scale=0.25).sf)
 
 
 def test_pools_may_stand_at_the_ends_and_delays_outside_them():
-    whole = cells(run(line(1, DELAY, POOL, 0.5, FIXED_DELAY, POOL, DELAY), measure=PERCENTILES))
+    whole = cells(run(tandem(1, DELAY, POOL, 0.5, FIXED_DELAY, POOL, DELAY), measure=PERCENTILES))
     tails = [tail_of_stages([0.5, 2 / 3, 1, 2 / 3, 0.5, *[1 / 3] * waits]) for waits in range(3)]
     assert_percentiles(whole, lambda t: stats.binom.pmf(range(3), 2, POOL_WAITS) @ [tail(t - 2) for tail in tails])
 
 
 def test_branches_mix_their_paths():
-    spec = line(1, {"service": {"mean": 0.5}, "next": {"s1": 0.5, "s2": 0.25}}, 1, 2)
+    spec = tandem(1, {"service": {"mean": 0.5}, "next": {"s1": 0.5, "s2": 0.25}}, 1, 2)
     del spec["stations"]["s1"]["next"]
     tails = [tail_of_stages(rates) for rates in ([1], [1, 0.5], [1, 0.25])]
     assert_percentiles(
@@ -135,12 +135,12 @@ def test_classes_in_a_delay_mix_their_services():
 @pytest.mark.parametrize(
     "spec",
     [
-        line(1, 0.5, POOL, 0.5),
-        line(1, 0.5, DELAY, 0.5),
-        line(1, {"service": {"mean": 0.5}, "next": {"s1": 0.5, "s2": 0.5}}, 0.5, 0.5),
-        line(1, 0.2, {"service": {"mean": 0.2}, "next": {"s0": 0.1}}),
-        line(1, 0.5, {"service": {"mean": 0.5}, "discipline": "PS"}),
-        line(1, 0.5, {"service": {"mean": 0.5}, "discipline": "LCFS"}),
+        tandem(1, 0.5, POOL, 0.5),
+        tandem(1, 0.5, DELAY, 0.5),
+        tandem(1, {"service": {"mean": 0.5}, "next": {"s1": 0.5, "s2": 0.5}}, 0.5, 0.5),
+        tandem(1, 0.2, {"service": {"mean": 0.2}, "next": {"s0": 0.1}}),
+        tandem(1, 0.5, {"service": {"mean": 0.5}, "discipline": "PS"}),
+        tandem(1, 0.5, {"service": {"mean": 0.5}, "discipline": "LCFS"}),
     ],
 )
 def test_no_end_to_end_percentile_is_given_where_customers_overtake(spec):
@@ -150,13 +150,13 @@ def test_no_end_to_end_percentile_is_given_where_customers_overtake(spec):
 
 
 def test_a_target_on_one_station_needs_no_end_to_end_percentile():
-    station = cells(run(line(1, 0.5, POOL, 0.5), targets=["stations.s0.W_p95 <= 3"]), "s0")
+    station = cells(run(tandem(1, 0.5, POOL, 0.5), targets=["stations.s0.W_p95 <= 3"]), "s0")
     assert station["method"] == "exact"
     assert station["W_p95"] == pytest.approx(log(20))
 
 
-def test_swept_rates_and_chances_may_be_zero():
-    spec = line(1, {"service": {"mean": 0.5}, "next": {"s1": 0.5}}, 0.25)
+def test_swept_rates_and_probabilitys_may_be_zero():
+    spec = tandem(1, {"service": {"mean": 0.5}, "next": {"s1": 0.5}}, 0.25)
     table = run(spec, sweep={"stations.s0.arrival.rate": [0, 1], "stations.s0.next.s1": [0, 1]}, measure={"within": 0})
     assert set(table["status"]) == {"ok"}
     assert row(table)["W"].tolist() == pytest.approx([0.5, 0.75, 1, 1 + 1 / 3])
@@ -164,13 +164,13 @@ def test_swept_rates_and_chances_may_be_zero():
 
 
 def test_a_delay_given_by_two_moments_is_taken_as_a_gamma_for_its_percentiles():
-    whole = cells(run(line(1, {"service": {"mean": 2, "scv": 0.3}, "servers": inf}), measure={"percentiles": [90]}))
+    whole = cells(run(tandem(1, {"service": {"mean": 2, "scv": 0.3}, "servers": inf}), measure={"percentiles": [90]}))
     assert (whole["method"], whole["note"].count("."), "gamma" in whole["note"]) == ("approximate", 1, True)
     assert whole["W_p90"] == pytest.approx(stats.gamma.ppf(0.9, 1 / 0.3, scale=0.6))
 
 
 def test_a_service_level_is_left_empty_at_a_ps_station_unless_a_target_needs_it():
-    spec = line(1, 0.5, {"service": {"mean": 0.5}, "discipline": "PS"}) | {"measure": {"within": 0}}
+    spec = tandem(1, 0.5, {"service": {"mean": 0.5}, "discipline": "PS"}) | {"measure": {"within": 0}}
     assert run(spec)["service_level"].tolist() == pytest.approx([0.5, np.nan, np.nan], nan_ok=True)
     with pytest.raises(qspec.SpecError, match="PS station"):
         run(spec, method="exact", targets=["stations.s1.service_level >= 50%"])

@@ -7,11 +7,11 @@ import pytest
 
 import qspec
 from tests.network.oracles import two_stations
-from tests.network.support import cells, closed, line, row, run, shared
+from tests.network.support import cells, closed, row, run, shared, tandem
 
 
 def test_stations_before_it_keep_their_numbers_and_those_after_get_what_it_serves():
-    table = run(line(4, 0.1, 1 / 3, 0.2), measure={"percentiles": [95], "within": 1})
+    table = run(tandem(4, 0.1, 1 / 3, 0.2), measure={"percentiles": [95], "within": 1})
     assert table["status"].tolist() == ["ok", "unstable", "unstable", "unstable"]
     assert table["throughput"].tolist() == pytest.approx([4, 3, 3, 3])
     assert table["utilization"][:3].tolist() == pytest.approx([0.4, 1, 0.6])
@@ -24,7 +24,7 @@ def test_stations_before_it_keep_their_numbers_and_those_after_get_what_it_serve
 
 
 def test_feedback_carries_only_what_is_served():
-    table = run(line(2, 0.1, {"service": {"mean": 1 / 3}, "next": {"s0": 0.5}}))
+    table = run(tandem(2, 0.1, {"service": {"mean": 1 / 3}, "next": {"s0": 0.5}}))
     assert set(table["status"]) == {"unstable"}
     assert table["throughput"].tolist() == pytest.approx([3.5, 3, 1.5])
 
@@ -32,13 +32,13 @@ def test_feedback_carries_only_what_is_served():
 @pytest.mark.parametrize("again", [0.7, 0.9, 0.99])
 def test_a_load_of_exactly_the_servers_is_unstable_despite_rounding(again):
     assert (
-        cells(run(line(round(1 - again, 2), {"service": {"mean": 1}, "next": {"s0": again}})))["status"] == "unstable"
+        cells(run(tandem(round(1 - again, 2), {"service": {"mean": 1}, "next": {"s0": again}})))["status"] == "unstable"
     )
 
 
 def test_general_service_at_and_after_it_needs_no_simulation():
     lognormal = {"service": {"mean": 2, "dist": "lognormal", "scv": 3}}
-    table = run(line(1, 0.5, lognormal, lognormal | {"servers": 3}))
+    table = run(tandem(1, 0.5, lognormal, lognormal | {"servers": 3}))
     assert set(table["method"]) == {"exact"}
     assert table["L"].tolist() == pytest.approx([1, inf, inf, inf])
 
@@ -60,7 +60,7 @@ def test_an_open_overload_starves_only_the_closed_classes_that_meet_it():
 
 def test_no_servers_suffice_only_for_no_customers():
     sweep = {"stations.s0.arrival.rate": [0, 1], "stations.s1.servers": [0, 1]}
-    whole = row(run(line(1, 0.5, 0.5), sweep=sweep))
+    whole = row(run(tandem(1, 0.5, 0.5), sweep=sweep))
     assert whole["status"].tolist() == ["ok", "ok", "unstable", "ok"]
     assert whole["throughput"].tolist() == [0, 0, 0, 1]
     whole = row(run(closed(1, (1, 1), (1, 1)), sweep={"population": [0, 1], "stations.s1.servers": [0, 1]}))
@@ -69,7 +69,7 @@ def test_no_servers_suffice_only_for_no_customers():
 
 
 def test_each_point_names_the_servers_it_needs():
-    notes = row(run(line(1, 1, 0.1), sweep={"stations.s0.arrival.rate": [1.5, 7, 12]}))["note"]
+    notes = row(run(tandem(1, 1, 0.1), sweep={"stations.s0.arrival.rate": [1.5, 7, 12]}))["note"]
     assert "2 servers" in notes[0]
     assert "8 servers" in notes[1]
     assert "s0 is overloaded: it takes 13 servers" in notes[2]
@@ -85,5 +85,5 @@ def test_a_network_given_by_visits_moves_at_the_pace_of_its_slowest_station():
 def test_a_paced_line_at_exactly_full_load_is_not_called_overloaded():
     fixed = {"mean": 1, "dist": "deterministic"}
     with pytest.raises(qspec.SpecError):
-        run(line(fixed, {"service": fixed}, {"service": fixed}), method="exact")
-    assert cells(run(line(fixed, {"service": fixed | {"mean": 1.1}}), method="exact"))["status"] == "unstable"
+        run(tandem(fixed, {"service": fixed}, {"service": fixed}), method="exact")
+    assert cells(run(tandem(fixed, {"service": fixed | {"mean": 1.1}}), method="exact"))["status"] == "unstable"

@@ -3,7 +3,7 @@
 import pytest
 
 import qspec
-from tests.network.support import cells, closed, line, row, run
+from tests.network.support import cells, closed, row, run, tandem
 
 ENTRANCE = "stations:\n  a: {arrival: 1/s, service: 5/s"
 CLOSED = "population: 3\nstations:\n  a: {service: 5/s"
@@ -41,8 +41,8 @@ def test_a_fault_of_routing_is_located(tmp_path, text, line_number, marked, word
     assert path.read_text().splitlines(keepends=True)[line_number - 1][fault.place.column - 1 :].startswith(marked)
 
 
-def test_a_swept_chance_that_closes_the_way_out_costs_only_its_rows():
-    totals = row(run(line(1, 0.25), sweep={"stations.s0.next.s0": [0, 0.5, 1]}))
+def test_a_swept_probability_that_closes_the_way_out_costs_only_its_rows():
+    totals = row(run(tandem(1, 0.25), sweep={"stations.s0.next.s0": [0, 0.5, 1]}))
     assert totals["status"].tolist() == ["ok", "ok", "invalid"]
     assert "no way out" in totals["note"][2]
 
@@ -53,8 +53,8 @@ IDLE = {"service": {"mean": 0}, "servers": 0}
 @pytest.mark.parametrize(
     "spec",
     [
-        line(0, 1, IDLE),
-        line(1, {"service": {"mean": 0.5}, "next": {"s1": 0}}, IDLE),
+        tandem(0, 1, IDLE),
+        tandem(1, {"service": {"mean": 0.5}, "next": {"s1": 0}}, IDLE),
         {
             "arrival": {"rate": 1},
             "stations": {"s0": {"service": {"mean": 0.5}, "visits": 1}, "s1": IDLE | {"visits": 0}},
@@ -69,7 +69,7 @@ def test_a_station_that_nobody_comes_to_needs_no_service_and_no_servers(spec):
 
 
 def test_a_service_of_0_costs_only_the_rows_with_arrivals():
-    totals = row(run(line(0, 1, 0), sweep={"stations.s0.arrival.rate": [0, 0.5]}))
+    totals = row(run(tandem(0, 1, 0), sweep={"stations.s0.arrival.rate": [0, 0.5]}))
     assert totals["status"].tolist() == ["ok", "invalid"]
 
 

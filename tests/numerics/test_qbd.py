@@ -15,18 +15,17 @@ from qspec.numerics.qbd import Level, drift, solve_finite, solve_infinite
 
 def direct(levels):
     """The stationary vector of each level, from the whole generator. The last level's rates upward are dropped."""
-    blocks = [[None] * len(levels) for _ in levels]
+    starts = np.cumsum([0, *(len(level.local) for level in levels)])
+    rates = sparse.lil_array((starts[-1], starts[-1]))
     for n, level in enumerate(levels):
-        blocks[n][n] = sparse.coo_array(level.local - np.diag(level.local.diagonal()))
-        if n:
-            blocks[n][n - 1] = sparse.coo_array(level.down)
-        if n + 1 < len(levels):
-            blocks[n][n + 1] = sparse.coo_array(level.up)
-    rates = sparse.block_array(blocks)
+        for target, block in ((n - 1, level.down), (n, level.local), (n + 1, level.up)):
+            if 0 <= target < len(levels):
+                rates[starts[n] : starts[n + 1], starts[target] : starts[target + 1]] = block
+    rates.setdiag(0)
     balance = (rates - sparse.diags_array(rates.sum(axis=1))).T.tolil()
     balance[0] = 1
     solved = spsolve(balance.tocsc(), np.eye(1, rates.shape[0])[0])
-    return np.split(solved, np.cumsum([len(level.local) for level in levels])[:-1])
+    return np.split(solved, starts[1:-1])
 
 
 def assert_matches(solved, expected):

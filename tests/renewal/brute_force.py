@@ -30,47 +30,52 @@ def _service_moves(phases, waiting, start, generator):
 
 def _admissions(phases, waiting, places, start):
     if IDLE in phases:
-        return [(_replaced(phases, phases.index(IDLE), phase), 0, chance) for phase, chance in enumerate(start)]
+        return [
+            (_replaced(phases, phases.index(IDLE), phase), 0, probability) for phase, probability in enumerate(start)
+        ]
     return [(phases, min(waiting + 1, places), 1)]
 
 
 def solve(arrival, service, servers, capacity, percentiles, within, states):
-    (alpha, gaps), (beta, work), places = arrival.phase_type(), service.phase_type(), capacity - servers
-    lines = [(phases, 0) for phases in product(range(IDLE, len(beta)), repeat=servers)]
-    lines += product(product(range(len(beta)), repeat=servers), range(1, places + 1))
-    index = {line: position for position, line in enumerate(lines)}
-    serving, admitting = np.zeros((2, len(lines), len(lines)))
-    for line, position in index.items():
-        for *after, rate in _service_moves(*line, beta, work):
+    (alpha, arrivals), (beta, work), places = arrival.phase_type(), service.phase_type(), capacity - servers
+    queues = [(phases, 0) for phases in product(range(IDLE, len(beta)), repeat=servers)]
+    queues += product(product(range(len(beta)), repeat=servers), range(1, places + 1))
+    index = {queue: position for position, queue in enumerate(queues)}
+    serving, admitting = np.zeros((2, len(queues), len(queues)))
+    for queue, position in index.items():
+        for *after, rate in _service_moves(*queue, beta, work):
             serving[position, index[tuple(after)]] += rate
-        for *after, chance in _admissions(*line, places, beta):
-            admitting[position, index[tuple(after)]] += chance
+        for *after, probability in _admissions(*queue, places, beta):
+            admitting[position, index[tuple(after)]] += probability
     serving -= np.diag(serving.sum(axis=1))
-    arriving = -gaps.sum(axis=1)
-    generator = np.kron(gaps, np.eye(len(lines))) + np.kron(np.eye(len(alpha)), serving)
+    arriving = -arrivals.sum(axis=1)
+    generator = np.kron(arrivals, np.eye(len(queues))) + np.kron(np.eye(len(alpha)), serving)
     generator += np.kron(np.outer(arriving, alpha), admitting)
     generator[:, 0] = 1
-    chances = np.linalg.solve(generator.T, np.eye(len(generator))[0]).reshape(len(alpha), -1)
+    probabilities = np.linalg.solve(generator.T, np.eye(len(generator))[0]).reshape(len(alpha), -1)
 
-    present = np.array([servers - phases.count(IDLE) + waiting for phases, waiting in lines])
-    by_number, found = np.bincount(present, chances.sum(axis=0), states + 1), arriving @ chances * arrival.mean
+    present = np.array([servers - phases.count(IDLE) + waiting for phases, waiting in queues])
+    by_number, found = (
+        np.bincount(present, probabilities.sum(axis=0), states + 1),
+        arriving @ probabilities * arrival.mean,
+    )
     blocked = found[present == capacity].sum()
     # With no more arrivals, one who joins waits until fewer than `servers` of those found remain.
     waits = (present >= servers) & (present < capacity)
-    first, line = found[waits] / (1 - blocked), serving[np.ix_(waits, waits)]
-    stay_start = np.append(first, (1 - first.sum()) * beta)
-    stay = np.block([[line, np.outer(-line.sum(axis=1), beta)], [np.zeros((len(beta), len(first))), work]])
+    first, queue = found[waits] / (1 - blocked), serving[np.ix_(waits, waits)]
+    sojourn_start = np.append(first, (1 - first.sum()) * beta)
+    sojourn = np.block([[queue, np.outer(-queue.sum(axis=1), beta)], [np.zeros((len(beta), len(first))), work]])
     values = {
         "L": by_number @ np.arange(len(by_number)),
-        "Wq": np.linalg.solve(-line.T, first).sum(),
+        "Wq": np.linalg.solve(-queue.T, first).sum(),
         "p_wait": first.sum(),
         "p_block": blocked,
-        "service_level": (1 - blocked) * (1 - _tail(first, line, within)),
+        "service_level": (1 - blocked) * (1 - _tail(first, queue, within)),
         "busy_period": (1 - by_number[0]) * arrival.mean / found[0],
     }
     for percent in percentiles:
-        values[f"Wq_p{percent:g}"] = _percentile(first, line, percent)
-        values[f"W_p{percent:g}"] = _percentile(stay_start, stay, percent)
+        values[f"Wq_p{percent:g}"] = _percentile(first, queue, percent)
+        values[f"W_p{percent:g}"] = _percentile(sojourn_start, sojourn, percent)
     return values | {f"p{number}": by_number[number] for number in range(states + 1)}
 
 

@@ -20,7 +20,7 @@ def gamma(mean, scv=1):
     return of(Gamma, mean, scv)
 
 
-def staged(mean, scv):
+def two_moment_ph(mean, scv):
     return of(Gamma if scv <= 1 else BalancedHyperexponential, mean, scv)
 
 

@@ -6,7 +6,7 @@ import pytest
 from qspec.model.distributions import Empirical, Lognormal, Pareto
 from qspec.numerics.two_moments import mean_wait, wait_probability
 from qspec.solvers import router
-from tests.renewal.models import WAITS, assert_agree, gamma, moments, of, problem, routed_to, row, staged
+from tests.renewal.models import WAITS, assert_agree, gamma, moments, of, problem, routed_to, row, two_moment_ph
 
 SCVS = (0, 0.01, 0.5, 1, 3, 300)
 
@@ -34,7 +34,7 @@ def test_it_is_right_in_heavy_traffic(arrival_scv, service_scv):
 def test_it_is_close_to_exact_results_that_it_was_not_fitted_on():
     errors = {name: [] for name in ("Wq", "p_wait", "Wq_p99", "W_p99")}
     for servers, busy, arrival_scv, service_scv in product((1, 5), (0.7, 0.9), (0.25, 1, 4), (0.25, 2)):
-        model = staged(1 / (servers * busy), arrival_scv), staged(1, service_scv), servers
+        model = two_moment_ph(1 / (servers * busy), arrival_scv), two_moment_ph(1, service_scv), servers
         found, exact = (row(*model, method=method, percentiles=(99.0,)) for method in ("approximate", "exact"))
         for name, some in errors.items():
             some.append(abs(found[name] / exact[name] - 1))
@@ -46,10 +46,14 @@ def test_it_is_close_to_exact_results_that_it_was_not_fitted_on():
 def test_the_bounds_hold_for_extreme_shapes(busy):
     bursts = np.array([0] * 9 + [10.0])
     for servers in (1, 2, 6):
-        gap = 1 / (servers * busy)
-        models = [(staged(gap, a), staged(1, s)) for a, s in product((0.25, 1, 20), (0.5, 100))]
-        models += [(gamma(gap), gamma(1, 0)), (gamma(gap, 0), gamma(1)), (of(Pareto, gap, 9), gamma(1))]
-        models += [(Empirical(np.float64(gap), bursts.var(), bursts), gamma(1))]
+        interarrival = 1 / (servers * busy)
+        models = [(two_moment_ph(interarrival, a), two_moment_ph(1, s)) for a, s in product((0.25, 1, 20), (0.5, 100))]
+        models += [
+            (gamma(interarrival), gamma(1, 0)),
+            (gamma(interarrival, 0), gamma(1)),
+            (of(Pareto, interarrival, 9), gamma(1)),
+        ]
+        models += [(Empirical(np.float64(interarrival), bursts.var(), bursts), gamma(1))]
         for model in models:
             found, exact = (row(*model, servers, method=method) for method in ("approximate", "exact"))
             assert found["Wq_low"] <= min(found["Wq"], exact["Wq"])
@@ -61,10 +65,10 @@ def test_waits_fall_with_servers_and_rise_with_load(arrival_scv, service_scv):
     more_servers = [(np.floor(load) + np.geomspace(1, 1e6, 60).round(), load) for load in (0.2, 9.9, 5e5)]
     less_load = [(servers, servers * np.linspace(0.9999, 1e-6, 60)) for servers in (1, 7, 1e6)]
     for servers, load in more_servers + less_load:
-        chance = wait_probability(servers, load, arrival_scv, service_scv)
+        probability = wait_probability(servers, load, arrival_scv, service_scv)
         wait = mean_wait(servers, load, 1, arrival_scv, service_scv)
-        assert np.all(np.diff(wait) <= 0) and np.all(np.diff(chance) <= 0)
-        assert wait[-1] >= 0 and chance[0] <= 1
+        assert np.all(np.diff(wait) <= 0) and np.all(np.diff(probability) <= 0)
+        assert wait[-1] >= 0 and probability[0] <= 1
 
 
 def test_a_sweep_gives_the_rows_of_its_points():

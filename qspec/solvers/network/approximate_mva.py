@@ -19,7 +19,7 @@ from qspec.solvers.solver import Objection, Solver
 
 MOST_CELLS = 3_000_000  # Stations × classes².
 _CELLS_AT_ONCE = 30_000
-# The mix of classes in a line depends on their throughputs, where their services differ.
+# The mix of classes in a queue depends on their throughputs, where their services differ.
 _MIX_ROUNDS = 4
 
 ROUGH_NOTE = (
@@ -44,35 +44,37 @@ def _solve(problem: Problem[Network]) -> Solution:
     rough = breaks_product_form(layout)
     flows = layout.used.astype(float)
     for _ in range(_MIX_ROUNDS if rough.any() and len(layout.chains) > 1 else 1):
-        waits, settled = _waits(layout, flows)
+        waits, converged = _waits(layout, flows)
         throughputs = _throughputs(layout, waits)
         flows = throughputs[:, layout.chain_of] * layout.visits
     waits = _held_to_capacity(layout, throughputs, waits)
     solution = tabulate(layout, Answer(_throughputs(layout, waits), waits))
     solution.note(ROUGH_NOTE, rough[:, None] & (solution.status == Status.OK))
-    if not settled.all():
-        failed = Solution(problem.take(~settled)).mark(Status.FAILED, "Approximate mean value analysis did not settle.")
-        solution.put(~settled, [failed])
+    if not converged.all():
+        failed = Solution(problem.take(~converged)).mark(
+            Status.FAILED, "Approximate mean value analysis did not settle."
+        )
+        solution.put(~converged, [failed])
     return solution
 
 
 def _waits(layout: Layout, flows: Floats) -> tuple[Floats, Mask]:
     size, classes = layout.problem.size, int(layout.is_closed.sum())
-    scv, unit = layout.line_scv(flows), layout.wait_unit(flows)
+    scv, unit = layout.mixed_scv(flows), layout.wait_unit(flows)
     servers = np.where(never_waits(layout), np.inf, layout.steady_servers)
     variability = np.where(layout.is_shared | np.isinf(servers), 1.0, (1 + scv) / 2)
     units = layout.by_closed_chain(layout.visits * unit)
     tables = (layout.demands, units, layout.steady_populations, servers, layout.open_loads, variability)
 
-    waits, settled = np.empty((size, len(layout.stops))), np.empty(size, bool)
+    waits, converged = np.empty((size, len(layout.stops))), np.empty(size, bool)
     count = max(_CELLS_AT_ONCE // (len(layout.nodes) * (classes + 1) ** 2), 1)
     for first in range(0, size, count):
         points = slice(first, min(first + count, size))
         some = [np.broadcast_to(rows(one, points), (points.stop - first, *one.shape[1:])) for one in tables]
         estimate = linearize(some[0], some[1], some[2], WaitCurves(*some[3:]))
-        waits[points], settled[points] = estimate.waits[:, layout.node_of, layout.views], estimate.settled
+        waits[points], converged[points] = estimate.waits[:, layout.node_of, layout.views], estimate.converged
         watcher().count("points", points.stop, size)
-    return waits * unit, settled
+    return waits * unit, converged
 
 
 def _throughputs(layout: Layout, waits: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Closed and mixed product-form networks, exactly."""
+"""Closed and mixed product-form networks, solved exactly by the convolution algorithm in `engine/convolution.py`."""
 
 from collections.abc import Iterator
 
@@ -15,8 +15,8 @@ from qspec.progress import watcher
 from qspec.solvers.network.engine.answer import Answer, tabulate
 from qspec.solvers.network.engine.conditions import LOSSLESS, product_form_objections
 from qspec.solvers.network.engine.convolution import Convolution, Stations, effort
-from qspec.solvers.network.engine.gaps import Gaps
 from qspec.solvers.network.engine.layout import Layout
+from qspec.solvers.network.engine.missing_values import MissingValues
 from qspec.solvers.network.engine.rows import Rows
 from qspec.solvers.solver import Objection, Solver
 
@@ -35,7 +35,7 @@ def _objections(problem: Problem[Network]) -> Iterator[Objection]:
         return
     breaches = list(product_form_objections(layout))
     yield from breaches
-    yield from Gaps(layout).objections()
+    yield from MissingValues(layout).objections()
     regular = ~np.any([breach.where for breach in breaches], axis=0)
     populations = layout.populations[:, layout.is_closed]
     for too_large, limit in (
@@ -68,7 +68,7 @@ def _solve(problem: Problem[Network]) -> Solution:
     columns = ["p_empty", *problem.measure.state_columns]
     stations = Stations(layout.demands, layout.open_loads, layout.steady_servers)
     populations = np.broadcast_to(layout.steady_populations, (size, layout.is_closed.sum())).astype(np.intp)
-    phases = None if problem.measure.within is None else _completions_within(layout)
+    completions = None if problem.measure.within is None else _completions_within(layout)
 
     throughputs = np.array(np.broadcast_to(layout.rates, (size, len(layout.chains))))
     waits, all_busy, late = np.empty((3, size, len(layout.stops)))
@@ -78,18 +78,20 @@ def _solve(problem: Problem[Network]) -> Solution:
         points, models = np.concatenate(groups), np.repeat(np.arange(len(groups)), list(map(len, groups)))
         some = stations.at(np.array([group[0] for group in groups]))
         found = Convolution(
-            some, models, populations[points], len(states), None if phases is None else rows(phases, points)
+            some, models, populations[points], len(states), None if completions is None else rows(completions, points)
         )
         throughputs[np.ix_(points, layout.is_closed)], states[:, points] = found.throughputs, found.states
         for whole, part in ((waits, found.waits), (all_busy, found.all_busy), (late, found.late)):
             whole[points] = part[:, layout.views, layout.node_of]
         watcher().count("points", done := done + len(points), size)
 
-    probabilities = {"p_wait": all_busy} | ({} if phases is None else {"service_level": 1 - late})
+    probabilities = {"p_wait": all_busy} | ({} if completions is None else {"service_level": 1 - late})
     seen = {name: layout.unless_shared(values) for name, values in probabilities.items()}
     table = Rows(layout).table
     extra = {name: table(nodes=states[max(index - 1, 0)]) for index, name in enumerate(columns)}
-    return Gaps(layout).blank(tabulate(layout, Answer(throughputs, waits * layout.wait_unit(layout.used), seen, extra)))
+    return MissingValues(layout).blank(
+        tabulate(layout, Answer(throughputs, waits * layout.wait_unit(layout.used), seen, extra))
+    )
 
 
 def _batches(stations: Stations, populations: Ints) -> Iterator[list[Ints]]:
@@ -104,14 +106,14 @@ def _batches(stations: Stations, populations: Ints) -> Iterator[list[Ints]]:
     while pending:
         some = pending.pop()
         if len(some) == 1:
-            yield from ([points] for points in _within_reach(stations, populations, groups[some[0]]))
+            yield from ([points] for points in _affordable_groups(stations, populations, groups[some[0]]))
         elif ((tops[some].max(axis=0) + 1.0).prod() + open_terms) * len(some) <= _CELLS_AT_ONCE:
             yield [groups[index] for index in some]
         else:
             pending += np.array_split(some, 2)
 
 
-def _within_reach(stations: Stations, populations: Ints, points: Ints) -> Iterator[Ints]:
+def _affordable_groups(stations: Stations, populations: Ints, points: Ints) -> Iterator[Ints]:
     """Splits a group whose points, such as (1000, 0) and (0, 1000), are far cheaper apart than together."""
     top = populations[points].max(axis=0, keepdims=True) + 0.0
     cells, apart = (top + 1).prod(), (populations[points] + 1.0).prod(axis=1)
@@ -122,7 +124,7 @@ def _within_reach(stations: Stations, populations: Ints, points: Ints) -> Iterat
         return
     widest = np.ptp(populations[points], axis=0).argmax()
     for half in np.array_split(points[np.argsort(populations[points, widest])], 2):
-        yield from _within_reach(stations, populations, half)
+        yield from _affordable_groups(stations, populations, half)
 
 
 SOLVER = Solver(

@@ -12,14 +12,14 @@ from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution, Status
 from qspec.numerics.two_moments import mean_wait, wait_probability
 from qspec.solvers.network.engine.answer import Answer, tabulate
-from qspec.solvers.network.engine.conditions import LOSSLESS, clockwork_objections
+from qspec.solvers.network.engine.conditions import LOSSLESS, deterministic_objections
 from qspec.solvers.network.engine.layout import Layout
 from qspec.solvers.network.engine.rows import Rows
 from qspec.solvers.network.engine.variability import Variability
 from qspec.solvers.solver import Objection, Solver
 
 _BURSTY = 2.5
-# The share of a station's time in the system that may hang on the choice of an SCV.
+# A station gets a note if more than this share of its sojourn time depends on an SCV that is in doubt.
 _DOUBT = 0.3
 
 DOUBT_NOTE = (
@@ -27,7 +27,7 @@ DOUBT_NOTE = (
     "off; 'method: simulate' gives reliable ones."
 )
 VISITS_NOTE = "Visits give no routes, so customers are assumed to take the stations in the order listed."
-# Any of them may follow any other, and each such pair is an edge.
+# The most stations per class that customers may skip. Any of them may follow any other, and each pair is an edge.
 MOST_SKIPPED = 200
 
 
@@ -35,7 +35,7 @@ def _objections(problem: Problem[Network]) -> Iterator[Objection]:
     distributions = distributions_in(problem.system)
     yield Objection(reduce(np.logical_or, (np.isinf(one.scv) for one in distributions)), "an infinite variance")
     layout = Layout(problem)
-    yield from clockwork_objections(layout)
+    yield from deterministic_objections(layout)
     skipped = sum(bool(np.any(stop.visits < 1)) for stop in layout.stops if stop.visits is not None)
     yield Objection(
         np.bool_(skipped > MOST_SKIPPED * len(layout.chains)),
@@ -61,7 +61,7 @@ def _solve(problem: Problem[Network]) -> Solution:
     solution = tabulate(layout, Answer(layout.rates, layout.at_stops(waits) * unit, seen))
 
     steady = solution.status == Status.OK
-    doubtful = Rows(layout).marking_trips(_doubtful(variability, arrival_scv, waits))
+    doubtful = Rows(layout).marking_with_totals(_doubtful(variability, arrival_scv, waits))
     solution.note(DOUBT_NOTE, doubtful & steady)
     if any(chain.by_visits for chain in layout.chains):
         solution.note(VISITS_NOTE, steady)

@@ -14,41 +14,43 @@ from qspec.model.solution import Method, Solution
 from qspec.model.station import ONE, Station, Stream
 from qspec.solvers.markov import erlang_c
 from qspec.solvers.network.engine.answer import Answer, tabulate
-from qspec.solvers.network.engine.conditions import LOSSLESS, clockwork_objections, product_form_objections
-from qspec.solvers.network.engine.gaps import Gaps
+from qspec.solvers.network.engine.conditions import LOSSLESS, deterministic_objections, product_form_objections
 from qspec.solvers.network.engine.layout import Layout
+from qspec.solvers.network.engine.missing_values import MissingValues
 from qspec.solvers.network.engine.rows import Rows
-from qspec.solvers.network.engine.stays import Stays
+from qspec.solvers.network.engine.sojourn_times import SojournTimes
 from qspec.solvers.solver import Objection, Solver
 
 
 def _objections(problem: Problem[Network]) -> Iterator[Objection]:
     layout = Layout(problem)
-    yield from clockwork_objections(layout)
+    yield from deterministic_objections(layout)
     regular = np.ones(problem.size, bool)
     for breach in product_form_objections(layout):
         regular &= ~breach.where
         yield breach
-    yield from (replace(gap, where=gap.where & regular) for gap in Gaps(layout).objections())
+    yield from (replace(objection, where=objection.where & regular) for objection in MissingValues(layout).objections())
 
 
 def _solve(problem: Problem[Network]) -> Solution:
     layout, measure = Layout(problem), problem.measure
-    queues, gaps, table = _as_queues(layout), Gaps(layout), Rows(layout).table
-    line = layout.at_stops(layout.line_service)
+    queues, missing, table = _as_queues(layout), MissingValues(layout), Rows(layout).table
+    service = layout.at_stops(layout.common_service)
 
     probabilities = ["p_wait", *(["service_level"] if measure.within is not None else [])]
     seen = {name: layout.at_stops(queues[name]) for name in probabilities}
-    seen |= {name: layout.at_stops(queues[name]) * line for name in measure.percentile_columns(metrics.WQ_PERCENTILES)}
+    seen |= {
+        name: layout.at_stops(queues[name]) * service for name in measure.percentile_columns(metrics.WQ_PERCENTILES)
+    }
     extra = {name: table(nodes=queues[name]) for name in ("p_empty", *measure.state_columns)}
     if measure.percentiles:
-        stays = Stays(layout, queues["p_wait"], gaps)
+        sojourn_times = SojournTimes(layout, queues["p_wait"], missing)
         for name, probability in measure.percentile_columns(metrics.W_PERCENTILES).items():
-            extra[name] = stays.percentiles(probability, queues[name] * layout.line_service)
+            extra[name] = sojourn_times.percentiles(probability, queues[name] * layout.common_service)
 
     waits = layout.at_stops(queues["Wq"]) * layout.wait_unit(layout.used)
     seen = {name: layout.unless_shared(values) for name, values in seen.items()}
-    return gaps.blank(tabulate(layout, Answer(layout.rates, waits, seen, extra)))
+    return missing.blank(tabulate(layout, Answer(layout.rates, waits, seen, extra)))
 
 
 def _as_queues(layout: Layout) -> dict[str, Floats]:

@@ -1,1 +1,1 @@
-"""Stations whose times between arrivals are independent but not exponential, or that need stages."""
+"""Solvers for one station with renewal arrivals: G/M/c, G/PH/1, PH/PH/c, M/D/c, D/D/c and two-moment G/G/c."""

@@ -1,4 +1,4 @@
-"""D/D/c: with constant gaps and constant service nobody waits, up to and including full load."""
+"""D/D/c: with constant inter-arrival and service times nobody waits, up to and including full load."""
 
 from collections.abc import Iterator
 

@@ -1,7 +1,13 @@
-"""G/PH/1, from the phase in which the workload passes each new height.
+"""G/PH/1, by the ladder heights of Lindley's recursion.
 
-For service (β, S) with exit rates s, the wait is phase-type (ψ, U) with U = S + sψ, where ψ = β E exp(U × gap).
-The time in system is phase-type (β, U). A service time of zero adds its probability times ψ to β.
+Let service be phase-type (β, S) with n phases and exit rates s = −S 1, and let A be the inter-arrival time. Below full
+load the FCFS wait is phase-type (ψ, U), where the row vector ψ of n entries solves
+
+    ψ = β E exp(U A),    U = S + s ψ.
+
+The time in system is phase-type (β, U). If service takes no time with probability p, then β + p ψ stands for β. The
+expectation is a quadrature over A, which may have any distribution, so this model is not a QBD. The source is Asmussen,
+Phase-type representations in random walk and queueing problems (1992).
 """
 
 from collections.abc import Iterator
@@ -25,8 +31,8 @@ from qspec.solvers.renewal.engine.outcome import (
     shared_objections,
     solving_with,
 )
+from qspec.solvers.renewal.engine.ph_waits import waits_of
 from qspec.solvers.renewal.engine.phase_type import Phases
-from qspec.solvers.renewal.engine.stage_waits import waits_of
 from qspec.solvers.solver import EXTRAS, Objection, Solver
 
 _MOST_PHASES = 300
@@ -35,8 +41,11 @@ _REMEMBERED_ROUNDS = 8
 _TOLERANCE = 1e-10
 
 
-class _Gap:
-    """Carries a time in system across a gap. Vectors hold the phases of service and then the probability of none left."""
+class _LindleyStep:
+    """One step of W′ = max(W + service − A, 0), for phase-type W.
+
+    A vector has n + 1 entries: the probability of each phase of service, and then that of no work being left.
+    """
 
     def __init__(self, station: Station) -> None:
         self.service = service = Phases.of(station.service)
@@ -49,21 +58,23 @@ class _Gap:
         self._times, self._weights = quadrature(station.arrival, breaks)
 
     def wait_time(self, wait: Floats) -> Phases:
+        """The phase-type time (ψ, U) of a vector that holds ψ and the probability of no wait."""
         service, start = self.service, wait[:-1]
         return Phases(start, off_diagonal(service.moves + np.outer(service.exits, start)), service.exits * wait[-1])
 
-    def cross(self, chain: Phases, start: Floats) -> tuple[Floats, float]:
-        """The state at the gap's end, and the mean time idle."""
-        return chain.ladder.after(start, self._times, self._weights)
+    def until_next_arrival(self, chain: Phases, start: Floats) -> tuple[Floats, float]:
+        """The state of the work left at the next arrival, and the mean time idle before it."""
+        return chain.exponential.after(start, self._times, self._weights)
 
     def next_wait(self, wait: Floats) -> Floats:
-        """One step towards the fixed point, scaled so that the time per gap in each phase, and idle, comes out right.
+        """The next ψ, scaled so that the mean times per arrival in each phase, and idle, take their known values.
 
-        Without the scaling there is a false root at full load, and phases far slower than a gap hardly move.
+        Without the scaling the iteration has a false root at full load, and converges slowly in phases that last far
+        longer than an inter-arrival time.
         """
         service = self.service
         start = np.append(service.start, 0) + service.at_zero * wait
-        end, idle = self.cross(self.wait_time(wait), start)
+        end, idle = self.until_next_arrival(self.wait_time(wait), start)
         completions = (end[-1] - start[-1]) / wait[-1]
         needed = service.start @ self.time_in_phases
         spent = (start - end + completions * wait)[:-1] @ self.time_in_phases
@@ -71,16 +82,16 @@ class _Gap:
         return np.asarray(following / following.sum())
 
 
-def _settle(gap: _Gap) -> Floats:
+def _fixed_point(step: _LindleyStep) -> Floats:
     """ψ and the probability of no wait, by iteration with Anderson's acceleration."""
-    time_left = gap.time_in_phases.sum(axis=1)
+    time_left = step.time_in_phases.sum(axis=1)
     # The start is right for Poisson arrivals.
-    wait = np.append(gap.service.start @ gap.time_in_phases, gap.idle)
+    wait = np.append(step.service.start @ step.time_in_phases, step.idle)
     wait /= wait.sum()
     results: list[Floats] = []
     changes: list[Floats] = []
     for _ in range(_MOST_ROUNDS):
-        result = gap.next_wait(wait)
+        result = step.next_wait(wait)
         results, changes = [*results, result][-_REMEMBERED_ROUNDS:], [*changes, result - wait][-_REMEMBERED_ROUNDS:]
         # Each phase counts both by its probability and by its share in the mean wait.
         weights = np.append(1 / result[:-1].sum() + time_left / (result[:-1] @ time_left), 1 / result[-1])
@@ -94,25 +105,33 @@ def _settle(gap: _Gap) -> Floats:
 
 
 def _solve(station: Station, states: int) -> Outcome:
-    gap = _Gap(station)
-    settled = _settle(gap)
-    wait, no_wait = gap.wait_time(settled), settled[-1]
+    step = _LindleyStep(station)
+    solved = _fixed_point(step)
+    wait, no_wait = step.wait_time(solved), solved[-1]
     return Outcome(
-        mean_wait=wait.start @ gap.time_in_phases.sum(axis=1) / no_wait,
+        mean_wait=wait.start @ step.time_in_phases.sum(axis=1) / no_wait,
         p_wait=wait.start.sum(),
-        occupancy=Occupancy(_states(station, gap, wait, states), station.offered_load, no_wait),
-        waits=lambda: waits_of(wait, gap.service),
+        occupancy=Occupancy(_states(station, step, wait, states), station.offered_load, no_wait),
+        waits=lambda: waits_of(wait, step.service),
     )
 
 
-def _states(station: Station, gap: _Gap, wait: Phases, count: int) -> Floats:
-    """More than n are present while the work done on the oldest so far spans n further gaps."""
+def _states(station: Station, step: _LindleyStep, wait: Phases, count: int) -> Floats:
+    """P(N = 0) … P(N = count − 1), by the distributional form of Little's law.
+
+    More than k are present if the customer in service arrived more than k inter-arrival times ago. That customer's age
+    is phase-type with the same U, so each further k is one more product with E exp(U A).
+    """
     phases = len(wait.start)
-    matrix = np.array([gap.cross(wait, row)[0] for row in np.eye(phases, phases + 1)]) if count > phases else None
-    probabilities = [gap.idle * station.arrival.rate]
-    present = station.arrival.rate * gap.service.start @ gap.time_in_phases
+    matrix = (
+        np.array([step.until_next_arrival(wait, row)[0] for row in np.eye(phases, phases + 1)])
+        if count > phases
+        else None
+    )
+    probabilities = [step.idle * station.arrival.rate]
+    present = station.arrival.rate * step.service.start @ step.time_in_phases
     while len(probabilities) < count:
-        end = gap.cross(wait, np.append(present, 0))[0] if matrix is None else present @ matrix
+        end = step.until_next_arrival(wait, np.append(present, 0))[0] if matrix is None else present @ matrix
         present = end[:-1]
         probabilities.append(end[-1])
     return np.array(probabilities)

@@ -14,7 +14,7 @@ from qspec.model.stability import spare_servers
 from qspec.model.station import Station
 from qspec.solvers.means import means_from_wait
 from qspec.solvers.poisson.engine.details import add_details, finite, state_metrics
-from qspec.solvers.renewal.engine.crommelin import Line, circle_size, factored
+from qspec.solvers.renewal.engine.crommelin import QueueLength, circle_size, factored
 from qspec.solvers.renewal.engine.outcome import ANY_ORDER, Waits, has_steady_state, shared_objections, wait_metrics
 from qspec.solvers.solver import EXTRAS, Objection, Solver
 
@@ -43,7 +43,7 @@ def _means(problem: Problem[Station]) -> Solution:
         for some in np.split(points, range(at_once, len(points), at_once)):
             factors = factored(count, load[some], spare[some])
             waiting[some], p_wait[some], log_empty[some] = factors.mean, factors.p_wait, factors.log_empty
-    # The system is empty when there was no line one service time ago, and nobody has come since.
+    # The system is empty when there was no queue one service time ago, and nobody has come since.
     log_empty = np.where(station.arrival.is_exponential, log_empty - load, np.nan)
     values = means_from_wait(
         station.arrival.rate, station.service.mean, waiting / load * station.service.mean, station.servers
@@ -55,12 +55,12 @@ def _means(problem: Problem[Station]) -> Solution:
 def _details(problem: Problem[Station]) -> Solution:
     station, measure = problem.system, problem.measure
     servers, load, spare = _equivalent(station)
-    line, duration = Line(int(servers), load, spare), station.service.mean
+    queue, duration = QueueLength(int(servers), load, spare), station.service.mean
     values = wait_metrics(
-        measure, Waits(lambda time: line.waiting_longer(time / duration), duration), duration / spare, duration
+        measure, Waits(lambda time: queue.waiting_longer(time / duration), duration), duration / spare, duration
     )
     if measure.states is not None:
-        values |= state_metrics(problem, line.in_system(measure.states + 1))
+        values |= state_metrics(problem, queue.in_system(measure.states + 1))
     return Solution(problem).set(values)
 
 
@@ -85,7 +85,7 @@ SOLVER = Solver(
     systems=(Station,),
     method=Method.EXACT,
     covers=f"M/D/c, and Ek/D/c without its states; up to {_MOST_SERVERS:,} servers (times k)",
-    how="The line, seen once every service time, is a reflected random walk. Its generating function is factored by "
+    how="The queue, seen once every service time, is a reflected random walk. Its generating function is factored by "
     "Fourier transform, without finding roots, and gives the distribution of waits under FCFS as a finite sum.",
     source="Crommelin (1932); Franx, A simple solution for the M/D/c waiting time distribution (2001)",
     supports=ANY_ORDER | {Feature.GENERAL_ARRIVALS, Feature.GENERAL_SERVICE, Feature.MANY_SERVERS},

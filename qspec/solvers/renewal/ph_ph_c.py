@@ -1,4 +1,10 @@
-"""PH/PH/c and PH/PH/c/K: the method of stages."""
+"""PH/PH/c and PH/PH/c/K, as a quasi-birth-death process (QBD) whose level is the number in the system.
+
+Levels 0 to c differ, and all above them are alike except for level K. `engine/ph_levels.py` builds them, and
+`numerics/qbd_reduction.py` gives the time and the arrivals in each. The mean wait follows by Little's law, and
+`engine/ph_waits.py` gives its distribution. Without a capacity the load must be below c. The source is Neuts,
+Matrix-Geometric Solutions in Stochastic Models (1981).
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,11 +22,11 @@ from qspec.model.stability import spare_servers
 from qspec.model.station import Station
 from qspec.numerics import qbd_reduction
 from qspec.numerics.qbd_reduction import TIME
-from qspec.solvers.renewal.engine import stage_waits
+from qspec.solvers.renewal.engine import ph_waits
 from qspec.solvers.renewal.engine.outcome import ANY_ORDER, Occupancy, Outcome, Waits, shared_objections, solving_with
+from qspec.solvers.renewal.engine.ph_levels import ARRIVALS, TIME_BY_HEIGHT, ServerStates, level
+from qspec.solvers.renewal.engine.ph_limits import size_objections
 from qspec.solvers.renewal.engine.phase_type import Phases
-from qspec.solvers.renewal.engine.stage_levels import ARRIVALS, TIME_BY_HEIGHT, Servers, level
-from qspec.solvers.renewal.engine.stage_limits import size_objections
 from qspec.solvers.solver import EXTRAS, Objection, Solver
 
 # Within this share of full load, rounding in the rates would show in the waits. They are then inversely
@@ -28,13 +34,13 @@ from qspec.solvers.solver import EXTRAS, Objection, Solver
 _NEARLY_FULL = 1e-2
 
 
-def solve_stages(station: Station, states: int) -> Outcome:
-    servers = Servers(Phases.of(station.service), int(station.servers))
+def _solve(station: Station, states: int) -> Outcome:
+    servers = ServerStates(Phases.of(station.service), int(station.servers))
     solve = _limited if station.capacity < np.inf else _unlimited
     return solve(station, servers, states)
 
 
-def _unlimited(station: Station, servers: Servers, states: int) -> Outcome:
+def _unlimited(station: Station, servers: ServerStates, states: int) -> Outcome:
     count, spare = servers.count, spare_servers(station.offered_load, station.servers)
     slowed = replace(
         station.arrival, mean=station.arrival.mean * (1 + max(_least_spare_share(station) - spare / count, 0))
@@ -52,12 +58,12 @@ def _unlimited(station: Station, servers: Servers, states: int) -> Outcome:
     rate = slowed.rate
     p_wait, first = (boundary[-1, ARRIVALS] + in_tail[ARRIVALS]) / rate, solved.into_top / rate
     mean_wait, occupied = in_tail[TIME_BY_HEIGHT] / rate, boundary[1:, TIME].sum() + in_tail[TIME]
-    stretch = 1.0
+    wait_scale = 1.0
     if spare < _NEARLY_FULL * count:
-        stretch = idle / spare
-        more_waiting = (1 - (1 - p_wait) / stretch) / p_wait
-        p_wait, first, mean_wait = p_wait * more_waiting, first * more_waiting, mean_wait * more_waiting * stretch
-        occupied = 1 - (1 - occupied) / stretch
+        wait_scale = idle / spare
+        more_waiting = (1 - (1 - p_wait) / wait_scale) / p_wait
+        p_wait, first, mean_wait = p_wait * more_waiting, first * more_waiting, mean_wait * more_waiting * wait_scale
+        occupied = 1 - (1 - occupied) / wait_scale
 
     from_below, per_entry = (
         solved.into_top,
@@ -70,24 +76,24 @@ def _unlimited(station: Station, servers: Servers, states: int) -> Outcome:
     return Outcome(
         mean_wait=mean_wait,
         p_wait=p_wait,
-        occupancy=Occupancy(np.array(times) / stretch, occupied, boundary[0, ARRIVALS] / rate / stretch),
+        occupancy=Occupancy(np.array(times) / wait_scale, occupied, boundary[0, ARRIVALS] / rate / wait_scale),
         waits=partial(
-            stage_waits.unlimited, servers, first, rate_matrix, 1 + tail.from_below.rewards[:, ARRIVALS], stretch
+            ph_waits.unlimited, servers, first, rate_matrix, 1 + tail.from_below.rewards[:, ARRIVALS], wait_scale
         ),
     )
 
 
 def _least_spare_share(station: Station) -> float:
-    """The least share of spare capacity at which the chain is solved.
+    """The least share of spare capacity at which the chain is solved. Closer to full load, its results are scaled.
 
-    One very variable time hides the chain's drift in rounding sooner. Two of them put off the heavy-traffic limit,
-    which the scaling relies on.
+    If one of the two times is very variable, rounding hides the chain's drift sooner, so the share must be larger. If
+    both are, the heavy-traffic limit on which the scaling relies holds only closer to full load, so it must be smaller.
     """
     less_variable, more_variable = sorted((station.arrival.scv, station.service.scv))
     return float(max(min(1e-13 * more_variable, 1e-7, 5e-5 / less_variable), 1e-10))
 
 
-def _limited(station: Station, servers: Servers, states: int) -> Outcome:
+def _limited(station: Station, servers: ServerStates, states: int) -> Outcome:
     count, capacity, rate = servers.count, int(station.capacity), station.arrival.rate
     arrival = Phases.of(station.arrival)
     top = level(arrival, servers, capacity, full=True)
@@ -119,7 +125,7 @@ def _limited(station: Station, servers: Servers, states: int) -> Outcome:
     def waits() -> Waits:
         if capacity == count:
             return Waits(lambda time: 0.0, servers.service.survival)
-        return stage_waits.limited(servers, np.vstack([middle_levels(capacity)[0], solved.into_top]) / joining_rate)
+        return ph_waits.limited(servers, np.vstack([middle_levels(capacity)[0], solved.into_top]) / joining_rate)
 
     times = np.concatenate([lower[:, TIME], middle_levels(states - lowest)[1], [full[TIME]]])
     occupied = lower[1:, TIME].sum() + between[TIME] + full[TIME]
@@ -134,6 +140,7 @@ def _limited(station: Station, servers: Servers, states: int) -> Outcome:
 
 
 def _check_work(busy: float, carried: float, count: int) -> None:
+    """Checks Little's law for the servers: the mean number busy equals the carried load."""
     if not abs(busy - carried) <= 1e-7 * count:
         raise SolverError("The chain of stages lost accuracy: its busy servers don't match the load they carry.")
 
@@ -158,6 +165,6 @@ SOLVER = Solver(
     "Asmussen and Møller (2001) for the wait",
     supports=ANY_ORDER | {Feature.GENERAL_ARRIVALS, Feature.GENERAL_SERVICE, Feature.MANY_SERVERS, Feature.CAPACITY},
     gives=EXTRAS,
-    solve=solving_with(solve_stages),
+    solve=solving_with(_solve),
     objections=_objections,
 )

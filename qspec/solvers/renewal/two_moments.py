@@ -23,7 +23,8 @@ _MOST_SERVERS = 1000
 _MOST_SCV = 12
 _LEAST_UTILIZATION = 0.35
 _RARE_WAIT = 0.1
-# Over either SCV (of the gaps, of service on several servers), shapes matter unless at least this share waits.
+# Each triple is an SCV of arrivals, an SCV of service on several servers, and a probability of waiting. Above either
+# SCV, the distributions' shapes matter unless waiting is at least that likely.
 _SHAPE_MATTERS = ((1, 1, 0.5), (1.5, 4, 0.85))
 
 _CAUTIONS = (
@@ -97,7 +98,7 @@ SOLVER = Solver(
     name="two-moments",
     systems=(Station,),
     method=Method.APPROXIMATE,
-    covers="G/G/1, G/G/c and M/G/c from the mean and SCV of the gaps and of service",
+    covers="G/G/1, G/G/c and M/G/c from the mean and SCV of inter-arrival and service times",
     how="Erlang C scaled by the traffic's peakedness, times Kingman's heavy-traffic wait, with corrections fitted to "
     "exact PH/PH/c results. It is exact for the means of M/M/c and M/G/1 and in heavy traffic, and comes with "
     "proven bounds. Percentiles assume gamma shapes.",

@@ -19,7 +19,7 @@ Columns: TypeAlias = Mapping[str, Floats]
 
 @dataclass(frozen=True)
 class Answer:
-    """What a method finds out. The means of every row follow from the first two."""
+    """What a network solver computes. The means in every row follow from the throughputs and waits."""
 
     throughputs: Floats  # Of each chain.
     waits: Floats  # Per visit, at each stop.
@@ -31,9 +31,9 @@ def tabulate(layout: Layout, answer: Answer) -> Solution:
     rows, solution = Rows(layout), Solution(layout.problem)
     mix = class_mix(answer.throughputs)
     flows = answer.throughputs[:, layout.chain_of] * layout.visits
-    stays = answer.waits + layout.service
+    sojourns = answer.waits + layout.service
     busy, waiting = flows * layout.service, flows * answer.waits
-    trips = layout.per_chain(layout.visits * stays)
+    end_to_end = layout.per_chain(layout.visits * sojourns)
 
     def added(at_stops: Floats, chains: Floats | None = None) -> Floats:
         whole = None if chains is None else chains.sum(axis=1, keepdims=True)
@@ -48,15 +48,15 @@ def tabulate(layout: Layout, answer: Answer) -> Solution:
         "offered_load": added(busy),
         "utilization": added(busy / layout.at_stops(layout.steady_servers)),
         "throughput": added(flows, answer.throughputs),
-        "L": added(busy + waiting, np.where(layout.is_closed, layout.populations, answer.throughputs * trips)),
+        "L": added(busy + waiting, np.where(layout.is_closed, layout.populations, answer.throughputs * end_to_end)),
         "Lq": added(waiting),
-        "W": averaged(stays, trips),
+        "W": averaged(sojourns, end_to_end),
         "Wq": averaged(answer.waits),
         **{name: averaged(values) for name, values in answer.seen.items()},
         **answer.extra,
     }
     if layout.is_closed.any():
-        responses = _response_times(layout, stays)
+        responses = _response_times(layout, sojourns)
         solution.metrics["response_time"] = rows.table(None, None, responses, (responses * mix).sum(1, keepdims=True))
     pressure = solution["utilization"][:, rows.nodes]
     if layout.halted.any():
@@ -73,10 +73,10 @@ def class_mix(throughputs: Floats) -> Floats:
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
-def _response_times(layout: Layout, stays: Floats) -> Floats:
+def _response_times(layout: Layout, sojourns: Floats) -> Floats:
     references = np.array([chain.reference for chain in layout.chains])[layout.chain_of]
     thinking = (layout.node_of == references) & np.isinf(layout.at_stops(layout.servers))
-    return np.where(layout.is_closed, layout.per_chain(layout.visits * stays * ~thinking), np.nan)
+    return np.where(layout.is_closed, layout.per_chain(layout.visits * sojourns * ~thinking), np.nan)
 
 
 def _name_bottlenecks(rows: Rows, solution: Solution, pressure: Floats) -> None:

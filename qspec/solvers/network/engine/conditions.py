@@ -11,7 +11,7 @@ from qspec.numerics.traffic import table
 from qspec.solvers.network.engine.layout import Layout
 from qspec.solvers.solver import Objection
 
-# What any solver here may meet in a network that loses nobody.
+# The features that a network without blocking or abandonment may have.
 LOSSLESS = frozenset(
     {
         Feature.GENERAL_ARRIVALS,
@@ -32,7 +32,11 @@ _SAME_MEAN = 1e-12
 
 
 def product_form_objections(layout: Layout) -> Iterator[Objection]:
-    """Stops that nobody comes to, and halted ones, break no condition. That is looked up only where it may matter."""
+    """An objection for each condition that is broken, naming the first station that breaks it.
+
+    Stops that are unused or have no steady state break no condition. Finding those takes the traffic equations, so they
+    are solved only if some stop would otherwise break one.
+    """
     if not any(broken.any() for broken, _ in _breaches(layout, np.ones((1, len(layout.stops)), bool))):
         return
     for broken, reason in _breaches(layout, layout.used & ~layout.at_stops(layout.halted)):
@@ -41,8 +45,8 @@ def product_form_objections(layout: Layout) -> Iterator[Objection]:
             yield Objection(layout.problem.spread(broken.any(axis=1)) > 0, f"{reason} (at {first.name})")
 
 
-def clockwork_objections(layout: Layout) -> Iterator[Objection]:
-    """With fixed gaps and fixed service, a load of exactly the servers need not be an overload."""
+def deterministic_objections(layout: Layout) -> Iterator[Objection]:
+    """With constant inter-arrival and service times, a load of exactly the servers need not be an overload."""
     paced = table([arrival is not None and arrival.is_deterministic for arrival in _arrivals(layout)]).any(axis=1)
     if paced.any():
         just_full = layout.overloaded & (layout.traffic.loads == layout.servers) & (layout.per_node(layout.scv) == 0)
@@ -50,7 +54,7 @@ def clockwork_objections(layout: Layout) -> Iterator[Objection]:
 
 
 def breaks_product_form(layout: Layout) -> Mask:
-    """Over points."""
+    """The points at which the network does not have product form."""
     broken = np.zeros(layout.problem.size, bool)
     for objection in product_form_objections(layout):
         broken |= objection.where

@@ -1,5 +1,6 @@
 """A network as tables, with the stops of all classes side by side.
 
+A node is a station, a chain is a class with its routes, and a stop is a node as one chain visits it.
 A table has a column per stop, node or chain, and a row per point or one row that all points share.
 """
 
@@ -18,7 +19,7 @@ from qspec.numerics.traffic import Traffic, table
 
 
 class Layout:
-    """Nothing is solved until it is asked for, so that objections pay only for what they read."""
+    """The tables of one problem. Each is computed on first use, so that checking objections stays cheap."""
 
     def __init__(self, problem: Problem[Network]) -> None:
         self.problem, self.nodes, self.chains = problem, problem.system.nodes, problem.system.chains
@@ -60,7 +61,7 @@ class Layout:
         values[:, self.node_of, self.chain_of] = at_stops
         return values[..., self.is_closed]
 
-    def line_scv(self, flows: Floats) -> Floats:
+    def mixed_scv(self, flows: Floats) -> Floats:
         """The SCV of the service of a node's arrivals, all classes mixed."""
         mean = self.node_mean(self.service, flows)
         second_moment = self.node_mean((1 + self.scv) * self.service**2, flows)
@@ -72,7 +73,7 @@ class Layout:
         return np.where(self.is_shared[self.node_of], self.service, ahead) if self.is_shared.any() else ahead
 
     def unless_shared(self, at_stops: Floats) -> Floats:
-        """Blanks what is about the wait before service at PS stations, where there is no such wait."""
+        """Sets a metric of the wait before service to NaN at PS stations, which have no such wait."""
         if not self.is_shared.any():
             return at_stops
         return np.where(self.at_stops(self.is_shared & np.isfinite(self.servers)), np.nan, at_stops)
@@ -81,7 +82,7 @@ class Layout:
     def within(self) -> Floats:
         """The wait allowed by the service level, in each node's mean services."""
         allowed = table([self.problem.measure.within])
-        return np.where(self.line_service > 0, allowed / self.line_service, np.inf)
+        return np.where(self.common_service > 0, allowed / self.common_service, np.inf)
 
     @cached_property
     def scv(self) -> Floats:
@@ -119,10 +120,10 @@ class Layout:
         halted = self.overloaded
         while halted.any():
             cycling = self.is_closed & (self.per_chain(self.at_stops(halted) & self.used) > 0)
-            spread = self.traffic.fed_by(halted) | (self.per_node(cycling[:, self.chain_of] & self.used) > 0)
-            if (spread == halted).all():
+            reached = self.traffic.fed_by(halted) | (self.per_node(cycling[:, self.chain_of] & self.used) > 0)
+            if (reached == halted).all():
                 break
-            halted = spread
+            halted = reached
         return halted
 
     @cached_property
@@ -133,7 +134,7 @@ class Layout:
 
     @cached_property
     def open_loads(self) -> Floats:
-        """With `steady_servers`, a network in which halted nodes are idle delays, so that the rest can be solved."""
+        """Each node's open load. Here and in `steady_servers` a halted node is an idle delay, so the rest solves."""
         return np.where(self.halted, 0.0, self.traffic.loads)
 
     @cached_property
@@ -142,8 +143,8 @@ class Layout:
         return np.where(absent, np.inf, self.servers) if absent.any() else self.servers
 
     @cached_property
-    def line_service(self) -> Floats:
-        """The mean service that the classes in a node's line have in common, under product form."""
+    def common_service(self) -> Floats:
+        """The mean service that the classes in a node's queue have in common, under product form."""
         return self.node_mean(self.service, self.used)
 
     @cached_property
@@ -152,7 +153,7 @@ class Layout:
 
     @cached_property
     def steady_populations(self) -> Floats:
-        """Of the closed chains only."""
+        """The population of each closed chain, or 0 if it visits a halted node."""
         return np.where(self.halted_chains, 0.0, self.populations)[:, self.is_closed]
 
 

@@ -1,8 +1,18 @@
 """Approximate mean value analysis: Linearizer (Chandy and Neuse, 1982), with several servers and open loads.
 
-A customer of class r stays Sᵣ + unit × wait(Aᵣ) at a station where it finds Aᵣ closed customers on average. `wait` is
-that of the open M/G/c queue that holds as many, which for one exponential server is MVA's own rule, and which keeps
-a station's throughput near its capacity at most. Aᵣ comes from the solutions at N and at each N − eᵣ.
+At a population n, let F[m, r] be the share of class r's customers who are at station m. The equations are
+
+    A[m, r] = Σₛ (n − eᵣ)ₛ (F[m, s] + δ[m, s, r])     the closed customers that an arrival of class r finds,
+    R[m, r] = D[m, r] + U[m, r] × wait(A[m, r])       its residence time per cycle,
+    F[m, r] = R[m, r] / Σₖ R[k, r]                    by Little's law.
+
+D is visits × the class's own service, and U is visits × the service that it waits for. δ[m, s, r] is the change in F[m,
+s] when a customer of class r is removed. It starts at 0, and each round estimates it anew from the solutions at the
+full population N and at each N − eᵣ.
+
+`wait` is the mean wait, in services, of the open M/G/c queue that holds A closed customers on average. For one
+exponential server that is exact MVA's own rule, and for several it keeps the throughput close to or under the station's
+capacity.
 """
 
 from dataclasses import dataclass
@@ -14,7 +24,7 @@ from qspec.numerics.erlang import erlang_c
 
 _ROUNDS = 4
 _MOST_STEPS = 200
-_SETTLED = 1e-11
+_TOLERANCE = 1e-11
 # Shares of the spare servers at which a wait curve is tabulated, dense where it bends: near full load.
 _SPARE = np.linspace(1, 0, 257)[:-1] ** 2
 
@@ -49,7 +59,7 @@ class WaitCurves:
 @dataclass(frozen=True)
 class Estimate:
     waits: Floats  # In services, over (points, stations, classes), with the time average as a last class.
-    settled: Mask
+    converged: Mask
 
 
 def linearize(demands: Floats, units: Floats, populations: Floats, curves: WaitCurves) -> Estimate:
@@ -57,16 +67,16 @@ def linearize(demands: Floats, units: Floats, populations: Floats, curves: WaitC
     classes = populations.shape[1]
     # The whole population, then each with one customer fewer.
     sizes = np.maximum(populations[:, None] - np.eye(classes + 1, classes, k=-1), 0)[:, :, None]
-    core = _Core(demands[:, None], units[:, None], sizes, curves)
+    core = _CoreEquations(demands[:, None], units[:, None], sizes, curves)
     shares = np.repeat(_normalised(demands[:, None]), classes + 1, axis=1)
     corrections = np.zeros(shares.shape)
     for _ in range(_ROUNDS):
-        shares, settled = core.solve(shares, corrections)
-        # How a class's spread over the stations shifts when a customer of another is taken away.
+        shares, converged = core.solve(shares, corrections)
+        # How a class's shares at the stations shift when a customer of another is taken away.
         shifts = (shares[:, 1:] - shares[:, :1]) * (sizes[:, 1:] > 0)
         used, corrections = corrections, _corrections(shifts, populations)
     found = np.concatenate([core.found(shares, used), (shares * sizes).sum(axis=-1, keepdims=True)], axis=-1)[:, :1]
-    return Estimate(curves.at(found)[0][:, 0], settled)
+    return Estimate(curves.at(found)[0][:, 0], converged)
 
 
 def _corrections(shifts: Floats, populations: Floats) -> Floats:
@@ -81,7 +91,7 @@ def _normalised(values: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class _Core:
+class _CoreEquations:
     """Arrays over (points, populations, stations, classes). The unknowns are each class's shares at the stations."""
 
     demands: Floats
@@ -98,15 +108,15 @@ class _Core:
         for _ in range(_MOST_STEPS):
             found = self.found(shares, corrections)
             waits, slopes = self.curves.at(found)
-            stays = self.demands + self.units * waits
-            target = _normalised(stays)
+            residence = self.demands + self.units * waits
+            target = _normalised(residence)
             error = np.abs(target - shares).max(axis=(2, 3), keepdims=True)
-            if error.max() <= _SETTLED:
+            if error.max() <= _TOLERANCE:
                 break
-            gains = self.units * slopes * (found > 0) / np.maximum(stays.sum(axis=2, keepdims=True), 1e-300)
+            gains = self.units * slopes * (found > 0) / np.maximum(residence.sum(axis=2, keepdims=True), 1e-300)
             change = self._newton_step(target, target - shares, gains, error)
             shares = _normalised(np.maximum(shares + change, shares / 4))
-        return shares, np.asarray(error.max(axis=(1, 2, 3)) <= _SETTLED)
+        return shares, np.asarray(error.max(axis=(1, 2, 3)) <= _TOLERANCE)
 
     def _newton_step(self, target: Floats, residual: Floats, gains: Floats, error: Floats) -> Floats:
         """Stations couple only through each class's throughput, so eliminating them leaves one equation a class."""

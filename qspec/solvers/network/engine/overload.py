@@ -22,7 +22,7 @@ def report_overload(rows: Rows, solution: Solution) -> Floats:
     completions = side_by_side(layout.traffic.completions())
     busy = np.where(completions == 0, 0.0, completions * layout.service / layout.at_stops(layout.servers))
     saturated = layout.overloaded & ((layout.per_node(busy) >= _FULL) | (layout.servers == 0))
-    # A closed class that meets no line without end keeps moving, at a pace that is not worked out.
+    # A closed class that visits no saturated station keeps cycling, but its throughput is not computed.
     stuck = layout.per_chain(layout.at_stops(saturated) & (layout.visits > 0)) > 0
     unknown = np.where((layout.populations > 0) & layout.halted_chains & ~stuck, np.nan, 0.0)
     completions, busy = completions + unknown[:, layout.chain_of], busy + unknown[:, layout.chain_of]

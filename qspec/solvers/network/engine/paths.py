@@ -1,8 +1,8 @@
-"""The ways through an open network, and where the times spent along them are independent.
+"""The paths through an open network, and whether a customer's sojourn times along each are independent.
 
-They are on a path where nobody, nor anybody's influence, can overtake (Walrand and Varaiya, 1980): one way only leads
-from its first queue to its last, and the stations between these serve in order. Several servers may stand at either
-end (Burke, 1968), and any delays before and after.
+They are independent on an overtake-free path (Walrand and Varaiya, 1980): only one path leads from its first queue to
+its last, and the stations between these keep customers in order. The first and last queues may have several servers
+(Burke, 1968), and any delay stations may come before and after.
 """
 
 from collections.abc import Iterator
@@ -19,7 +19,7 @@ MOST_PATHS = 200
 
 
 @dataclass(frozen=True)
-class Way:
+class Path:
     """One path of one chain. `probability` and `independent` are tables of one column."""
 
     stops: Ints
@@ -27,7 +27,7 @@ class Way:
     independent: Mask
 
 
-class Ways:
+class PathFinder:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._onward: list[set[int]] = [set() for _ in layout.nodes]
@@ -38,18 +38,18 @@ class Ways:
                 self._onward[source].add(int(target))
         self._counts: dict[int, list[int]] = {}
 
-    def of_chain(self, index: int) -> list[Way] | None:
-        """None where customers can come back to a station, their order is not given, or there are too many ways."""
+    def of_chain(self, index: int) -> list[Path] | None:
+        """A class's paths, or None if the network has feedback, a class has no routes, or the paths are too many."""
         if self._order is None:
             return None
-        ways, first = [], int(np.searchsorted(self._layout.chain_of, index))
+        paths, first = [], int(np.searchsorted(self._layout.chain_of, index))
         for stops, probability in self._walk(index):
-            ways.append(
-                Way(np.array(stops) + first, probability, self._independent(self._layout.node_of[first:][stops]))
+            paths.append(
+                Path(np.array(stops) + first, probability, self._independent(self._layout.node_of[first:][stops]))
             )
-            if len(ways) > MOST_PATHS:
+            if len(paths) > MOST_PATHS:
                 return None
-        return ways
+        return paths
 
     @cached_property
     def _order(self) -> list[int] | None:
@@ -77,10 +77,13 @@ class Ways:
         queues = np.flatnonzero(np.isfinite(self._layout.servers[:, nodes]).any(axis=0))
         if len(queues) < 2:
             return np.ones((1, 1), bool)
-        only_way = self._ways_from(int(nodes[queues[0]]))[nodes[queues[-1]]] == 1
-        return np.asarray(self._keeps_order[:, nodes[queues[0] + 1 : queues[-1]]].all(axis=1, keepdims=True) & only_way)
+        only_path = self._paths_from(int(nodes[queues[0]]))[nodes[queues[-1]]] == 1
+        return np.asarray(
+            self._keeps_order[:, nodes[queues[0] + 1 : queues[-1]]].all(axis=1, keepdims=True) & only_path
+        )
 
-    def _ways_from(self, start: int) -> list[int]:
+    def _paths_from(self, start: int) -> list[int]:
+        """The number of paths from a node to each node."""
         if start not in self._counts:
             counts = self._counts[start] = [int(node == start) for node in range(len(self._onward))]
             for node in self._order or ():

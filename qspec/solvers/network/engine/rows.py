@@ -42,6 +42,6 @@ class Rows:
         whole = None if chains is None else np.asarray(chains.any(axis=1, keepdims=True))
         return self.table(self.layout.at_stops(nodes), nodes, chains, whole, blank=False)
 
-    def marking_trips(self, nodes: Mask) -> Mask:
+    def marking_with_totals(self, nodes: Mask) -> Mask:
         """The rows of some nodes, and the totals that include them."""
         return self.marking(nodes, self.layout.per_chain(self.layout.at_stops(nodes)) > 0)

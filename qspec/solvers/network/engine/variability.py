@@ -1,12 +1,15 @@
-"""How variable each station's arrivals are, from two moments of everything upstream.
+"""The SCV of each station's arrivals, from the first two moments of everything upstream.
 
-The equations are those of Whitt's Queueing Network Analyzer (1983), in the excess of an SCV over a Poisson stream's 1:
-merging averages the excess by flow, a branch taken with probability p keeps a share p of it, and a station with c servers
-replaces a share w of its arrivals' excess by its service's excess over √c.
+The equations are those of Whitt's Queueing Network Analyzer (QNA, 1983). They are linear in the excess x = SCV − 1 over
+a Poisson stream:
+
+    merging      x = Σ λᵢ xᵢ / Σ λᵢ
+    splitting    x = p x_in                              for a branch taken with probability p
+    departures   x = (1 − w) x_in + w x_service / √c     from c servers at utilization ρ < 1
 
 QNA has w = ρ². But a station reshapes its stream only over spans up to its own relaxation time, so bursts pass it and
-still fill a station that reacts more slowly (Suresh and Whitt, 1990). Here w = ρ (τ / (τ + t))^¾ for a station
-with relaxation time τ, as seen from one with relaxation time t.
+still fill a station that reacts more slowly (Suresh and Whitt, 1990). Here w = ρ (τ / (τ + t))^¾ for a station with
+relaxation time τ, as seen from one with relaxation time t. Arrays are tables as in `layout.py`.
 """
 
 from collections.abc import Iterator
@@ -32,7 +35,7 @@ class Variability:
         self._layout, self._streams = layout, (streams := Streams.of(layout))
         self._flows = layout.per_node(streams.flows)
         first_visits = np.where(self._flows > 0, self._flows / layout.per_node(layout.open_flows), 1.0)
-        self.scv = 1 + (layout.line_scv(layout.open_flows) - 1) * first_visits
+        self.scv = 1 + (layout.mixed_scv(layout.open_flows) - 1) * first_visits
         self._utilization = busy = layout.open_loads / layout.steady_servers
         self._relaxation = np.where(busy > 0, (busy / (1 - busy)) ** 2 / self._flows, 0.0)
 
@@ -58,8 +61,8 @@ class Variability:
     def scv_over(self, time: Floats | float) -> Floats:
         """The SCV of each node's arrivals, as it appears over a span of time."""
         routing = self._streams.routing
-        settled = np.nan_to_num(1 / (1 + time / self._relaxation))
-        reshaped = (self._utilization * settled**_FADING)[:, self._origins]
+        relaxed = np.nan_to_num(1 / (1 + time / self._relaxation))
+        reshaped = (self._utilization * relaxed**_FADING)[:, self._origins]
         passed = replace(routing, probabilities=routing.probabilities**2 * (1 - reshaped * self._companions))
         added = self._streams.outside_excess + sum_by(reshaped * self._added, routing.targets, routing.stops)
         excess = self._layout.per_node(passed.solve(added))

@@ -1,5 +1,6 @@
-"""The line of M/D/c. Seen once every service time it follows Q' = max(Q + A − c, 0), with A Poisson of mean a.
+"""The queue length Q of M/D/c (Crommelin, 1932).
 
+Seen once every service time it follows Q' = max(Q + A − c, 0), where A is Poisson with the load a < c as its mean.
 By Spitzer's identity, log E z^Q = Σ l_k (1 − z^k) over k ≥ 1, where l_k are the Laurent coefficients of
 log(1 − E z^(A − c)) on a circle between its zeros at 1 and at some z* > 1. The coefficients come from one Fourier
 transform. In heavy traffic the two zeros close in on the circle, so both are divided out first; that at z* is a
@@ -40,7 +41,7 @@ def circle_size(servers: int) -> int:
 
 
 def factored(servers: int, load: Floats, spare: Floats) -> Factors:
-    """`spare` is `servers − load`, and must be positive."""
+    """Factors the generating function at each load. `spare` is `servers − load`, and must be positive."""
     size, saddle = circle_size(servers), np.log1p(spare / load)
     heavy = servers * saddle - spare < 1
     decay = np.full(len(load), np.inf)
@@ -75,8 +76,8 @@ def _outer_zero(odds: Floats) -> Floats:
     return np.asarray(zero)
 
 
-class Line:
-    """The distributions at one load. Times are in units of the service time."""
+class QueueLength:
+    """The distributions of the number present and of the wait, at one load. Times are in units of the service time."""
 
     def __init__(self, servers: int, load: float, spare: float) -> None:
         self._servers, self._load = servers, load
@@ -99,16 +100,15 @@ class Line:
         return np.asarray(np.cumsum(self._probabilities[::-1])[::-1] + self._probabilities[-1] / np.expm1(self._decay))
 
     def _continued(self, table: Floats, lengths: Floats) -> Number:
-        """Entries of a table over the length of the line, which goes on geometrically."""
+        """Entries of a table by queue length, continued geometrically past its end."""
         known = np.minimum(lengths, len(table) - 1)
         return table[known.astype(int)] * np.exp(-min(self._decay, 1e3) * (lengths - known))
 
     def in_system(self, count: int) -> Floats:
-        """The probabilities of 0 … count − 1: the line one service time ago, and the arrivals since."""
+        """P(N = 0) … P(N = count − 1). N is the queue one service time ago plus the arrivals since."""
         numbers = np.arange(count, dtype=float)
-        return np.convolve(self._continued(self._probabilities, numbers), np.exp(log_poisson(numbers, self._load)))[
-            :count
-        ]
+        queue, arrivals = self._continued(self._probabilities, numbers), np.exp(log_poisson(numbers, self._load))
+        return np.convolve(queue, arrivals)[:count]
 
     def waiting_longer(self, time: float) -> float:
         """Franx's P(wait > t) = P(Q + A(k − t) ≥ kc), where k is the first whole number above t."""

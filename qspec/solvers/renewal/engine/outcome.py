@@ -1,4 +1,4 @@
-"""What the exact solvers for renewal arrivals share: the row that one solved point becomes, and what they turn down."""
+"""Turns what an exact solver finds at one point into a row of metrics, and holds the objections that they share."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -33,13 +33,17 @@ Tail: TypeAlias = Callable[[float], float]
 class Waits:
     """P(wait > t) over those who join, and P(time in system > t) or the constant time that service adds."""
 
-    in_line: Tail
+    in_queue: Tail
     in_system: Tail | float
 
 
 @dataclass(frozen=True)
 class Occupancy:
-    """Shares of time with 0, 1, … in the system, and with any. `finding_empty` is a share of all arrivals."""
+    """How full the system is.
+
+    `states` holds the shares of time with 0, 1, … present, and `occupied` the share with at least one. `finding_empty`
+    is the share of all arrivals who find nobody.
+    """
 
     states: Floats
     occupied: float
@@ -48,6 +52,11 @@ class Occupancy:
 
 @dataclass(frozen=True)
 class Outcome:
+    """One solved point. The waits are those of customers who join, and `joining` and `blocked` are shares of arrivals.
+
+    `waits` is called only if a percentile or service level is wanted, since it can cost more than all the rest.
+    """
+
     mean_wait: float
     p_wait: float
     occupancy: Occupancy
@@ -83,22 +92,22 @@ def _solve_point(engine: Engine, problem: Problem[Station]) -> Solution:
 
 
 def wait_metrics(
-    measure: Measure, waits: Waits, typical_wait: float, typical_stay: float, joining: float = 1.0
+    measure: Measure, waits: Waits, typical_wait: float, typical_sojourn: float, joining: float = 1.0
 ) -> dict[str, Number]:
     """The service level and percentiles. The searches start from the typical times."""
     values = {}
     if measure.within is not None:
-        late = waits.in_line(float(measure.within)) if measure.within < np.inf else 0.0
+        late = waits.in_queue(float(measure.within)) if measure.within < np.inf else 0.0
         values["service_level"] = joining * max(1 - late, 0)
     for percent in measure.percentiles:
-        wait = _percentile(waits.in_line, percent / 100, typical_wait)
+        wait = _percentile(waits.in_queue, percent / 100, typical_wait)
         values[metrics.member(metrics.WQ_PERCENTILES, percent)] = wait
-        stay = (
-            _percentile(waits.in_system, percent / 100, typical_stay)
+        sojourn = (
+            _percentile(waits.in_system, percent / 100, typical_sojourn)
             if callable(waits.in_system)
             else wait + waits.in_system
         )
-        values[metrics.member(metrics.W_PERCENTILES, percent)] = stay
+        values[metrics.member(metrics.W_PERCENTILES, percent)] = sojourn
     return values
 
 

@@ -1,4 +1,7 @@
-"""Phase-type times: where a chain is after a given time, and the probability that it is still running."""
+"""Phase-type (PH) distributions, and the transient solution of the absorbing Markov chain that defines one.
+
+A PH time (α, T) is the time to absorption from the start vector α under the subgenerator T: P(X > t) = α exp(T t) 1.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,15 +18,18 @@ from qspec.numerics.dense_chains import off_diagonal
 _TERMS = 20
 _NEGLIGIBLE = 1e-18
 _UNDERFLOW = 1e-280
-# A move this slow changes nothing else, and the probability of having made it measures the time spent where it starts.
-_TICK = 1e-80
+# The absorbed chain moves to a clock state with this probability at each step. That is too rare to change any other
+# probability, so the clock state's own is proportional to the mean time since absorption.
+_CLOCK_PROBABILITY = 1e-80
 
 
-class Ladder:
-    """exp(generator × t) for any t, from the matrices for one step, two, four and so on.
+class MatrixExponential:
+    """exp(T t) for any t, by uniformization (Jensen, 1953) and repeated squaring.
 
-    Nothing is subtracted and each matrix is scaled back to rows that add to 1, so slow rates keep their digits
-    beside fast ones, and the cost grows with the logarithm of t.
+    With q the fastest rate and P = I + T / q, a step of 1 / q has the matrix E = exp(−1) Σ Pᵏ / k!. The whole steps in
+    q t are taken by the binary digits of their number, from E, E², E⁴, …, and the fraction that is left by the same
+    series. Nothing is subtracted and each matrix is scaled back to rows that add to 1, so slow rates keep their digits
+    beside fast ones. The cost is O(n³ log(q t)) for n phases.
     """
 
     def __init__(self, moves: Floats, exits: Floats) -> None:
@@ -31,15 +37,15 @@ class Ladder:
         self._rate = (moves.sum(axis=1) + exits).max()
         # After the phases come a state for having ended, and one that counts the time since.
         jump = np.zeros((len(exits) + 2,) * 2)
-        jump[:-2, :-2], jump[:-2, -2], jump[-2, -1] = moves / self._rate, exits / self._rate, _TICK
+        jump[:-2, :-2], jump[:-2, -2], jump[-2, -1] = moves / self._rate, exits / self._rate, _CLOCK_PROBABILITY
         self._jump = jump + np.diag(np.maximum(1 - jump.sum(axis=1), 0))
-        self._rungs: list[Floats] = []
+        self._squares: list[Floats] = []
 
-    def _rung(self, height: int) -> Floats:
-        while len(self._rungs) <= height:
-            matrix = self._rungs[-1] @ self._rungs[-1] if self._rungs else self._first_step()
-            self._rungs.append(matrix / matrix.sum(axis=1, keepdims=True))
-        return self._rungs[height]
+    def _after_doublings(self, doublings: int) -> Floats:
+        while len(self._squares) <= doublings:
+            matrix = self._squares[-1] @ self._squares[-1] if self._squares else self._first_step()
+            self._squares.append(matrix / matrix.sum(axis=1, keepdims=True))
+        return self._squares[doublings]
 
     def _first_step(self) -> Floats:
         total = identity = np.eye(len(self._jump))
@@ -48,9 +54,10 @@ class Ladder:
         return total
 
     def after(self, start: Floats, times: Floats, weights: Floats) -> tuple[Floats, float]:
-        """The state after a time drawn from the ascending `times`, and the mean time since the chain ended.
+        """The chain's state after a random time, and the mean time since absorption at that moment.
 
-        `start` and the result hold the probability of each phase, and then that of having ended.
+        The time takes the ascending values `times` with probabilities `weights`. `start` and the state have n + 1
+        entries: the probability of each phase, and then that of absorption.
         """
         parts, steps = np.modf(times * self._rate)
         powers = [np.append(start, 0)]
@@ -58,19 +65,19 @@ class Ladder:
             powers.append(powers[-1] @ self._jump / order)
         series = np.vander(parts, _TERMS, increasing=True) * (weights * np.exp(-parts))[:, None]
         steps, series = _merged(steps, series)
-        states, height = series @ np.array(powers), 0
+        states, doublings = series @ np.array(powers), 0
         while steps[-1]:
-            rung = self._rung(height)
-            if rung[:-2, :-2].max() < _UNDERFLOW:
+            matrix = self._after_doublings(doublings)
+            if matrix[:-2, :-2].max() < _UNDERFLOW:
                 # This many steps end the chain for certain, so any more only add to the time since.
-                states[:, -1] += np.maximum(steps - 1, 0) * rung[-2, -1] * states.sum(axis=1)
+                states[:, -1] += np.maximum(steps - 1, 0) * matrix[-2, -1] * states.sum(axis=1)
                 steps = np.minimum(steps, 1)
             steps, digits = np.divmod(steps, 2)
             odd = digits.astype(bool)
-            states[odd] = states[odd] @ rung
+            states[odd] = states[odd] @ matrix
             steps, states = _merged(steps, states)
-            height += 1
-        return states[0, :-1], states[0, -1] / _TICK / self._rate
+            doublings += 1
+        return states[0, :-1], states[0, -1] / _CLOCK_PROBABILITY / self._rate
 
 
 def _merged(steps: Floats, rows: Floats) -> tuple[Floats, Floats]:
@@ -83,7 +90,10 @@ def _merged(steps: Floats, rows: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Phases:
-    """A phase-type time by its rates, with zeros on the diagonal of `moves`. What `start` lacks of 1 is a time of 0."""
+    """A phase-type time (α, T): α is `start`, T off its diagonal is `moves`, and −T 1 is `exits`.
+
+    The diagonal of `moves` is zero. If `start` adds to less than 1, the rest is the probability of a time of 0.
+    """
 
     start: Floats
     moves: Any  # Dense, or sparse for a chain too long for matrix products.
@@ -96,6 +106,7 @@ class Phases:
 
     @cached_property
     def at_zero(self) -> float:
+        """P(X = 0)."""
         # A start vector that was typed to add to 1 may miss it by a rounding.
         lacking = 1 - float(self.start.sum())
         return lacking if lacking > 1e-15 else 0.0
@@ -111,14 +122,15 @@ class Phases:
         )
 
     def survival(self, time: float) -> float:
+        """P(X > time)."""
         if isinstance(self.moves, np.ndarray):
-            return float(self.ladder.after(np.append(self.start, 0), np.array([time]), np.ones(1))[0][:-1].sum())
+            return float(self.exponential.after(np.append(self.start, 0), np.array([time]), np.ones(1))[0][:-1].sum())
         rate, running = self._running_after_events
         return float(-np.diff(running, append=0) @ scipy.special.pdtr(np.arange(len(running)), rate * time))
 
     @cached_property
-    def ladder(self) -> Ladder:
-        return Ladder(self.moves, self.exits)
+    def exponential(self) -> MatrixExponential:
+        return MatrixExponential(self.moves, self.exits)
 
     @cached_property
     def _running_after_events(self) -> tuple[float, Floats]:

@@ -28,10 +28,11 @@ class _Gamma(NamedTuple):
     def tail(self, time: Number) -> Number:
         return scipy.special.gammaincc(self.shape, np.maximum(time - self.shift, 0) / self.scale)
 
-    def exceeded_with(self, tail: Number) -> Number:
+    def upper_quantile(self, tail: Number) -> Number:
         return self.shift + self.scale * scipy.special.gammainccinv(self.shape, np.minimum(tail, 1))
 
     def plus(self, other: "_Gamma") -> "_Gamma":
+        """The shifted gamma with the first three cumulants of the sum of two unshifted ones."""
         mean, variance, skew = (self.shape * self.scale**n + other.shape * other.scale**n for n in (1, 2, 3))
         scale = skew / variance
         return _Gamma(variance / scale**2, scale, mean - variance / scale)
@@ -47,18 +48,18 @@ def wait_metrics(measure: Measure, service: Distribution, p_wait: Number, mean_w
     if measure.within is not None:
         values["service_level"] = 1 - p_wait * delay.tail(measure.within)
     for column, probability in measure.percentile_columns(metrics.WQ_PERCENTILES).items():
-        values[column] = delay.exceeded_with((1 - probability) / p_wait)
+        values[column] = delay.upper_quantile((1 - probability) / p_wait)
     for column, probability in measure.percentile_columns(metrics.W_PERCENTILES).items():
-        stay = _of_mixture(serving, serving.plus(delay), p_wait, 1 - probability)
+        sojourn = _of_mixture(serving, serving.plus(delay), p_wait, 1 - probability)
         # Matching moments can put the sum's percentile under that of one of its parts.
-        values[column] = np.maximum(stay, delay.exceeded_with((1 - probability) / p_wait))
+        values[column] = np.maximum(sojourn, delay.upper_quantile((1 - probability) / p_wait))
     return {name: np.where(np.isfinite(mean_wait), value, np.nan) for name, value in values.items()}
 
 
 def _of_mixture(prompt: _Gamma, delayed: _Gamma, p_wait: Number, level: float) -> Number:
     """The time exceeded with probability `level`, by bisection between those of the two parts."""
-    low = prompt.exceeded_with(level)
-    high = np.maximum(delayed.exceeded_with(level), low)
+    low = prompt.upper_quantile(level)
+    high = np.maximum(delayed.upper_quantile(level), low)
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         longer = (1 - p_wait) * prompt.tail(middle) + p_wait * delayed.tail(middle) > level

@@ -9,54 +9,60 @@ from qspec.model import metrics
 from qspec.model.batch import Floats, Ints
 from qspec.numerics.routing import rows
 from qspec.solvers.network.engine.answer import class_mix
-from qspec.solvers.network.engine.gaps import Gaps
 from qspec.solvers.network.engine.layout import Layout
+from qspec.solvers.network.engine.missing_values import MissingValues
+from qspec.solvers.network.engine.path_percentiles import PathTime, percentile
 from qspec.solvers.network.engine.rows import Rows
-from qspec.solvers.network.engine.trip_times import Path, percentile
 
 
-class Stays:
-    def __init__(self, layout: Layout, wait_probabilities: Floats, gaps: Gaps) -> None:
-        self._layout, self._rows, self._ways = layout, Rows(layout), gaps.ways
-        wait_means = layout.line_service / (layout.steady_servers - layout.open_loads)
+class SojournTimes:
+    def __init__(self, layout: Layout, wait_probabilities: Floats, missing: MissingValues) -> None:
+        self._layout, self._rows, self._paths = layout, Rows(layout), missing.paths
+        wait_means = layout.common_service / (layout.steady_servers - layout.open_loads)
         self._visits = (layout.service, layout.scv, layout.at_stops(wait_probabilities), layout.at_stops(wait_means))
         self._halted = self._rows.marking(layout.halted, layout.halted_chains)
-        self._known = ~self._halted & ~gaps.cells_of(metrics.W_PERCENTILES)
+        self._known = ~self._halted & ~missing.cells_of(metrics.W_PERCENTILES)
 
     def percentiles(self, probability: float, in_queues: Floats) -> Floats:
-        """A table over all rows. `in_queues` holds each node's percentile as an M/M/c queue, which most of them are."""
+        """One percentile, over (points, rows).
+
+        `in_queues` holds each node's percentile as an M/M/c queue. It is replaced where a node's service is not one
+        exponential for all classes.
+        """
         layout, places = self._layout, self._rows
         table = places.table(layout.at_stops(in_queues), in_queues)
         whole, shares = np.ones((1, 1)), layout.shares(layout.open_flows)
-        unlike = ((layout.scv != 1) | ~np.isclose(layout.service, layout.at_stops(layout.line_service), 1e-12, 0)).any(
-            0
-        )
+        same_mean = np.isclose(layout.service, layout.at_stops(layout.common_service), rtol=1e-12, atol=0)
+        unlike = ((layout.scv != 1) | ~same_mean).any(axis=0)
         for node in np.unique(layout.node_of[unlike]).tolist():
             stops = np.flatnonzero(layout.node_of == node)[:, None]
             self._fill(table, places.nodes[node], [(shares[:, stop], stop) for stop in stops], probability)
             for stop in stops if places.has_classes else ():
                 self._fill(table, places.stops[stop[0]], [(whole, stop)], probability)
         mix, everyone = class_mix(layout.rates), []
-        for chain, ways in enumerate(self._ways):
-            everyone += [(way.probability * mix[:, [chain]], way.stops) for way in ways or ()]
+        for chain, paths in enumerate(self._paths):
+            everyone += [(path.probability * mix[:, [chain]], path.stops) for path in paths or ()]
             if places.has_classes:
                 self._fill(
-                    table, places.chains[chain], [(way.probability, way.stops) for way in ways or ()], probability
+                    table, places.chains[chain], [(path.probability, path.stops) for path in paths or ()], probability
                 )
         self._fill(table, places.count - 1, everyone, probability)
         table[self._halted] = np.inf
         return table
 
-    def _fill(self, table: Floats, row: int, ways: Sequence[tuple[Floats, Ints]], probability: float) -> None:
-        """Sets a row to the percentile of a mixture of ways, each a probability and the stops along it."""
+    def _fill(self, table: Floats, row: int, paths: Sequence[tuple[Floats, Ints]], probability: float) -> None:
+        """Sets a row to the percentile of a mixture of paths, each a probability and the stops along it."""
         points = np.flatnonzero(self._known[:, row])
         if not len(points):
             return
 
-        def spread(values: Floats) -> Floats:
+        def at_points(values: Floats) -> Floats:
             return np.broadcast_to(rows(values, points), (len(points), values.shape[1]))
 
-        paths = [Path(spread(share)[:, 0], *(spread(one[:, stops]) for one in self._visits)) for share, stops in ways]
-        table[points, row] = found = percentile(paths, probability)
+        times = [
+            PathTime(at_points(share)[:, 0], *(at_points(one[:, stops]) for one in self._visits))
+            for share, stops in paths
+        ]
+        table[points, row] = found = percentile(times, probability)
         if np.isnan(found).any():
             raise SolverError("A percentile of the time in the network did not reach six digits.")

@@ -1,7 +1,12 @@
-"""Percentiles of a trip: a mixture over paths of sums of independent visits, at many points at once.
+"""Percentiles of an end-to-end time that is a mixture, over paths, of sums of independent sojourn times.
 
-A visit is a gamma service after a wait that is zero or exponential. The transform of a path is a plain product, so
-equal or nearly equal rates need no care. It is inverted by Euler summation (Abate and Whitt, 1995).
+A sojourn is a gamma service of mean m and SCV v, after a wait that is exponential of mean w with probability p and
+otherwise 0. A path's Laplace transform is the product over its visits of
+
+    (1 + (1 − p) w s) / (1 + w s) × (1 + m v s)^(−1/v),
+
+so equal or nearly equal rates need no special care. It is inverted by Euler summation (Abate and Whitt, 1995), and the
+percentile is found by Newton's method, at many points at once.
 """
 
 from collections.abc import Sequence
@@ -26,8 +31,8 @@ _VISITS_AT_ONCE = 2_000
 
 
 @dataclass(frozen=True)
-class Path:
-    """`probability` is over points, and the rest over (points, visits)."""
+class PathTime:
+    """The time along one path. `probability` has shape (points,), and the rest (points, visits)."""
 
     probability: Floats
     service: Floats
@@ -35,8 +40,8 @@ class Path:
     wait_probability: Floats
     wait_mean: Floats  # Of those who wait.
 
-    def take(self, points: Ints) -> "Path":
-        return Path(*(values[points] for values in vars(self).values()))
+    def take(self, points: Ints) -> "PathTime":
+        return PathTime(*(values[points] for values in vars(self).values()))
 
     @property
     def fixed(self) -> Floats:
@@ -47,7 +52,10 @@ class Path:
         return np.asarray((self.service + self.wait_probability * self.wait_mean).sum(axis=1))
 
     def tail_and_density(self, time: Floats, terms: int) -> Floats:
-        """Both times `probability`, stacked. Fixed services shift the time, since their corner would not invert."""
+        """P(T > time) and the density of T, each times the path's probability, with shape (2, points).
+
+        Constant services are taken out as a shift, since the inversion converges badly at the jump that they cause.
+        """
         left = time - self.fixed
         begun = left > 0
         nodes, weights = _euler(terms)
@@ -62,23 +70,23 @@ class Path:
         return self.probability * np.where(begun, [tail, density], [[1.0], [0.0]])
 
 
-def percentile(paths: Sequence[Path], probability: float) -> Floats:
-    """The least time within which a trip ends with this probability. NaN where the inversion doesn't settle."""
+def percentile(paths: Sequence[PathTime], probability: float) -> Floats:
+    """The least time that is not exceeded with this probability, or NaN where the inversion doesn't converge."""
     size = len(paths[0].probability)
     count = max(_VISITS_AT_ONCE // max(path.service.shape[1] for path in paths), 1)
     chunks = np.array_split(np.arange(size), size // count + 1)
     return np.concatenate([_percentile([path.take(some) for path in paths], 1 - probability) for some in chunks])
 
 
-def _percentile(paths: Sequence[Path], level: float) -> Floats:
-    """Doubles the terms until two answers agree. A long line has a narrow peak, which takes many."""
+def _percentile(paths: Sequence[PathTime], level: float) -> Floats:
+    """Doubles the terms until two answers agree. A long path has a narrow peak, which takes many."""
     mean = np.sum([path.probability * path.mean for path in paths], axis=0)
     times: Floats = mean * np.sqrt(-np.log(level))
     points = np.flatnonzero(mean > 0)
     for terms in _TERMS:
         before = times[points]
         # By Markov's inequality, the answer is at most mean / level.
-        times[points] = _crossing([path.take(points) for path in paths], level, before, mean[points] / level, terms)
+        times[points] = _quantile([path.take(points) for path in paths], level, before, mean[points] / level, terms)
         points = points[(np.abs(times[points] - before) > _AGREEMENT * before) | (terms == _TERMS[0])]
     times[points] = np.nan
     for path in paths:
@@ -86,7 +94,7 @@ def _percentile(paths: Sequence[Path], level: float) -> Floats:
     return times
 
 
-def _crossing(paths: Sequence[Path], level: float, guess: Floats, high: Floats, terms: int) -> Floats:
+def _quantile(paths: Sequence[PathTime], level: float, guess: Floats, high: Floats, terms: int) -> Floats:
     """Newton's method on the logarithm of the tail, which is nearly straight, kept inside a shrinking bracket."""
     times, low, points = np.minimum(guess, high), np.zeros(len(guess)), np.arange(len(guess))
     for _ in range(_MOST_STEPS):

@@ -18,8 +18,11 @@ _BLOCK_RANGE = 250.0
 _NEGLIGIBLE = -330.0
 
 
-class Lattice:
-    """All populations up to `top`. The last class runs fastest, and should be the largest."""
+class SeriesAlgebra:
+    """Operations on series with a coefficient (a cell) for each population vector up to `top`.
+
+    The last class's index runs fastest. It should be the largest class, since the operations are vectorised along it.
+    """
 
     def __init__(self, top: Ints) -> None:
         self.shape: list[int] = (top + 1).tolist()
@@ -51,12 +54,12 @@ class Lattice:
         length = self.shape[-1]
         if len(self.shape) == 1:
             return _geometric_sums(series, weights)
-        lines = series.reshape(*series.shape[:2], -1, length)
-        # One more line, of zeros, stands for every population with a negative part.
-        shape = (*np.broadcast_shapes(series.shape[:2], weights.shape[:2]), lines.shape[2] + 1, length)
+        rows = series.reshape(*series.shape[:2], -1, length)
+        # One more row, of zeros, stands for every population with a negative part.
+        shape = (*np.broadcast_shapes(series.shape[:2], weights.shape[:2]), rows.shape[2] + 1, length)
         quotient = np.full(shape, -np.inf)
         for layer, earlier in self._layers:
-            sums = lines[:, :, layer]
+            sums = rows[:, :, layer]
             for axis, before in enumerate(earlier):
                 sums = _add(sums, quotient[:, :, before] + weights[..., axis, None, None])
             quotient[:, :, layer] = _geometric_sums(sums, weights[..., -1, None, None])
@@ -77,11 +80,15 @@ class Lattice:
 
     @cached_property
     def _layers(self) -> list[tuple[Ints, Ints]]:
-        """Lines along the last class, grouped by how many others they hold, each with the lines one customer short."""
-        lines = np.arange(self.cells // self.shape[-1], dtype=np.int32)
+        """The order in which `divide` takes the rows. A row is the cells that differ only in the last class.
+
+        A layer is the rows with the same total of the other classes. Each comes with the rows that have one customer
+        fewer, by class, and these are all in the layer before.
+        """
+        rows = np.arange(self.cells // self.shape[-1], dtype=np.int32)
         steps = (self.strides[:-1, None] // self.shape[-1]).astype(np.int32)
-        counts = lines // steps % np.array(self.shape[:-1], np.int32)[:, None]
-        earlier, totals = np.where(counts > 0, lines - steps, -1), counts.sum(axis=0)
+        counts = rows // steps % np.array(self.shape[:-1], np.int32)[:, None]
+        earlier, totals = np.where(counts > 0, rows - steps, -1), counts.sum(axis=0)
         layers = np.split(np.argsort(totals, kind="stable"), np.cumsum(np.bincount(totals))[:-1])
         return [(layer, earlier[:, layer]) for layer in layers]
 
@@ -101,12 +108,12 @@ def _add(first: Floats, second: Floats) -> Floats:
     """`np.logaddexp`, in steps that NumPy runs on vector units."""
     if second.size < 500:
         return np.logaddexp(first, second)
-    larger, gap = np.maximum(first, second), np.minimum(first, second)
-    gap -= larger
-    np.fmax(gap, -100.0, out=gap)  # Also replaces the NaN that two zeros leave.
-    np.exp(gap, out=gap)
-    gap += 1
-    larger += np.log(gap, out=gap)
+    larger, difference = np.maximum(first, second), np.minimum(first, second)
+    difference -= larger
+    np.fmax(difference, -100.0, out=difference)  # Also replaces the NaN that two zeros leave.
+    np.exp(difference, out=difference)
+    difference += 1
+    larger += np.log(difference, out=difference)
     return larger
 
 

@@ -1,7 +1,11 @@
-"""The levels of a PH/PH/c/K chain. A level is a number in the system.
+"""The levels of the QBD of PH/PH/c/K. A level is a number in the system.
 
-Its states are the arrival's phase (outer) and how many servers are in each phase of service (inner). The chain
-crosses upward in the state of the servers just before an arrival, and downward in the state just after a departure.
+A state is the arrival's phase (the outer index) and how many servers are in each phase of service (the inner one). With
+a phases of arrival, s of service and n busy servers, that is a × C(n + s − 1, n) states.
+
+A level is entered in fewer states than it has, which keeps the matrices of the reduction small. Upward, only the
+servers' state just before the arrival matters, since the arrival's phase starts afresh. Downward, the state is taken
+just after the departure, before the next customer's first phase is drawn.
 """
 
 from dataclasses import dataclass
@@ -20,16 +24,20 @@ _REWARDS = 2
 
 
 @dataclass(frozen=True)
-class Busy:
-    """Some busy servers: the rates among their states and to those of one fewer, and the probabilities from one fewer."""
+class ServerRates:
+    """The transitions of n busy servers, which have m states. With n − 1 busy they have m′."""
 
-    moves: Floats
-    ends: Floats
-    starts: Floats
+    moves: Floats  # (m, m): rates at which a service changes phase.
+    ends: Floats  # (m, m′): rates at which a service ends.
+    starts: Floats  # (m′, m): probabilities of the state in which a new service leaves the servers.
 
 
-class Servers:
-    """States are ordered so that those of fewer busy servers come first, with the difference all in the first phase."""
+class ServerStates:
+    """Numbers the ways to place up to `count` busy servers in the phases of service.
+
+    A state lists the servers in each phase but the first, which holds the rest. States are ordered by their sum, so
+    those of n − 1 busy servers are the first of those of n, and one numbering serves every level.
+    """
 
     def __init__(self, service: Phases, count: int) -> None:
         self.service, self.count = service, count
@@ -52,10 +60,10 @@ class Servers:
     def _size(self, busy: int) -> int:
         return comb(busy + len(self.service.start) - 1, busy) if busy >= 0 else 0
 
-    def busy(self, busy: int) -> Busy:
+    def busy(self, busy: int) -> ServerRates:
         return self.all_busy if busy >= self.count else self._build(busy)
 
-    def _build(self, busy: int) -> Busy:
+    def _build(self, busy: int) -> ServerRates:
         service, size, fewer = self.service, self._size(busy), self._size(busy - 1)
         grown, smaller = self._grown[:fewer], np.arange(fewer)[:, None]
         # How many are in a phase once one more has joined it.
@@ -66,19 +74,20 @@ class Servers:
         moves[grown[:, sources], grown[:, targets]] = counts[:, sources] * service.moves[sources, targets]
         ends[grown, smaller] = counts * service.exits
         starts[smaller, grown] = service.start / service.start.sum()
-        return Busy(moves, ends, starts)
+        return ServerRates(moves, ends, starts)
 
 
-def level(arrival: Phases, servers: Servers, present: int, full: bool = False) -> Segment:
+def level(arrival: Phases, servers: ServerStates, present: int, full: bool = False) -> Segment:
     """The level with `present` customers.
 
-    An arrival that is blocked, or finds a free server and needs no time, stays within the level. A gap of zero
-    carries the chain straight through upward, and a queued customer who needs no time carries it through downward.
+    An arrival that is blocked, or finds a free server and needs no time, stays within the level. An inter-arrival
+    time of zero carries the chain straight through the level upward, and a queued customer who needs no time carries
+    it through downward.
     """
-    busy, instant = servers.busy(present), servers.service.at_zero
+    busy, zero_service = servers.busy(present), servers.service.at_zero
     phases, (size, fewer) = len(arrival.start), busy.ends.shape
     queueing = present >= servers.count
-    staying = 0.0 if full else 1.0 if queueing else 1 - instant
+    staying = 0.0 if full else 1.0 if queueing else 1 - zero_service
     # An arrival that doesn't stay may be followed at once by others, so each stands for a run of this mean length.
     run = 1 / (1 - arrival.at_zero * (1 - staying))
     fresh, rises = arrival.start * run, arrival.exits * staying * run
@@ -104,9 +113,9 @@ def level(arrival: Phases, servers: Servers, present: int, full: bool = False) -
         below[:, earned][:, ARRIVALS] += arrival.at_zero * run
     if present <= servers.count:
         below = busy.starts @ below
-    above = ((1 - instant) * busy.starts @ outcomes if queueing else outcomes).reshape(-1, outcomes.shape[2])
-    if queueing and instant:
-        above[:, down] += instant * np.eye(phases * fewer)
+    above = ((1 - zero_service) * busy.starts @ outcomes if queueing else outcomes).reshape(-1, outcomes.shape[2])
+    if queueing and zero_service:
+        above[:, down] += zero_service * np.eye(phases * fewer)
     return Segment(
         Passage(below[:, down], below[:, up], np.tile(below[:, earned], 2)),
         Passage(above[:, up], above[:, down], np.tile(above[:, earned], 2)),
