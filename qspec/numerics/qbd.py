@@ -151,7 +151,10 @@ def _blocks(level: Level) -> tuple[Floats, Floats, Floats]:
 def _segment(level: Level, highest_power: int = 0) -> Segment:
     """One level as a segment, whose rewards are the time in the level and then the time in each phase."""
     down, local, up = _blocks(level)
-    times = visits(local, down.sum(axis=1) + up.sum(axis=1))
+    with np.errstate(all="ignore"):
+        times = visits(local, down.sum(axis=1) + up.sum(axis=1))
+    if not np.isfinite(times).all():
+        raise ValueError("a level has a phase from which the process can never leave that level")
     rewards = np.tile(np.column_stack([times.sum(axis=1), times]), highest_power + 1)
     downward, upward = times @ down, times @ up
     return Segment(Passage(downward, upward, rewards), Passage(upward, downward, rewards), highest_power)

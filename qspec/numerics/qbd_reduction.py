@@ -87,9 +87,9 @@ def upward_moves(lower: Segment, upper: Segment) -> Floats:
 
 def stack(lower: Segment, upper: Segment) -> Segment:
     """The segment made of `upper` on top of `lower`. Their rewards must have the same columns."""
-    repeats = upward_moves(lower, upper)
+    moves = upward_moves(lower, upper)
     parts = Parts(
-        lower, upper, lower.from_below.through @ repeats, upper.from_above.through @ lower.from_above.back @ repeats
+        lower, upper, lower.from_below.through @ moves, upper.from_above.through @ lower.from_above.back @ moves
     )
     lifted_below, lifted_above = (_lifted(side.rewards, lower) for side in (upper.from_below, upper.from_above))
 
@@ -112,11 +112,13 @@ def stack(lower: Segment, upper: Segment) -> Segment:
 
 def _lifted(rewards: Floats, onto: Segment) -> Floats:
     """The rewards of a segment once it stands on another of height h: each kᵖ becomes (k + h)ᵖ, expanded binomially."""
-    groups = np.hsplit(rewards, onto.highest_power + 1)
-    height = np.float64(onto.height)
-    return np.hstack(
-        [sum(comb(p, q) * height ** (p - q) * groups[q] for q in range(p + 1)) for p in range(len(groups))]
-    )
+    lifted, width = rewards.copy(), rewards.shape[1] // (onto.highest_power + 1)
+    for shift in range(1, onto.highest_power + 1):
+        for power in range(shift, onto.highest_power + 1):
+            factor = comb(power, shift) * float(onto.height) ** shift
+            source = (power - shift) * width
+            lifted[:, power * width : (power + 1) * width] += factor * rewards[:, source : source + width]
+    return lifted
 
 
 def repeat(level: Segment, count: int) -> Segment:
@@ -166,6 +168,7 @@ def steady_state(lower_segments: Iterable[Segment], top: Segment) -> SteadyState
         entries = segment.from_above.through @ stacked.from_above.back @ upward_moves(stacked, segment)
         rewards = segment.from_above.rewards + entries @ segment.from_below.rewards
         steps.append((rewards, segment.from_above.through + entries @ segment.from_below.back))
+        # The merged segment has no exit downward, and only where it is left upward matters from here on.
         back = segment.from_above.back + entries @ segment.from_below.through
         stacked = Segment(stacked.from_below, Passage(back, back[:, :0], segment.from_above.rewards), 0)
 

@@ -121,6 +121,15 @@ def test_a_server_that_fails_matches_the_closed_form():
     assert solve_infinite([replace(repeating, down=None)], repeating).moment(1) == pytest.approx(expected, rel=1e-12)
 
 
+def test_phase_type_service_gives_pollaczek_khinchine():
+    arrival, start, generator = 0.7, np.array([[0.3, 0.7]]), np.array([[-4.0, 3], [1, -3]])
+    ends, times = -generator.sum(axis=1, keepdims=True), np.linalg.inv(-generator)
+    repeating = Level(ends @ start, generator, arrival * np.eye(2))
+    solved = solve_infinite([Level(None, np.zeros((1, 1)), arrival * start), replace(repeating, down=ends)], repeating)
+    load, second_moment = arrival * (start @ times).sum(), 2 * (start @ times @ times).sum()
+    assert solved.moment(1, above=1) == pytest.approx(arrival**2 * second_moment / (2 * (1 - load)), rel=1e-12)
+
+
 @pytest.mark.parametrize("idle", [0.5, 2.0**-20])
 def test_mm1_has_geometric_moments(idle):
     *boundary, repeating = map_m_c([[0]], [[1 - idle]], 1)
@@ -156,6 +165,7 @@ def test_blocks_that_are_no_qbd_are_refused():
         (lambda: solve_infinite([first], repeating), "levels 0 and 1"),
         (lambda: solve_infinite([second], repeating), "from level 0"),
         (lambda: solve_infinite([first, replace(second, up=-second.up)], repeating), "negative"),
+        (lambda: solve_infinite([replace(first, up=0 * first.up), second], repeating), "never leave"),
         (lambda: solve_finite([first], second), "top level"),
         (lambda: solve_finite([first], replace(second, up=None), repeats=3), "repeating level"),
         (lambda: solve_infinite([first, second], repeating).moment(1, above=2), "up to 1"),

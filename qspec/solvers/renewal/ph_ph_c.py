@@ -42,9 +42,8 @@ def _solve(station: Station, states: int) -> Outcome:
 
 def _unlimited(station: Station, servers: ServerStates, states: int) -> Outcome:
     count, spare = servers.count, spare_servers(station.offered_load, station.servers)
-    slowed = replace(
-        station.arrival, mean=station.arrival.mean * (1 + max(_least_spare_share(station) - spare / count, 0))
-    )
+    slowing = max(_least_spare_share(station) - spare / count, 0)
+    slowed = replace(station.arrival, mean=station.arrival.mean * (1 + slowing))
     arrival = Phases.of(slowed)
     queued = level(arrival, servers, count + 1)
     tail = qbd_reduction.repeat_forever(queued)
@@ -65,11 +64,9 @@ def _unlimited(station: Station, servers: ServerStates, states: int) -> Outcome:
         p_wait, first, mean_wait = p_wait * more_waiting, first * more_waiting, mean_wait * more_waiting * wait_scale
         occupied = 1 - (1 - occupied) / wait_scale
 
-    from_below, per_entry = (
-        solved.into_top,
-        queued.reward_rates(np.eye(len(rate_matrix)), rate_matrix @ tail.from_below.back)[:, TIME],
-    )
-    times = list(boundary[:, TIME])
+    # Each entry to a level from below brings `rate_matrix` entries to the next, all of which come back down.
+    per_entry = queued.reward_rates(np.eye(len(rate_matrix)), rate_matrix @ tail.from_below.back)[:, TIME]
+    times, from_below = list(boundary[:, TIME]), solved.into_top
     while len(times) < states:
         times.append(from_below @ per_entry)
         from_below = from_below @ rate_matrix

@@ -19,8 +19,8 @@ from qspec.numerics.qbd_reduction import TIME, Passage, Segment
 from qspec.solvers.renewal.engine.phase_type import Phases
 
 # A level's rewards are time and arrivals, and then both times the level's height in its segment.
-ARRIVALS, TIME_BY_HEIGHT = 1, 2
-_REWARDS = 2
+ARRIVALS, TIME_BY_HEIGHT, _ARRIVALS_BY_HEIGHT = 1, 2, 3
+_REWARDS = 4
 
 
 @dataclass(frozen=True)
@@ -101,8 +101,8 @@ def level(arrival: Phases, servers: ServerStates, present: int, full: bool = Fal
     # From each state of the level: leaving upward, leaving downward, and the rewards until then.
     rewards = np.empty((len(exits), _REWARDS))
     in_phase = times.sum(axis=2)
-    rewards[:, TIME] = in_phase.sum(axis=1)
-    rewards[:, ARRIVALS] = in_phase @ arrival.exits * run
+    rewards[:, TIME] = rewards[:, TIME_BY_HEIGHT] = in_phase.sum(axis=1)
+    rewards[:, ARRIVALS] = rewards[:, _ARRIVALS_BY_HEIGHT] = in_phase @ arrival.exits * run
     downward = (times.reshape(-1, size) @ busy.ends).reshape(len(exits), -1)
     outcomes = np.hstack([rises @ times, downward, rewards]).reshape(phases, size, -1)
     up, down, earned = slice(size), slice(size, -_REWARDS), slice(-_REWARDS, None)
@@ -110,14 +110,14 @@ def level(arrival: Phases, servers: ServerStates, present: int, full: bool = Fal
     below = (fresh @ outcomes.reshape(phases, -1)).reshape(size, -1)
     if arrival.at_zero:
         below[:, up] += arrival.at_zero * staying * run * np.eye(size)
-        below[:, earned][:, ARRIVALS] += arrival.at_zero * run
+        below[:, earned][:, [ARRIVALS, _ARRIVALS_BY_HEIGHT]] += arrival.at_zero * run
     if present <= servers.count:
         below = busy.starts @ below
     above = ((1 - zero_service) * busy.starts @ outcomes if queueing else outcomes).reshape(-1, outcomes.shape[2])
     if queueing and zero_service:
         above[:, down] += zero_service * np.eye(phases * fewer)
     return Segment(
-        Passage(below[:, down], below[:, up], np.tile(below[:, earned], 2)),
-        Passage(above[:, up], above[:, down], np.tile(above[:, earned], 2)),
+        Passage(below[:, down], below[:, up], below[:, earned]),
+        Passage(above[:, up], above[:, down], above[:, earned]),
         highest_power=1,
     )
