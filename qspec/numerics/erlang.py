@@ -10,7 +10,7 @@ from qspec.model.batch import Floats, Number
 from qspec.numerics.poisson import FAR_TAIL_SIGMAS, FRACTION_TERMS, float_arrays, log_poisson, upper_tail
 
 _SCIPY_HOLDS_TO = 10_000  # servers
-_LOG_NEGLIGIBLE = -45  # A Poisson term this small leaves no mark on a sum of 1.
+_LOG_NEGLIGIBLE = -45  # A Poisson term under e^-45 is lost in rounding when it is added to 1.
 
 
 def erlang_b(servers: Number, load: Number) -> Number:
@@ -20,20 +20,24 @@ def erlang_b(servers: Number, load: Number) -> Number:
 
 @np.errstate(all="ignore")
 def erlang_c(servers: Number, load: Number) -> Number:
-    """The share of arrivals that wait, where there is no limit to the line. It is 1 in overload."""
+    """The share of arrivals that wait, where there is no limit to the queue. It is 1 in overload."""
     blocked = np.exp(log_erlang_b(servers, load))
     waiting = np.where(np.less(load, servers), blocked / (1 - np.divide(load, servers) * (1 - blocked)), 1.0)
     return _shaped(np.where(np.equal(load, 0), 0.0, waiting), servers, load)
 
 
 def log_erlang_b(servers: Number, load: Number) -> Floats:
-    """log B, which holds where B itself underflows. No load is never blocked."""
+    """log B, which stays finite where B itself underflows. A load of 0 gives −∞."""
     return log_full_and_empty(servers, load)[0]
 
 
 @np.errstate(all="ignore")
 def log_full_and_empty(servers: Number, load: Number) -> tuple[Floats, Floats]:
-    """The logs of the shares of time that a loss system is full, and empty."""
+    """The logs of the probabilities that a loss system is full and that it is empty, as arrays of one shape.
+
+    Both are a Poisson probability divided by P(N ≤ c). That sum comes from SciPy's incomplete gamma function where the
+    load is near the number of servers, and from continued fractions in the far tails (DLMF §8.9).
+    """
     servers, load = float_arrays(servers, load)
     log_term = log_poisson(servers, load)
     spare, margin = servers - load, FAR_TAIL_SIGMAS * np.sqrt(servers)

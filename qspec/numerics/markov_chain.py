@@ -235,7 +235,8 @@ class AbsorptionTime(Generic[State]):
         rate, step = self._uniformised
         mean = min(rate * time, MAX_UPDATES)  # Keeps an infinite time finite, and still beyond any step taken.
         first, last = int(max(mean - max_deviation(mean), 0)), int(mean + max_deviation(mean))
-        rows, latest, remaining = [], self._latest, self._after_steps[-1, -1]
+        rows: list[Floats] = []
+        latest, remaining = self._latest, self._after_steps[-1, -1]
         while (steps := len(self._after_steps) + len(rows)) <= last and remaining > _NEGLIGIBLE:
             if steps * (step.nnz + _STEP_OVERHEAD) > MAX_UPDATES:
                 raise LimitError(f"The wait's distribution takes over {MAX_UPDATES:,} updates, which is the limit.")

@@ -30,10 +30,10 @@ def log_poisson(count: Number, mean: Number) -> Floats:
     large = count >= _STIRLING_FROM
     if large.any():
         count, mean = count[large], mean[large]
-        gap = (mean - count) / count
-        log_ratio = np.where(gap < -0.5, np.log(mean / count), np.log1p(gap))
+        offset = (mean - count) / count
+        log_ratio = np.where(offset < -0.5, np.log(mean / count), np.log1p(offset))
         stirling = np.log(2 * np.pi * count) / 2 + (1 - 1 / (30 * count**2)) / (12 * count)
-        result[large] = count * (log_ratio - gap) - stirling
+        result[large] = count * (log_ratio - offset) - stirling
     return result
 
 
@@ -45,7 +45,7 @@ def log_binomial(count: Number, trials: Number, probability: Number, miss: Numbe
 
 
 def max_deviation(mean: Number) -> Number:
-    """How far from its mean a Poisson count, or a binomial one, strays with a probability under 1e-18."""
+    """The distance from its mean that a Poisson or binomial count exceeds with a probability under 1e-18."""
     return np.ceil(9 * np.sqrt(mean) + 16)
 
 
@@ -62,8 +62,8 @@ def upper_tail(count: Number, mean: Number) -> tuple[Floats, Floats]:
 
     if far.any():
         y = mean[far]
-        gap, fraction = count[far] - y, np.zeros(len(y))
+        offset, fraction = count[far] - y, np.zeros(len(y))
         for term in range(FRACTION_TERMS, 0, -1):
-            fraction = term * y / (gap + term + fraction)
-        log_ratio[far], excess[far] = np.log1p((y - fraction) / (gap + fraction)), fraction
+            fraction = term * y / (offset + term + fraction)
+        log_ratio[far], excess[far] = np.log1p((y - fraction) / (offset + fraction)), fraction
     return log_ratio, excess

@@ -1,4 +1,4 @@
-"""Where many monotone functions cross a level, all at once."""
+"""Quantiles by root finding, for many distributions at once."""
 
 from collections.abc import Callable
 
@@ -11,11 +11,15 @@ _MAX_STEPS = 200
 
 
 def first_integer(holds: Callable[[Floats], Mask], low: Floats, high: Floats) -> Floats:
-    """The least whole number in [low, high] from which a condition holds, or else `high`, which may be infinite."""
+    """For each entry, the least whole number in [low, high] at which `holds` is true, or else `high`, which may be
+    infinite.
+
+    The condition must stay true once it is true. The search gallops upwards from `low`, and then bisects.
+    """
     stride = 1.0
     while (unsettled := low < high).any():
         trial = low + np.minimum(stride - 1, np.floor((high - low) / 2))
-        # Past 2^53, whole numbers have gaps, and halfway to the next may round up to it.
+        # Past 2^53, floats skip whole numbers, and the midpoint may round up to `high`.
         trial = np.where(trial < high, trial, low)
         found = holds(trial)
         high = np.where(unsettled & found, trial, high)
@@ -25,9 +29,12 @@ def first_integer(holds: Callable[[Floats], Mask], low: Floats, high: Floats) ->
 
 
 def tail_quantile(tail: Callable[[Ints, Floats], Floats], probability: float, scale: Floats) -> Floats:
-    """For each row, the least t ≥ 0 with P(T > t) ≤ probability. `tail(rows, t)` is continuous; `scale` is a first guess.
+    """For each of n distributions, the least t ≥ 0 with P(T > t) ≤ probability.
 
-    False position (Anderson and Björck's) on the log of the tail, which is nearly straight, with bisection behind it.
+    `tail(rows, times)` gives P(T > t) for the distributions numbered `rows`, at one time each, and must be continuous
+    for t > 0. `scale`, of shape (n,), is a first guess, which is tripled until it brackets the root. The root is then
+    found by false position (Anderson and Björck, 1973) on the log of the tail, which is nearly straight. If that is
+    slow, every other step is a bisection.
     """
 
     def excess(rows: Ints, times: Floats) -> Floats:

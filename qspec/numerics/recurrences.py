@@ -1,50 +1,10 @@
-"""Recurrences and power series with no negative term, so that no digit is lost however long they run."""
+"""Tail sums of a sequence, added from the far end so that small tails keep their digits."""
 
 import numpy as np
 
 from qspec.model.batch import Floats
 
-_RESCALE_ABOVE = 1e100
-_NEGLIGIBLE = 1e-150
-
-
-def renewal_sequence(kernel: Floats, gains: Floats) -> Floats:
-    """x[0] = 1 and x[n] = gains[n − 1] × (kernel[0] x[n − 1] + kernel[1] x[n − 2] + …), one longer than `gains`.
-
-    A sequence that passes 1e100 comes back divided by some constant, with its negligible start as zeros.
-    """
-    backwards = np.ascontiguousarray(np.trim_zeros(np.where(kernel > _NEGLIGIBLE, kernel, 0), "b")[::-1])
-    sequence: Floats = np.eye(1, len(gains) + 1)[0]
-    width, alive = len(backwards), 0
-    for n, gain in enumerate(np.minimum(gains, 1 / _NEGLIGIBLE).tolist(), start=1):
-        first = max(alive, n - width)
-        sequence[n] = value = gain * backwards[width - (n - first) :].dot(sequence[first:n])
-        if value > _RESCALE_ABOVE:
-            sequence[alive : n + 1] /= value
-            faded = int(np.argmax(sequence[alive : n + 1] > _NEGLIGIBLE))
-            sequence[alive : alive + faded] = 0
-            alive += faded
-        elif value < _NEGLIGIBLE:
-            sequence[n] = 0
-    return sequence
-
 
 def sums_from(terms: Floats, beyond: float = 0.0) -> Floats:
     """terms[n] + terms[n + 1] + … + `beyond`, for each n up to and including len(terms)."""
     return np.asarray(np.cumsum(np.append(terms, beyond)[::-1])[::-1])
-
-
-def product(first: Floats, second: Floats) -> Floats:
-    """The product of two power series, to the length of the first."""
-    return np.convolve(first, second[: len(first)])[: len(first)]
-
-
-def geometric_sum(series: Floats, count: int) -> Floats:
-    """1 + series + series² + …, `count` terms in all, by doubling."""
-    total, power = np.zeros(len(series)), np.eye(1, len(series))[0]
-    for bit in f"{count:b}":
-        total, power = total + product(total, power), product(power, power)
-        if bit == "1":
-            total, power = total + power, product(power, series)
-        power[power < _NEGLIGIBLE] = 0
-    return total

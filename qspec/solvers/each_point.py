@@ -1,4 +1,4 @@
-"""The one loop over points, for methods that can't be vectorised."""
+"""Wrappers for solvers: one turns exceptions into row statuses, and one solves a point at a time."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _POINTS_AT_ONCE = 4096
 
 @dataclass(frozen=True)
 class guarded:
-    """Wraps a solver so that an exception costs only the points it was given."""
+    """Wraps a solver so that an exception marks its points as invalid or failed, and the rest of the run goes on."""
 
     solve: Callable[[Problem[Any]], Solution]
 
@@ -37,7 +37,7 @@ class guarded:
 
 @dataclass(frozen=True)
 class each_point:
-    """Turns a module-level function of one point into a solver of many, spread over the cores when it is slow."""
+    """Turns a module-level function of one point into a solver of many points, run in parallel when it is slow."""
 
     solve_point: Callable[[Problem[Any]], Solution]
 

@@ -6,12 +6,12 @@ from qspec.model.batch import Number
 
 
 def times(rate: Number, duration: Number) -> Number:
-    """rate × duration, where a rate of 0 gives 0 even for an endless or unknown duration."""
+    """rate × duration, where a rate of 0 gives 0 even if the duration is infinite or unknown."""
     return np.where(np.equal(rate, 0), 0.0, rate * duration)[()]
 
 
 def means_from_wait(joining_rate: Number, mean_service: Number, wait: Number, servers: Number) -> dict[str, Number]:
-    """The means of a station at which all who join are served."""
+    """The mean columns, by Little's law, for a station at which everyone who joins is served."""
     busy = times(joining_rate, mean_service)
     waiting = times(joining_rate, wait)
     return {

@@ -33,6 +33,8 @@ _STAGES = {
 
 @dataclass(frozen=True)
 class Assignment:
+    """A solver and the points given to it. With `assumes_gamma`, times given by two moments are solved as gammas."""
+
     solver: Solver
     points: Mask
     assumes_gamma: bool
@@ -44,6 +46,8 @@ class Assignment:
 
 @dataclass
 class RoutingDecision:
+    """Which solver gets which points, which points no solver takes, and every objection that was raised."""
+
     unrouted: Mask
     assignments: list[Assignment] = field(default_factory=list)
     objections: list[tuple[Solver, Objection]] = field(default_factory=list)
@@ -65,6 +69,7 @@ class RoutingDecision:
 
 
 def route(problem: Problem[Any]) -> RoutingDecision:
+    """Chooses a solver for each point, without solving anything."""
     decision = RoutingDecision(np.ones(problem.size, bool))
     for solver, variant, features, eligible in _attempts(problem):
         points = decision.unrouted & eligible
@@ -103,7 +108,7 @@ def _fitting(problem: Problem[Any]) -> Iterator[Solver]:
 
 
 def _objections(solver: Solver, problem: Problem[Any], features: dict[Feature, Flag], points: Mask) -> list[Objection]:
-    """What stands between the solver and any of `points`, each with a mask over all points."""
+    """The solver's reasons to turn down any of `points`, each with a mask over all the problem's points."""
     declared = [(where, feature.value) for feature, where in features.items() if feature not in solver.supports]
     declared += [(np.True_, f"{_METRIC} {name}") for name in sorted(problem.required & EXTRAS - solver.gives)]
     found = [Objection(points & _whole_timeline(problem, where), reason) for where, reason in declared]
@@ -118,6 +123,7 @@ def _objections(solver: Solver, problem: Problem[Any], features: dict[Feature, F
 
 
 def _whole_timeline(problem: Problem[Any], where: Flag) -> Flag:
+    """The intervals of a timeline are solved together, so what holds for one of them applies to all."""
     return where if problem.timeline is None else np.any(where)
 
 
@@ -126,7 +132,7 @@ def _subset(problem: Problem[Any], points: Mask) -> Problem[Any]:
 
 
 def refusals(problem: Problem[Any], decision: RoutingDecision) -> Iterator[tuple[Mask, str]]:
-    """The points that no solver takes, grouped by what is in the way of the solver that comes nearest."""
+    """The points that no solver takes, in groups with the same objections, each with its error message."""
     left = decision.unrouted
     while left.any():
         point = int(left.argmax())

@@ -30,16 +30,20 @@ def _no_objections(problem: Problem[Any]) -> Iterable[Objection]:
 
 @dataclass(frozen=True, eq=False)
 class Solver:
-    """`objections` sees only points whose features are all supported. It must be quick and must not need SciPy."""
+    """A solution method, and the models that it covers.
+
+    The router offers a point only if every feature that the point uses is in `supports`. `objections` can then turn it
+    down for finer reasons, such as size. It runs during validation, so it must be quick and must not need SciPy.
+    """
 
     name: str
     systems: tuple[type, ...]
     method: Method
-    covers: str  # The models, in a line.
+    covers: str  # The models that it solves, for the manual.
     how: str  # The method and what it assumes, in a sentence or two.
     source: str
     supports: frozenset[Feature]  # Listed by name, never as "all but these", so that a new feature starts unsupported.
-    gives: frozenset[str]  # Which of EXTRAS.
+    gives: frozenset[str]  # The metrics in EXTRAS that it can compute.
     solve: Callable[[Problem[Any]], Solution]
     objections: Callable[[Problem[Any]], Iterable[Objection]] = _no_objections
     # Its verdict (overload, no arrivals) needs no run, so it also answers when another `method` was asked for.

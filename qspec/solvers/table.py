@@ -44,5 +44,5 @@ _TABLE = (
 
 
 def solvers() -> Iterator[Solver]:
-    """Each is imported when it is reached, so that a simple run doesn't wait for the rest."""
+    """The solvers in order. Each is imported when it is reached, so that a simple run doesn't load the rest."""
     return (import_module(f"qspec.solvers.{module}").SOLVER for module in _TABLE)

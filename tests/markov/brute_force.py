@@ -9,8 +9,8 @@ from scipy.linalg import expm
 from scipy.optimize import brentq
 
 
-def binomial(trials, chance):
-    return [(k, comb(trials, k) * chance**k * (1 - chance) ** (trials - k)) for k in range(trials + 1)]
+def binomial(trials, probability):
+    return [(k, comb(trials, k) * probability**k * (1 - probability) ** (trials - k)) for k in range(trials + 1)]
 
 
 @dataclass
@@ -36,7 +36,7 @@ class Dense:
         return self.join[min(n, len(self.join) - 1)] if self.join else 1
 
     def leaving(self, n):
-        """In a frame: each number that may leave out of n, with its chance."""
+        """In a frame: each number that may leave out of n, with its probability."""
         busy = int(min(n, self.servers))
         gone = binomial(n - busy, self.abandonment * self.frame) if self.abandonment else [(0, 1)]
         return [(i + j, p * q) for (i, p), (j, q) in product(binomial(busy, self.service * self.frame), gone)]
@@ -48,16 +48,16 @@ class Dense:
         """The rate at which arrivals find m, when the state is n."""
         matrix = np.zeros((self.size, self.size))
         for n in range(self.size):
-            for count, chance in self.leaving(n) if self.frame else [(0, 1)]:
-                matrix[n, n - count] += chance * self.offered(n)
+            for count, probability in self.leaving(n) if self.frame else [(0, 1)]:
+                matrix[n, n - count] += probability * self.offered(n)
         return matrix
 
     def generator(self):
         matrix = np.zeros((self.size, self.size + 1))
         matrix[:, 1:] = self.finding() * [self.joins(m) for m in range(self.size)]
         for n in range(1, self.size):
-            for count, chance in self.leaving(n) if self.frame else []:
-                matrix[n, n - count] += chance * (1 / self.frame - self.offered(n) * self.joins(n - count))
+            for count, probability in self.leaving(n) if self.frame else []:
+                matrix[n, n - count] += probability * (1 / self.frame - self.offered(n) * self.joins(n - count))
             matrix[n, n - 1] += 0 if self.frame else self.death(n)
         matrix = matrix[:, :-1]
         return matrix - np.diag(matrix.sum(axis=1))
@@ -67,8 +67,8 @@ class Dense:
         matrix = np.zeros((self.size, self.size))
         for m in range(self.size):
             own = self.service if m < self.servers else self.abandonment or 0
-            for count, chance in self.leaving(m) if self.frame else []:
-                matrix[m, m - count] += chance * (1 / self.frame - own)
+            for count, probability in self.leaving(m) if self.frame else []:
+                matrix[m, m - count] += probability * (1 / self.frame - own)
             matrix[m, m] -= 1 / self.frame if self.frame else self.death(m) + own
             matrix[m, m - 1] += 0 if self.frame else self.death(m)
         return matrix
@@ -82,13 +82,13 @@ class Dense:
         equations = np.vstack([self.generator().T[:-1], np.ones(self.size)])
         return np.linalg.solve(equations, np.eye(self.size)[-1])
 
-    def of_state(self, chances):
+    def of_state(self, probabilities):
         n = np.arange(self.size)
-        found, busy = chances @ self.finding(), chances @ np.minimum(n, self.servers)
+        found, busy = probabilities @ self.finding(), probabilities @ np.minimum(n, self.servers)
         joiners = found * [self.joins(m) for m in n]
-        values = {"L": chances @ n, "Lq": chances @ n - busy, "throughput": busy * self.service}
-        values |= {"p_empty": chances[0], "offered_load": found.sum() / self.service}
-        values |= {f"p{state}": chances[state] for state in range(6)}
+        values = {"L": probabilities @ n, "Lq": probabilities @ n - busy, "throughput": busy * self.service}
+        values |= {"p_empty": probabilities[0], "offered_load": found.sum() / self.service}
+        values |= {f"p{state}": probabilities[state] for state in range(6)}
         values["p_wait"] = joiners[n >= self.servers].sum() / joiners.sum()
         if self.servers:
             values["utilization"] = busy / self.servers
@@ -98,26 +98,26 @@ class Dense:
             values["p_balk"] = (found - joiners)[n < self.capacity].sum() / found.sum()
         return values, found, joiners
 
-    def metrics(self, chances, within=None, percentiles=()):
-        values, found, joiners = self.of_state(chances)
+    def metrics(self, probabilities, within=None, percentiles=()):
+        values, found, joiners = self.of_state(probabilities)
         share, joiners = joiners.sum() / found.sum(), joiners / joiners.sum()
-        tagged, line = self.tagged(), np.arange(self.size) >= self.servers
-        in_line = tagged[np.ix_(line, line)]
-        served_from = np.linalg.solve(-in_line, tagged[np.ix_(line, ~line)].sum(axis=1))
+        tagged, queue = self.tagged(), np.arange(self.size) >= self.servers
+        in_queue = tagged[np.ix_(queue, queue)]
+        served_from = np.linalg.solve(-in_queue, tagged[np.ix_(queue, ~queue)].sum(axis=1))
         time_at = np.linalg.solve(-tagged.T, joiners)
-        served = joiners[~line].sum() + joiners[line] @ served_from
-        values |= {"W": time_at.sum(), "Wq": time_at[line].sum()}
+        served = joiners[~queue].sum() + joiners[queue] @ served_from
+        values |= {"W": time_at.sum(), "Wq": time_at[queue].sum()}
         if self.abandonment:
             values["p_abandon"] = share * (1 - served)
         if self.abandonment and served:
-            values["Wq_served"] = time_at[line] @ served_from / served
+            values["Wq_served"] = time_at[queue] @ served_from / served
         if within is not None:
-            in_time = served - (joiners[line] @ self.flow(in_line, within) @ served_from if line.any() else 0)
+            in_time = served - (joiners[queue] @ self.flow(in_queue, within) @ served_from if queue.any() else 0)
             values["service_level"] = share * in_time
             if self.abandonment and served:
                 values["service_level_served"] = in_time / served
         for percent in percentiles:
-            values[f"Wq_p{percent}"] = self.percentile(joiners[line], in_line, percent) if line.any() else 0
+            values[f"Wq_p{percent}"] = self.percentile(joiners[queue], in_queue, percent) if queue.any() else 0
             values[f"W_p{percent}"] = self.percentile(joiners, tagged, percent)
         return values
 
@@ -142,12 +142,14 @@ def _exponential_and_integral(matrix, time):
 
 def timeline(intervals, length, within):
     """Follows each interval's arrivals forwards, as a measure over the number ahead, until the last has gone."""
-    chances, rows = np.eye(intervals[0].size)[0], []
+    probabilities, rows = np.eye(intervals[0].size)[0], []
     for index, now in enumerate(intervals):
         size = now.size
         joining = now.finding() * [now.joins(m) for m in range(size)]
         joint = np.block([[now.generator(), joining], [np.zeros((size, size)), now.tagged()]])
-        end, spent = (np.append(chances, np.zeros(size)) @ part for part in _exponential_and_integral(joint, length))
+        end, spent = (
+            np.append(probabilities, np.zeros(size)) @ part for part in _exponential_and_integral(joint, length)
+        )
         values, found, joiners = now.of_state(spent[:size] / length)
         cohort, stays = end[size:], [(now, spent[size:])]
         for later in intervals[index + 1 :]:
@@ -160,26 +162,28 @@ def timeline(intervals, length, within):
         if now.abandonment:
             abandoned = sum(wait * one.abandonment for wait, (one, _) in zip(waits, stays, strict=True))
             values["p_abandon"] = abandoned / (found.sum() * length)
-        values["service_level"] = _in_time(intervals[index:], chances, joining, length, within) / (found.sum() * length)
+        values["service_level"] = _in_time(intervals[index:], probabilities, joining, length, within) / (
+            found.sum() * length
+        )
         rows.append(values)
-        chances = end[:size]
+        probabilities = end[:size]
     return rows
 
 
-def _in_time(intervals, chances, joining, length, within):
+def _in_time(intervals, probabilities, joining, length, within):
     nodes, weights = np.polynomial.legendre.leggauss(20)
-    total, size, generator = 0, len(chances), intervals[0].generator()
+    total, size, generator = 0, len(probabilities), intervals[0].generator()
     stages = []
     for one in intervals:
-        line = np.arange(size) >= one.servers
-        stages.append((line, one.tagged() * line[:, None]))  # A start is final.
+        queue = np.arange(size) >= one.servers
+        stages.append((queue, one.tagged() * queue[:, None]))  # A start is final.
     for low, high in pairwise(sorted({0, length - within % length, length})):
         for arrived, weight in zip(low + (high - low) * (nodes + 1) / 2, weights * (high - low) / 2, strict=True):
-            ahead, deadline = chances @ expm(generator * arrived) @ joining, arrived + within
-            for index, (line, moving) in enumerate(stages):
+            ahead, deadline = probabilities @ expm(generator * arrived) @ joining, arrived + within
+            for index, (queue, moving) in enumerate(stages):
                 start, end = max(arrived, index * length), inf if index == len(stages) - 1 else (index + 1) * length
                 if start <= deadline:
                     ahead = ahead @ expm(moving * (min(end, deadline) - start))
-                    total += weight * ahead[~line].sum()
-                    ahead = ahead * line
+                    total += weight * ahead[~queue].sum()
+                    ahead = ahead * queue
     return total

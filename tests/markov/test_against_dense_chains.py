@@ -54,11 +54,11 @@ def assert_matches(found, expected, row=...):
 @pytest.mark.parametrize("station", STATIONS, ids=str)
 def test_steady_state(station, frame):
     chain, asked = dense(station, frame), measure(station, frame)
-    chances = chain.steady()
+    probabilities = chain.steady()
     found = solve(**station, **asked, frame=frame, states=5)
-    assert_matches(found, chain.metrics(chances, **asked))
-    if chances[0] > 1e-5:
-        assert found["busy_period"] == pytest.approx((1 / chances[0] - 1) / (chain.offered(0) * chain.joins(0)))
+    assert_matches(found, chain.metrics(probabilities, **asked))
+    if probabilities[0] > 1e-5:
+        assert found["busy_period"] == pytest.approx((1 / probabilities[0] - 1) / (chain.offered(0) * chain.joins(0)))
 
 
 @pytest.mark.parametrize("frame", FRAMES)

@@ -40,14 +40,14 @@ def chain_metrics(peak, arrival, servers, capacity=INF, population=INF, abandonm
         return mpmath.fdot((weight, value(n)) for n, weight in weights.items()) / whole
 
     arriving = mean(offered) if population < INF else arrival
-    line, busy = mean(lambda n: max(n - servers, 0)), mean(lambda n: min(n, servers))
-    joining = busy + abandonment * line
-    values = {"L": line + busy, "Lq": line, "throughput": busy, "Wq": line / joining, "W": (line + busy) / joining}
+    queue, busy = mean(lambda n: max(n - servers, 0)), mean(lambda n: min(n, servers))
+    joining = busy + abandonment * queue
+    values = {"L": queue + busy, "Lq": queue, "throughput": busy, "Wq": queue / joining, "W": (queue + busy) / joining}
     values["p_wait"] = mean(lambda n: offered(n) * joins(n) if servers <= n < capacity else 0) / joining
     if capacity in weights:
         values["p_block"] = weights[capacity] * offered(capacity) / whole / arriving
     if abandonment:
-        values["p_abandon"] = abandonment * line / arriving
+        values["p_abandon"] = abandonment * queue / arriving
     return values
 
 
@@ -74,8 +74,10 @@ def test_erlang_c_with_its_tails(servers, load):
     expected["service_level"] = 1 - waits * mpmath.exp(-spare / 1000)
     expected["Wq_p99.9"] = max(mpmath.log(waits * 1000), 0) / spare
     assert_close(found, expected)
-    stay, gap = mpf(found["W_p99.9"]), spare - 1 or mpf(10) ** -20
-    assert float(mpmath.exp(-stay) * (1 - waits * mpmath.expm1(-gap * stay) / gap)) == pytest.approx(0.001, rel=1e-8)
+    stay, difference = mpf(found["W_p99.9"]), spare - 1 or mpf(10) ** -20
+    assert float(mpmath.exp(-stay) * (1 - waits * mpmath.expm1(-difference * stay) / difference)) == pytest.approx(
+        0.001, rel=1e-8
+    )
 
 
 @pytest.mark.parametrize("capacity", [1, 10, 5000, 10**9])

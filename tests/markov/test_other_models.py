@@ -23,14 +23,19 @@ def generator(repeat_last):
 @pytest.mark.parametrize("transient", [{}, {"transient": {"start": 3, "times": [1.7]}}])
 def test_birth_death_chain(repeat_last, transient):
     matrix = generator(repeat_last)
-    chances = expm(1.7 * matrix)[3] if transient else null_space(matrix.T)[:, 0]
-    chances, n = chances / chances.sum(), np.arange(len(matrix))
+    probabilities = expm(1.7 * matrix)[3] if transient else null_space(matrix.T)[:, 0]
+    probabilities, n = probabilities / probabilities.sum(), np.arange(len(matrix))
     chain = {"births": BIRTHS, "deaths": DEATHS, "repeat_last": repeat_last}
     found = row(birth_death=chain, servers=2, measure={"states": 4}, **transient)
-    expected = {"L": chances @ n, "Lq": chances @ np.maximum(n - 2, 0), "p0": chances[0], "p4": chances[4]}
-    expected["throughput"] = chances[1:] @ np.diag(matrix, -1)
+    expected = {
+        "L": probabilities @ n,
+        "Lq": probabilities @ np.maximum(n - 2, 0),
+        "p0": probabilities[0],
+        "p4": probabilities[4],
+    }
+    expected["throughput"] = probabilities[1:] @ np.diag(matrix, -1)
     if not transient:
-        expected |= {"W": expected["L"] / expected["throughput"], "busy_period": (1 / chances[0] - 1) / BIRTHS[0]}
+        expected |= {"W": expected["L"] / expected["throughput"], "busy_period": (1 / probabilities[0] - 1) / BIRTHS[0]}
     assert dict(found[list(expected)]) == pytest.approx(expected, rel=1e-9)
 
 

@@ -7,7 +7,7 @@ from scipy import special, stats
 from tests.markov.models import INF, solve
 
 
-def single_server_chances(arrival, start, time, size):
+def single_server_probabilities(arrival, start, time, size):
     """The Bessel series of M/M/1 with a service rate of 1."""
     n, x = np.arange(size), 2 * time * arrival**0.5
 
@@ -26,9 +26,14 @@ def test_single_server_from_any_start(arrival, start):
     times = [30, 0.01, 200]
     found = solve(arrival, times=times, start=start, within=20, states=3)
     for row, time in enumerate(times):
-        chances, n = single_server_chances(arrival, start, time, 500), np.arange(500)
-        expected = {"L": chances @ n, "Wq": chances @ n, "p_empty": chances[0], "p3": chances[3]}
-        expected["service_level"] = chances @ stats.poisson.sf(n - 1, 20)
+        probabilities, n = single_server_probabilities(arrival, start, time, 500), np.arange(500)
+        expected = {
+            "L": probabilities @ n,
+            "Wq": probabilities @ n,
+            "p_empty": probabilities[0],
+            "p3": probabilities[3],
+        }
+        expected["service_level"] = probabilities @ stats.poisson.sf(n - 1, 20)
         for name, value in expected.items():
             assert found[name][row] == pytest.approx(value, rel=1e-8, abs=1e-11), name
 
@@ -45,8 +50,8 @@ def test_infinite_servers(arrival, start):
 def test_patience_equal_to_service_is_poisson_in_overload():
     found = solve(900, servers=500, abandonment=1, times=[1.5])
     n = np.arange(2000)
-    chances = stats.poisson.pmf(n, -900 * np.expm1(-1.5))
-    assert found["Lq"] == pytest.approx(chances @ np.maximum(n - 500, 0), rel=1e-8)
+    probabilities = stats.poisson.pmf(n, -900 * np.expm1(-1.5))
+    assert found["Lq"] == pytest.approx(probabilities @ np.maximum(n - 500, 0), rel=1e-8)
 
 
 @pytest.mark.parametrize("frame", [None, 0.25])

@@ -59,15 +59,15 @@ class Chain:
 
 
 def still_waiting(starts, moves, time):
-    """The chance that a chain begun in `starts`, a mapping of states to chances, has not reached None by `time`."""
+    """The probability that a chain has not reached None by `time`. `starts` maps states to their probabilities."""
 
     def all_moves(state):
         return [(1, first) for first in starts] if state == "root" else () if state is None else moves(state)
 
     chain = Chain("root", all_moves)
-    chances = np.array([starts.get(state, 0.0) for state in chain.states])
-    later = scipy.sparse.linalg.expm_multiply(chain.flows * time, chances)
-    return sum(chance for chance, state in zip(later, chain.states, strict=True) if state is not None)
+    probabilities = np.array([starts.get(state, 0.0) for state in chain.states])
+    later = scipy.sparse.linalg.expm_multiply(chain.flows * time, probabilities)
+    return sum(probability for probability, state in zip(later, chain.states, strict=True) if state is not None)
 
 
 def staged_moves(count, phase, when_empty):
@@ -85,12 +85,12 @@ def discrete_wait(rate, values, time):
         total, sums, count = 0, {mpmath.mpf(0): mpmath.mpf(1)}, 0
         while sums:
             following = Counter()
-            for used, chance in sums.items():
+            for used, probability in sums.items():
                 left = rate * (time - used)
-                total += chance * (-left) ** count * mpmath.exp(left) / factorial(count)
+                total += probability * (-left) ** count * mpmath.exp(left) / factorial(count)
                 for value in values:
                     if used + value <= time:
-                        following[used + value] += chance / len(values)
+                        following[used + value] += probability / len(values)
             sums, count = following, count + 1
         return float((1 - rate * sum(values) / len(values)) * total)
 
@@ -106,12 +106,12 @@ class Grid:
     def _of_cdf(self, below):
         return np.fft.rfft(np.diff(below, prepend=0) * self.damping, 4 * self.size)
 
-    def whole(self, law):
-        return self._of_cdf(law.cdf(self.edges))
+    def whole(self, distribution):
+        return self._of_cdf(distribution.cdf(self.edges))
 
-    def residual(self, law):
+    def residual(self, distribution):
         middles = (np.arange(8 * self.size) + 0.5) * self.step / 8
-        return self._of_cdf((np.cumsum(law.sf(middles)) * self.step / 8 / law.mean())[3::8])
+        return self._of_cdf((np.cumsum(distribution.sf(middles)) * self.step / 8 / distribution.mean())[3::8])
 
     def tail_at_end(self, transform):
         return 1 - (np.fft.irfft(transform)[: self.size] / self.damping).sum()

@@ -15,17 +15,17 @@ GEOMETRIC = {size: 0.5**size for size in range(1, 60)}
     ("servers", "capacity", "rate"), [(3, None, 0.6), (12, None, 1), (3, 9, 2), (4, 4, 1), (1, 5, 1)]
 )
 def test_everything_matches_the_chain(batch, sizes, servers, capacity, rate):
-    top, mean_size = capacity or 500, sum(size * chance for size, chance in sizes.items())
+    top, mean_size = capacity or 500, sum(size * probability for size, probability in sizes.items())
 
     def moves(count):
-        yield from ((rate * chance, min(count + size, top)) for size, chance in sizes.items())
+        yield from ((rate * probability, min(count + size, top)) for size, probability in sizes.items())
         yield min(count, servers), count - 1
 
     chain, places = Chain(0, moves).settle(), Counter()
     at_least = np.cumsum([sizes.get(size, 0) for size in range(max(sizes), 0, -1)])[::-1]
     for count, share in zip(chain.states, chain.shares, strict=True):
-        for place, chance in enumerate(at_least[: top - count], start=count + 1):
-            places[place] += share * chance / mean_size
+        for place, probability in enumerate(at_least[: top - count], start=count + 1):
+            places[place] += share * probability / mean_size
     joining = sum(places.values())
 
     def tail(time):

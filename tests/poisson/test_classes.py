@@ -20,8 +20,8 @@ def rows(*args, **more):
 
 
 def head_of_line(rates, means, top=45):
-    """One server. A state is the two lines and the class in service. An infinite low rate is a line that never ends."""
-    endless = rates[1] == np.inf
+    """One server. A state is the two queues and the class in service. An infinite rate keeps the low queue full."""
+    infinite = rates[1] == np.inf
 
     def moves(state):
         high, low, serving = state
@@ -29,8 +29,8 @@ def head_of_line(rates, means, top=45):
             yield from ((rate, (0, 0, kind)) for kind, rate in enumerate(rates))
             return
         yield rates[0], (min(high + 1, top), low, serving)
-        yield 0 if endless else rates[1], (high, min(low + 1, top), serving)
-        following = (high - 1, low, 0) if high else (0, low - (not endless), 1) if low else (0, 0, None)
+        yield 0 if infinite else rates[1], (high, min(low + 1, top), serving)
+        following = (high - 1, low, 0) if high else (0, low - (not infinite), 1) if low else (0, 0, None)
         yield 1 / means[serving], following
 
     return Chain((0, 1, 1), moves).settle()
@@ -39,8 +39,8 @@ def head_of_line(rates, means, top=45):
 def test_head_of_line_matches_the_chain():
     chain = head_of_line([0.3, 0.1], [0.5, 2])
     high, low, whole = rows("M/M/1", [0.3, 0.1], [0.5, 2], [1, 2])
-    lines = [chain.mean(lambda state, kind=kind: state[kind]) for kind in (0, 1)]
-    assert [high["Lq"], low["Lq"], whole["Wq"]] == pytest.approx([*lines, sum(lines) / 0.4], rel=1e-8)
+    lengths = [chain.mean(lambda state, kind=kind: state[kind]) for kind in (0, 1)]
+    assert [high["Lq"], low["Lq"], whole["Wq"]] == pytest.approx([*lengths, sum(lengths) / 0.4], rel=1e-8)
     assert whole["p_empty"] == pytest.approx(chain.mean(lambda state: state[2] is None))
 
 

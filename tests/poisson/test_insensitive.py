@@ -49,8 +49,13 @@ def test_staged_times_outside_match_the_chain(capacity):
 def test_the_stay_without_a_line_is_the_service():
     measure = {"percentiles": [50, 99.9], "within": 1}
     found = row("M/G/4/4", 4, {"dist": "gamma", "mean": 2, "scv": 4}, measure=measure)
-    law = stats.gamma(0.25, scale=8)
-    expected = {"W_p50": law.median(), "W_p99.9": law.ppf(0.999), "Wq_p99.9": 0, "service_level": 1 - found["p_block"]}
+    distribution = stats.gamma(0.25, scale=8)
+    expected = {
+        "W_p50": distribution.median(),
+        "W_p99.9": distribution.ppf(0.999),
+        "Wq_p99.9": 0,
+        "service_level": 1 - found["p_block"],
+    }
     assert_matches(found, expected)
     found = row("M/G/inf", 4, {"dist": "empirical", "values": [1, 2, 3, 10]}, measure=measure)
     assert (found["W_p50"], found["W_p99.9"]) == (2, 10)
@@ -63,13 +68,13 @@ def test_overloaded_sharing_has_no_exponential_throughput():
 
 
 def test_infinite_servers_over_time():
-    law, times = stats.lognorm(np.sqrt(np.log(4)), scale=1), [6, 0, 0.5]
+    distribution, times = stats.lognorm(np.sqrt(np.log(4)), scale=1), [6, 0, 0.5]
     spec = {"queue": "M/G/inf", "arrival": {"rate": 2}, "service": {"dist": "lognormal", "mean": 2, "scv": 3}}
     table = qspec.run(spec | {"transient": {"start": 3, "times": times}, "measure": {"states": 5}})
     for time, found in zip(times, table.to_dict("records"), strict=True):
-        arrived = 2 * (law.expect(ub=time) + time * law.sf(time)) if time else 0
-        states = np.convolve(stats.poisson.pmf(range(6), arrived), stats.binom.pmf(range(4), 3, law.sf(time)))
-        present = arrived + 3 * law.sf(time)
+        arrived = 2 * (distribution.expect(ub=time) + time * distribution.sf(time)) if time else 0
+        states = np.convolve(stats.poisson.pmf(range(6), arrived), stats.binom.pmf(range(4), 3, distribution.sf(time)))
+        present = arrived + 3 * distribution.sf(time)
         expected = {"L": present, "completed": 3 + 2 * time - present, "p_empty": states[0], "Wq": 0}
         assert_matches(found, expected | {f"p{n}": states[n] for n in range(6)}, 1e-7)
 

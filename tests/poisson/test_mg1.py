@@ -9,12 +9,12 @@ MOMENTS = {"queue": "M/G/1", "arrival": {"rate": 0.8}, "service": {"mean": 1, "s
 
 @pytest.mark.parametrize("sizes", [{1: 1.0}, {1: 0.5, 2: 0.3, 5: 0.2}])
 def test_means_and_states_match_the_chain(sizes):
-    mean_size = sum(size * chance for size, chance in sizes.items())
+    mean_size = sum(size * probability for size, probability in sizes.items())
     rate = 1 / mean_size
 
     def moves(state):
         count, phase = state
-        yield from ((rate * chance, (min(count + size, 400), phase)) for size, chance in sizes.items())
+        yield from ((rate * probability, (min(count + size, 400), phase)) for size, probability in sizes.items())
         if count:
             yield from staged_moves(count, phase, (0, 0))
 

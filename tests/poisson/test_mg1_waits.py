@@ -66,18 +66,20 @@ CONTINUOUS = {
     "lognormal": ({"dist": "lognormal", "mean": 1, "scv": 8}, stats.lognorm(np.sqrt(np.log(9)), scale=1 / 3)),
     "weibull": ({"dist": "weibull", "mean": 1, "scv": 5}, stats.weibull_min(0.5, scale=0.5)),
     "pareto": ({"dist": "pareto", "mean": 1, "scv": 0.8}, stats.pareto(2.5, scale=0.6)),
-    "endless variance": ({"dist": "pareto", "mean": 1, "scv": "inf"}, stats.pareto(2, scale=0.5)),
+    "infinite variance": ({"dist": "pareto", "mean": 1, "scv": "inf"}, stats.pareto(2, scale=0.5)),
 }
 
 
 @pytest.mark.parametrize("name", CONTINUOUS)
 def test_continuous_service_against_a_grid(name):
-    service, law = CONTINUOUS[name]
+    service, distribution = CONTINUOUS[name]
     found = row("M/G/1", 0.6, service, measure={"percentiles": [99], "within": 1.5})
 
     def tail(time, served=False):
         grid = Grid(time)
-        return grid.tail_at_end(0.4 / (1 - 0.6 * grid.residual(law)) * (grid.whole(law) if served else 1))
+        return grid.tail_at_end(
+            0.4 / (1 - 0.6 * grid.residual(distribution)) * (grid.whole(distribution) if served else 1)
+        )
 
     assert 1 - found["service_level"] == pytest.approx(tail(1.5), abs=1e-6)
     assert tail(found["Wq_p99"]) == pytest.approx(0.01, rel=1e-5)
@@ -93,14 +95,14 @@ def test_a_large_sample_of_exponential_quantiles_acts_like_mm1():
 
 
 def test_batches_against_a_grid():
-    service, law = CONTINUOUS["uniform"]
+    service, distribution = CONTINUOUS["uniform"]
     found = row("M[X]/G/1", 0.3, service, batch={"pmf": {1: 0.5, 3: 0.5}}, measure={"percentiles": [95], "within": 1.5})
 
     def tail(time, services):
         grid = Grid(time)
-        one = grid.whole(law)
+        one = grid.whole(distribution)
         ahead = (1 + one / 2 + one**2 / 2) / 2
-        return grid.tail_at_end(0.4 / (1 - 0.6 * grid.residual(law) * ahead) * ahead * one**services)
+        return grid.tail_at_end(0.4 / (1 - 0.6 * grid.residual(distribution) * ahead) * ahead * one**services)
 
     assert 1 - found["service_level"] == pytest.approx(tail(1.5, 0), abs=1e-6)
     assert tail(found["W_p95"], 1) == pytest.approx(0.05, rel=1e-5)

@@ -46,11 +46,13 @@ def test_everything_matches_the_chain(servers, capacity, rate, join, rejoin):
 
 @pytest.mark.parametrize(("load", "retry"), [(0.999, 2), (0.5, 1e-3), (1e-6, 1e4)])
 def test_one_server_has_a_negative_binomial_number_present(load, retry):
-    law, retrial = stats.nbinom(1 + load / retry, 1 - load), {"rate": retry}
+    distribution, retrial = stats.nbinom(1 + load / retry, 1 - load), {"rate": retry}
     for more in ({}, {"measure": {"states": 3}}):
         found = row("M/M/1", load, {"mean": 1}, retrial=retrial, **more)
-        assert [found["L"] / law.mean(), found["p_empty"] / law.pmf(0)] == pytest.approx([1, 1], rel=1e-8)
-    assert found["p3"] / law.pmf(3) == pytest.approx(1, rel=1e-8)
+        assert [found["L"] / distribution.mean(), found["p_empty"] / distribution.pmf(0)] == pytest.approx(
+            [1, 1], rel=1e-8
+        )
+    assert found["p3"] / distribution.pmf(3) == pytest.approx(1, rel=1e-8)
 
 
 @pytest.mark.parametrize(("servers", "rate"), [(500, 480), (2000, 5)])

@@ -68,8 +68,8 @@ def test_waits_after_a_single_vacation_match_the_chain(size):
 
 
 def test_the_corner_at_the_end_of_a_constant_vacation():
-    law, grid = stats.uniform(0.5, 1), Grid(2)
-    expected = grid.tail_at_end(0.7 / (1 - 0.3 * grid.residual(law)) * grid.whole(stats.uniform(0, 2)))
+    distribution, grid = stats.uniform(0.5, 1), Grid(2)
+    expected = grid.tail_at_end(0.7 / (1 - 0.3 * grid.residual(distribution)) * grid.whole(stats.uniform(0, 2)))
     vacation = {"duration": {"dist": "deterministic", "mean": 2}}
     found = row("M/G/1", 0.3, {"dist": "uniform", "min": 0.5, "max": 1.5}, vacation=vacation, measure={"within": 2})
     assert 1 - found["service_level"] == pytest.approx(expected, abs=1e-6)

@@ -1,4 +1,7 @@
-"""The Bernoulli queue in steady state."""
+"""The Bernoulli queue, Geo/Geo/c, in steady state: a discrete-time chain observed at the boundaries of frames.
+
+`engine/discrete_time.py` gives its transition probabilities.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,23 +15,22 @@ from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import Station
 from qspec.solvers.each_point import each_point
-from qspec.solvers.markov import birth_death
 from qspec.solvers.markov.engine import discrete_time, scope, steady_state
-from qspec.solvers.markov.engine.birth_death import LOG_DEPTH, MAX_STATES, window
+from qspec.solvers.markov.engine.birth_death import LOG_DEPTH, MAX_STATES, TOO_WIDE, window
 from qspec.solvers.markov.engine.pmf import DenseSegment, Pmf, reweighted, total, with_geometric_segment
 from qspec.solvers.markov.engine.rates import Rates
 from qspec.solvers.solver import EXTRAS, Objection, Solver
 
-# This far below a full station the probabilities fall geometrically to the last digit, however long the line.
-_TOP_LAYER = 300
+# Only this many states just below the capacity depart from the geometric form, however long the queue.
+_BOUNDARY_STATES = 300
 _UNREACHED = 1e-290
 
 
 def solve_point(problem: Problem[Station]) -> Solution:
     rates = Rates.of(problem)
     # If every job ends in its first frame, a second is never present, even at a load of 1.
-    brisk = (discrete_time.probability(rates, rates.service) == 1) & (rates.servers > 0)
-    unstable = (rates.unstable & ~brisk)[0]
+    one_frame_jobs = (discrete_time.probability(rates, rates.service) == 1) & (rates.servers > 0)
+    unstable = (rates.unstable & ~one_frame_jobs)[0]
     solution = Solution(problem)
     if not unstable.item():
         solution.set(steady_state.columns(problem, rates, *_stationary(rates)))
@@ -36,33 +38,38 @@ def solve_point(problem: Problem[Station]) -> Solution:
 
 
 def _stationary(rates: Rates) -> tuple[Pmf, Pmf]:
-    """The states at frame boundaries, and those that arrivals find.
+    """The distributions of the number in the system at frame boundaries, and of the number that an arrival finds.
 
-    Frames only narrow the distribution, so the continuous chain's window holds it. A long line is solved as a short
-    one, and the geometric run that was left out is put back.
+    The discrete-time distribution is narrower than that of the continuous-time chain, so the same range of states holds
+    it. A long queue is solved with a smaller capacity, and the geometric segment that this leaves out is inserted
+    after.
     """
-    joint, last = rates.homogeneous_from, rates.last.item()
-    low, high = (bound.item() for bound in window(rates.log_ratio, rates.nonincreasing_from, joint))
+    tail_from, last = rates.homogeneous_from, rates.last.item()
+    low, high = (bound.item() for bound in window(rates.log_ratio, rates.nonincreasing_from, tail_from))
     if not high - low < MAX_STATES:
-        raise LimitError(birth_death.TOO_WIDE)
-    top = min(high + _TOP_LAYER, last) if high == joint.item() else high
+        raise LimitError(TOO_WIDE)
+    top = min(high + _BOUNDARY_STATES, last) if high == tail_from.item() else high
     short = replace(rates, capacity=np.full((1, 1), top)) if top < last else rates
     log_weights = _log_weights(short, np.arange(low, top + 1))
     present = DenseSegment.row(low, np.exp(log_weights - log_weights.max()))
     found = discrete_time.found_by_arrivals(rates, present)
-    spreads: list[Pmf] = [(present,), (found,)]
+    pmfs: list[Pmf] = [(present,), (found,)]
     if high < top < last and len(log_weights) > top - low:
-        at_joint = int(high - low)
-        log_ratio = _refined(rates, log_weights[at_joint + 1] - log_weights[at_joint])
-        spreads = [_lengthened(part, joint, last - top, log_ratio) for part in (present, found)]
-    whole = total(spreads[0])
-    return reweighted(spreads[0], lambda states: 1 / whole), reweighted(spreads[1], lambda states: 1 / whole)
+        tail_index = int(high - low)
+        log_ratio = _refined_log_ratio(rates, log_weights[tail_index + 1] - log_weights[tail_index])
+        pmfs = [_with_tail(part, tail_from, last - top, log_ratio) for part in (present, found)]
+    whole = total(pmfs[0])
+    return reweighted(pmfs[0], lambda states: 1 / whole), reweighted(pmfs[1], lambda states: 1 / whole)
 
 
 def _log_weights(rates: Rates, states: Floats) -> Floats:
-    """The chain rises one state at a time, so the flow up from n equals all flows from above n to n or below.
+    """The logs of the unnormalised stationary probabilities of `states`, up to the highest state that is reached.
 
-    That gives each weight as a sum over those above it, with nothing subtracted. It ends at the highest state reached.
+    The chain rises by at most one state in a frame, so the balance across the cut between n and n + 1 is
+
+        p[n] P(n → n + 1) = Σ p[m] P(m → n or below), over m > n.
+
+    This gives each p[n] from those above it, with no subtraction (Grassmann, Taksar and Heyman, 1985).
     """
     up, down = discrete_time.moves(rates, states)
     size = int(np.argmax(np.append(up[:-1], 0) < _UNREACHED)) + 1
@@ -78,13 +85,16 @@ def _log_weights(rates: Rates, states: Floats) -> Floats:
     return log_weights[:size]
 
 
-def _refined(rates: Rates, log_ratio: float) -> Floats:
-    """Next to full load, 1 − r is lost in rounding, so it is taken from r = (a + (1 − a) r)(1 − s + s r)^c instead.
+def _refined_log_ratio(rates: Rates, log_ratio: float) -> Floats:
+    """The log of the geometric tail's ratio r, made accurate where the load is so near 1 that 1 − r is lost in
+    rounding.
 
-    With the root at 1 divided out, (1 − r) times a slowly varying factor equals cs − a.
+    With a and s the probabilities of an arrival and of a completion in a frame, r solves r = (a + (1 − a) r)(1 − s + s
+    r)^c. Taking logs and dividing out the root at 1 leaves (1 − r) g(r) = cs − a, where g varies so slowly that it can
+    be evaluated at the rough r.
     """
-    gap = -np.expm1(log_ratio)
-    if abs(gap) > 1e-4:
+    one_minus_r = -np.expm1(log_ratio)
+    if abs(one_minus_r) > 1e-4:
         return np.full((1, 1), log_ratio)
     s, spare = discrete_time.probability(rates, rates.service), rates.tail_spare_servers
     a = (rates.servers - spare) * s
@@ -92,14 +102,16 @@ def _refined(rates: Rates, log_ratio: float) -> Floats:
     def curvature(x: Floats) -> Floats:
         return 1 / 2 - x / 3 + x**2 / 4  # (x − log(1 + x)) / x²
 
-    of_services = rates.servers * s * (1 - s * (1 - gap) * curvature(-s * gap))
-    of_arrivals = a**2 * curvature(a * gap / (1 - gap)) / (1 - gap)
+    of_services = rates.servers * s * (1 - s * (1 - one_minus_r) * curvature(-s * one_minus_r))
+    of_arrivals = a**2 * curvature(a * one_minus_r / (1 - one_minus_r)) / (1 - one_minus_r)
     return np.asarray(np.log1p(-spare * s / (of_services - of_arrivals)))
 
 
-def _lengthened(short: DenseSegment, joint: Floats, length: float, log_ratio: Floats) -> Pmf:
-    lower, upper = np.split(short.weights, [int((joint - short.first).item()) + 1], axis=1)
-    return with_geometric_segment(DenseSegment(short.first, lower), joint, np.full((1, 1), length), log_ratio, upper)
+def _with_tail(short: DenseSegment, tail_from: Floats, length: float, log_ratio: Floats) -> Pmf:
+    lower, upper = np.split(short.weights, [int((tail_from - short.first).item()) + 1], axis=1)
+    return with_geometric_segment(
+        DenseSegment(short.first, lower), tail_from, np.full((1, 1), length), log_ratio, upper
+    )
 
 
 def _objections(problem: Problem[Station]) -> Iterator[Objection]:

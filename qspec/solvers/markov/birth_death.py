@@ -7,15 +7,14 @@ from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution, Status
 from qspec.model.station import Station
 from qspec.solvers.markov.engine import scope, steady_state
-from qspec.solvers.markov.engine.birth_death import MAX_STATES, stationary, window
+from qspec.solvers.markov.engine.birth_death import MAX_STATES, TOO_WIDE, stationary, window
 from qspec.solvers.markov.engine.pmf import batches, reweighted
 from qspec.solvers.markov.engine.rates import Rates
 from qspec.solvers.solver import EXTRAS, Solver
 
-TOO_WIDE = f"The number in the system spreads over more than {MAX_STATES:,} states, which is the limit."
-
 
 def solve(problem: Problem[Station]) -> Solution:
+    """Finds each point's range of likely states, and solves points with ranges of similar width together."""
     rates = Rates.of(problem)
     unstable = rates.unstable
     homogeneous_from = np.where(unstable, 0.0, rates.homogeneous_from)

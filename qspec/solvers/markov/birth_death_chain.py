@@ -24,14 +24,14 @@ _STOPPED_NOTE = "The chain comes to rest in one state, so there are no times to 
 
 
 @dataclass(frozen=True)
-class _Chain:
-    """Rates by state. The last of each repeats."""
+class _RatesByState:
+    """The birth rates and death rates of states 0, 1, 2… The last of each also holds for all higher states."""
 
     up: Floats
     down: Floats
 
     @classmethod
-    def of(cls, system: BirthDeath) -> "_Chain":
+    def of(cls, system: BirthDeath) -> "_RatesByState":
         return cls(np.array([*system.births, *[0.0] * (not system.repeat_last)]), np.array([0.0, *system.deaths]))
 
     def births(self, states: Floats) -> Floats:
@@ -48,7 +48,7 @@ class _Chain:
 
 
 def solve_point(problem: Problem[BirthDeath]) -> Solution:
-    chain, solution = _Chain.of(problem.system), Solution(problem)
+    chain, solution = _RatesByState.of(problem.system), Solution(problem)
     if problem.transient is None:
         return _steady(problem, chain, solution)
     forward = ForwardEquations(int(problem.transient.start))
@@ -58,20 +58,28 @@ def solve_point(problem: Problem[BirthDeath]) -> Solution:
     return solution
 
 
-def _steady(problem: Problem[BirthDeath], chain: _Chain, solution: Solution) -> Solution:
-    """Started empty, the chain never passes a birth rate of 0, and never comes back down through a death rate of 0."""
+def _steady(problem: Problem[BirthDeath], chain: _RatesByState, solution: Solution) -> Solution:
+    """The steady state that is reached from state 0.
+
+    It lies between the first state with a birth rate of 0 and the last state before that with a death rate of 0.
+    """
     birth, death, servers = chain.up[-1], chain.down[-1], problem.system.servers
-    endless = bool(chain.up.all())
-    if endless and overloaded(birth, death):
+    infinite = bool(chain.up.all())
+    if infinite and overloaded(birth, death):
         limits = saturated_metrics(problem) | {"throughput": death}
         if servers == np.inf:
             limits |= dict.fromkeys(["Lq", "Wq", "p_wait", "utilization"], 0.0)
         return solution.set(limits).mark(Status.UNSTABLE, _UNSTABLE_NOTE)
-    level_from = max(len(chain.up), len(chain.down), servers if servers < np.inf else 0)
-    high = level_from if endless else int(np.argmin(chain.up > 0))
+    homogeneous_from = max(len(chain.up), len(chain.down), servers if servers < np.inf else 0)
+    high = homogeneous_from if infinite else int(np.argmin(chain.up > 0))
     low = np.flatnonzero(chain.down[: int(high) + 1] == 0)[-1]
-    gap = spare_servers(birth / death, 1.0) if endless else 0.0
-    numbers = (low, high, np.inf if endless else 0, np.log1p(-gap) if gap < 0.5 else np.log(birth / death))
+    one_minus_ratio = spare_servers(birth / death, 1.0) if infinite else 0.0
+    numbers = (
+        low,
+        high,
+        np.inf if infinite else 0,
+        np.log1p(-one_minus_ratio) if one_minus_ratio < 0.5 else np.log(birth / death),
+    )
     present = stationary(chain.log_ratio, *(np.full((1, 1), float(number)) for number in numbers))
     values = _columns(problem, chain, present, ("W", "Wq"))
     odds_of_busy = total(present, lambda states: states > 0) / weight_at(present, 0)
@@ -79,7 +87,9 @@ def _steady(problem: Problem[BirthDeath], chain: _Chain, solution: Solution) -> 
     return solution.note(_STOPPED_NOTE) if low == high else solution
 
 
-def _columns(problem: Problem[BirthDeath], chain: _Chain, present: Pmf, times: tuple[str, str]) -> measures.Columns:
+def _columns(
+    problem: Problem[BirthDeath], chain: _RatesByState, present: Pmf, times: tuple[str, str]
+) -> measures.Columns:
     """Births count as arrivals and deaths as completions. `times` names L and Lq over the arrival rate."""
     servers = problem.system.servers
     arrivals = reweighted(present, chain.births)

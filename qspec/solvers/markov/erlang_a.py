@@ -1,7 +1,13 @@
-"""M/M/c with exponential patience, in closed form.
+"""M/M/c with exponential patience (Erlang A), in closed form.
 
-Time is counted in mean patiences, in which the full servers finish x jobs and y arrive. One who finds them all busy
-and never gave up would wait a time with density proportional to f(x, u) = exp(y (1 − e^-u) − x u).
+Time is measured in units of the mean patience 1/θ, so that x = cμ/θ is the rate of completions when all servers are
+busy, and y = λ/θ is the arrival rate. The offered wait is the time that a customer would wait if it never abandoned.
+For a customer who finds all servers busy, its density at u is proportional to
+
+    f(x, u) = exp(y (1 − e^-u) − x u).
+
+The customer is still there at u with probability e^-u. Every integral of f is an incomplete gamma function (Palm, 1946;
+Garnett, Mandelbaum and Reiman, 2002). Arrays have one entry for each point.
 """
 
 from collections.abc import Iterator
@@ -22,12 +28,12 @@ from qspec.numerics.quantiles import tail_quantile
 from qspec.solvers.markov.engine import formulas, scope
 from qspec.solvers.solver import EXTRAS, Objection, Solver
 
-# The logs below grow with the line, and their rounding with them. The birth-death solver takes the longer ones.
-_LONGEST_LINE = 1e6
+# The rounding error of the logs below grows with the queue, so the birth-death solver takes longer queues.
+_LONGEST_QUEUE = 1e6
 
 
 @dataclass(frozen=True)
-class _Waits:
+class _WaitDistribution:
     x: Floats
     y: Floats
     service_rate: Floats
@@ -76,8 +82,8 @@ def _mean_under_density(x: Floats, y: Floats) -> Floats:
     return np.asarray((8 * near - far) / (12 * step))
 
 
-def _in_patiences(problem: Problem[Station]) -> tuple[Floats, Floats, Floats]:
-    """The mean patience, x and y."""
+def _scaled_rates(problem: Problem[Station]) -> tuple[Floats, Floats, Floats]:
+    """The mean patience 1/θ, x = cμ/θ and y = λ/θ."""
     station = problem.system
     patience = problem.spread(station.patience.mean if station.patience else np.inf)
     return patience, station.servers * patience / station.service.mean, station.arrival.rate * patience
@@ -87,11 +93,11 @@ def solve(problem: Problem[Station]) -> Solution:
     station, measure = problem.system, problem.measure
     rate, service = station.arrival.rate, station.service.mean
     servers, load = problem.spread(station.servers), problem.spread(station.offered_load)
-    patience, x, y = _in_patiences(problem)
+    patience, x, y = _scaled_rates(problem)
 
     # Below the servers the chain is Erlang's loss system; from there on it is a Poisson tail.
     log_full, log_empty = log_full_and_empty(servers, load)
-    log_tail, line = upper_tail(x, y)
+    log_tail, queue = upper_tail(x, y)
     log_free = np.log(-np.expm1(log_full))
     log_sum = np.logaddexp(log_free, log_full + log_tail)
     at_once, waits = (scipy.special.expit(sign * (log_free - log_full - log_tail)) for sign in (1, -1))
@@ -99,13 +105,13 @@ def solve(problem: Problem[Station]) -> Solution:
 
     served_late = np.where(servers > 0, -waits * np.expm1(-log_tail) * servers / load, 0.0)
     served = at_once + served_late
-    wait = waits * line / rate
+    wait = waits * queue / rate
     values = {
         "offered_load": load,
         "utilization": np.minimum(load * served / servers, 1),
         "throughput": rate * served,
-        "L": waits * line + load * served,
-        "Lq": waits * line,
+        "L": waits * queue + load * served,
+        "Lq": waits * queue,
         "W": wait + service * served,
         "Wq": wait,
         "Wq_served": patience * _mean_under_density(x + 1, y) * served_late / served,
@@ -114,23 +120,25 @@ def solve(problem: Problem[Station]) -> Solution:
         "p_empty": np.exp(log_empty),
         "busy_period": formulas.busy_period(log_empty, rate),
     }
-    values |= formulas.erlang_states(measure, servers, load, log_empty, lambda k: np.exp(log_full + _log_rise(x, y, k)))
+    values |= formulas.erlang_states(
+        measure, servers, load, log_empty, lambda k: np.exp(log_full + _log_queue_ratio(x, y, k))
+    )
 
-    law = _Waits(x, y, patience / service, log_full + np.log(np.maximum(x, np.finfo(float).tiny)))
+    distribution = _WaitDistribution(x, y, patience / service, log_full + np.log(np.maximum(x, np.finfo(float).tiny)))
     if measure.within is not None:
-        in_time = np.minimum(at_once + law.served_after_wait(measure.within / patience), served)
+        in_time = np.minimum(at_once + distribution.served_after_wait(measure.within / patience), served)
         values |= {"service_level": np.minimum(in_time, 1), "service_level_served": in_time / served}
 
     def wait_tail(rows: Ints, time: Floats) -> Floats:
-        return take(law, rows).wait_tail(time / patience[rows])
+        return take(distribution, rows).wait_tail(time / patience[rows])
 
     def sojourn_tail(rows: Ints, time: Floats) -> Floats:
-        some, time = take(law, rows), time / patience[rows]
+        some, time = take(distribution, rows), time / patience[rows]
         serving_from_the_start = at_once[rows] * np.exp(-some.service_rate * time)
         return np.asarray(some.wait_tail(time) + some.serving_after_wait(time) + serving_from_the_start)
 
     values |= formulas.percentiles(
-        measure, WQ_PERCENTILES, lambda tail: tail_quantile(wait_tail, tail, 2 * line / rate)
+        measure, WQ_PERCENTILES, lambda tail: tail_quantile(wait_tail, tail, 2 * queue / rate)
     )
     values |= formulas.percentiles(
         measure, W_PERCENTILES, lambda tail: tail_quantile(sojourn_tail, tail, 2 * values["W"])
@@ -138,16 +146,19 @@ def solve(problem: Problem[Station]) -> Solution:
     return scope.clear_fcfs_only(Solution(problem).set(values), station)
 
 
-def _log_rise(x: Floats, y: Floats, waiting: Floats) -> Floats:
-    """log of y^k / ((x + 1) … (x + k)), the probability of k waiting over that of none. Beta keeps it right for a huge x."""
+def _log_queue_ratio(x: Floats, y: Floats, waiting: Floats) -> Floats:
+    """log(p[c + k] / p[c]) for k waiting, which is the log of y^k / ((x + 1) … (x + k)).
+
+    The product is written with the beta function, which stays accurate for a huge x.
+    """
     rising = scipy.special.gammaln(waiting) - scipy.special.betaln(x + 1, waiting)
     return np.asarray(waiting * np.log(y) - rising)
 
 
 def _objections(problem: Problem[Station]) -> Iterator[Objection]:
-    patience, x, y = _in_patiences(problem)
+    patience, x, y = _scaled_rates(problem)
     yield Objection(patience == np.inf, "customers who never give up")
-    yield Objection(y - x > _LONGEST_LINE, f"a mean line of over {_LONGEST_LINE:,.0f}")
+    yield Objection(y - x > _LONGEST_QUEUE, f"a mean line of over {_LONGEST_QUEUE:,.0f}")
     yield from scope.order_objections(problem)
 
 
@@ -155,7 +166,7 @@ SOLVER = Solver(
     name="erlang-a",
     systems=(Station,),
     method=Method.EXACT,
-    covers="M/M/c with exponential patience, up to a mean line of a million",
+    covers="M/M/c with exponential patience, up to a mean queue of a million",
     how="Palm's formulas in their incomplete-gamma form. Service level, percentiles and Wq_served are for FCFS.",
     source="Palm (1946); Garnett, Mandelbaum and Reiman (2002)",
     supports=scope.ANY_DISCIPLINE | {Feature.MANY_SERVERS, Feature.NO_SERVERS, Feature.PATIENCE},

@@ -1,4 +1,4 @@
-"""M/M/c/c in closed form."""
+"""M/M/c/c (Erlang B), in closed form."""
 
 from collections.abc import Iterator
 
@@ -19,21 +19,21 @@ def solve(problem: Problem[Station]) -> Solution:
     """The number in the system is Poisson with the offered load as its mean, cut off at any capacity."""
     station, measure = problem.system, problem.measure
     rate, service = station.arrival.rate, station.service.mean
-    lines, load = problem.spread(station.capacity), problem.spread(station.offered_load)
-    log_full, log_empty = log_full_and_empty(lines, load)
+    capacity, load = problem.spread(station.capacity), problem.spread(station.offered_load)
+    log_full, log_empty = log_full_and_empty(capacity, load)
     admitted = 0 - np.expm1(log_full)
 
     of_joiners = formulas.no_waiting(measure) | {"W": service}
     of_joiners |= formulas.percentiles(measure, W_PERCENTILES, lambda tail: -service * np.log(tail))
     values = of_joiners | means_from_wait(rate * admitted, service, 0.0, station.servers)
     values |= {"offered_load": load, "p_empty": np.exp(log_empty), "busy_period": formulas.busy_period(log_empty, rate)}
-    values |= formulas.erlang_states(measure, lines, load, log_empty, lambda waiting: 0.0)
-    if (lines < np.inf).any():
-        values["p_block"] = np.where(lines < np.inf, np.exp(log_full), np.nan)
+    values |= formulas.erlang_states(measure, capacity, load, log_empty, lambda waiting: 0.0)
+    if (capacity < np.inf).any():
+        values["p_block"] = np.where(capacity < np.inf, np.exp(log_full), np.nan)
     if measure.within is not None:
         values["service_level"] = admitted
     solution = Solution(problem).set(values)
-    if (closed := lines == 0).any():
+    if (closed := capacity == 0).any():
         solution.set(dict.fromkeys([*of_joiners, "busy_period"], np.nan) | {"Lq": 0.0}, closed)
     return formulas.note_fractional(solution, problem)
 

@@ -1,4 +1,4 @@
-"""M/M/c in closed form."""
+"""M/M/c (Erlang C), in closed form."""
 
 import numpy as np
 
@@ -30,14 +30,17 @@ def solve(problem: Problem[Station]) -> Solution:
 
 
 def _metrics(station: Station, measure: Measure, servers: Floats, load: Floats) -> dict[str, Number]:
-    """A share C = cB / (c − a + aB) waits, for an exponential time of mean s / (c − a). It needs a < c."""
+    """The columns for a load of a < c Erlangs, with B Erlang's loss formula and s the mean service time.
+
+    An arrival waits with probability C = cB / (c − a + aB), and then for an exponential time with mean s / (c − a).
+    """
     rate, service = station.arrival.rate, station.service.mean
     spare = spare_servers(load, servers)
     log_full, log_empty = log_full_and_empty(servers, load)
     blocked = np.exp(log_full)
-    odds_of_line = load * blocked / spare
-    log_empty -= np.log1p(odds_of_line)
-    exactly_full = blocked / (1 + odds_of_line)
+    odds_of_queue = load * blocked / spare
+    log_empty -= np.log1p(odds_of_queue)
+    exactly_full = blocked / (1 + odds_of_queue)
     waits = exactly_full * servers / spare
     delay = service / spare
 
@@ -47,7 +50,7 @@ def _metrics(station: Station, measure: Measure, servers: Floats, load: Floats) 
         measure, servers, load, log_empty, lambda waiting: exactly_full * (load / servers) ** waiting
     )
     if measure.within is not None:
-        at_once = -np.expm1(log_full) / (1 + odds_of_line)
+        at_once = -np.expm1(log_full) / (1 + odds_of_queue)
         values["service_level"] = np.minimum(at_once - waits * np.expm1(-measure.within / delay), 1)
     values |= formulas.percentiles(measure, WQ_PERCENTILES, lambda tail: delay * np.log(np.maximum(waits / tail, 1)))
     return values | formulas.percentiles(measure, W_PERCENTILES, lambda tail: service * _sojourn(waits, spare, tail))
@@ -55,10 +58,10 @@ def _metrics(station: Station, measure: Measure, servers: Floats, load: Floats) 
 
 def _sojourn(waits: Floats, spare: Floats, probability: float) -> Floats:
     """The time in the system, in mean services, that is exceeded with the given probability."""
-    slower, gap = np.minimum(spare, 1), np.abs(spare - 1)
+    slower, rate_difference = np.minimum(spare, 1), np.abs(spare - 1)
 
     def tail(rows: Ints, time: Floats) -> Floats:
-        delayed = time * np.exp(-slower[rows] * time) * scipy.special.exprel(-gap[rows] * time)
+        delayed = time * np.exp(-slower[rows] * time) * scipy.special.exprel(-rate_difference[rows] * time)
         return np.asarray(np.exp(-time) + waits[rows] * delayed)
 
     return tail_quantile(

@@ -1,4 +1,4 @@
-"""M/M/∞, which is Erlang's loss system with nothing lost."""
+"""M/M/∞, solved as Erlang's loss system with an infinite capacity."""
 
 from qspec.model.features import Feature
 from qspec.model.solution import Method

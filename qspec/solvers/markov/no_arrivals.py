@@ -1,4 +1,4 @@
-"""A station that nobody comes to."""
+"""A station whose arrival rates are all 0."""
 
 from collections.abc import Iterator
 from functools import reduce

@@ -15,18 +15,18 @@ from qspec.model.station import Discipline, Station
 from qspec.solvers.solver import EXTRAS, Objection, Solver
 
 
-def _joining(station: Station) -> float:
-    """The share that joins a line that grows without end. A 0 anywhere in the list stops it from growing."""
+def _joining_probability(station: Station) -> float:
+    """The probability of joining a very long queue. It is 0 if balking stops the queue from growing at any length."""
     balking = station.balking
     return 1.0 if balking is None else balking.final_probability * all(balking.join or ())
 
 
 def solve(problem: Problem[Station]) -> Solution:
-    """The servers never rest, and serve the classes in the proportions in which they arrive."""
+    """The servers are always busy, and serve the classes in the proportions in which they arrive."""
     station, measure = problem.system, problem.measure
     load = problem.spread(station.offered_load)
     solution = Solution(problem)
-    mark_overloaded(solution, problem, slice(None), load * _joining(station))
+    mark_overloaded(solution, problem, slice(None), load * _joining_probability(station))
     total_rate = sum(station.customer_rate(stream) for stream in station.streams)
     solution.set({"offered_load": load, "throughput": total_rate * station.servers / load})
     for row, stream in enumerate(station.streams if station.has_classes else ()):
@@ -37,10 +37,10 @@ def solve(problem: Problem[Station]) -> Solution:
         values = {"offered_load": own, "utilization": own * share, "throughput": rate * station.servers * share}
         solution.set(values | {"L": present, "Lq": present}, np.s_[:, row])
     if station.balking:
-        solution.set({"p_balk": 1 - _joining(station)})
+        solution.set({"p_balk": 1 - _joining_probability(station)})
     if station.retrial:
         solution.set({"orbit": solution["L"]})
-    # Where a newcomer can pass the line, some still start soon, and how many is not known here.
+    # Under LCFS and PS some arrivals still start soon, and this solver can't tell how many.
     if station.discipline in (Discipline.LCFS, Discipline.PS) and measure.within is not None:
         solution.set({"service_level": np.nan})
     if station.discipline is Discipline.LCFS:
@@ -49,8 +49,8 @@ def solve(problem: Problem[Station]) -> Solution:
     return solution
 
 
-def _like_clockwork(station: Station) -> Flag:
-    """Whether arrivals and services may mesh without a gap, so that a load of exactly 1 a server can be carried."""
+def _is_deterministic(station: Station) -> Flag:
+    """Whether all inter-arrival and service times are constant, so that a utilization of exactly 1 can be stable."""
     times = [time for stream in station.streams for time in (stream.arrival, stream.service)]
     if station.frame is not None:
         return reduce(np.logical_and, (overloaded(station.frame, time.mean) for time in times))
@@ -59,10 +59,10 @@ def _like_clockwork(station: Station) -> Flag:
 
 def _objections(problem: Problem[Station]) -> Iterator[Objection]:
     station = problem.system
-    load, retrial = station.offered_load * _joining(station), station.retrial
+    load, retrial = station.offered_load * _joining_probability(station), station.retrial
     losing = station.capacity < np.inf if retrial is None else (retrial.join < 1) | (retrial.rejoin < 1)
     yield Objection(losing, "a station that turns customers away")
-    just_full = overloaded(station.servers, load) & _like_clockwork(station)
+    just_full = overloaded(station.servers, load) & _is_deterministic(station)
     yield Objection(~overloaded(load, station.servers) | just_full, "a load that the servers may carry")
 
 
@@ -71,7 +71,7 @@ SOLVER = Solver(
     systems=(Station,),
     method=Method.EXACT,
     covers="Any station without priorities whose joining customers all stay, and bring more work than it can do",
-    how="Work arrives at least as fast as it can be done, so the line grows without end whatever the distributions.",
+    how="Work arrives at least as fast as it can be done, so the queue grows without end whatever the distributions.",
     source="Loynes (1962)",
     supports=frozenset(
         {

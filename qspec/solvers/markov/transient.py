@@ -19,9 +19,9 @@ from qspec.solvers.markov.engine.rates import Rates
 from qspec.solvers.markov.engine.transient_pmfs import LIMITS, transient_pmfs
 from qspec.solvers.solver import EXTRAS, Objection, Solver
 
-# In steady state Little's law makes these the same in any order of service. For one who joins at t, it doesn't.
+# In steady state these don't depend on the discipline, by Little's law. For a customer who joins at t, they do.
 _OF_ONE_JOINER = frozenset({"W", "Wq", "p_abandon"})
-# What is conditioned on an event rarer than this would show the rounding of the probabilities.
+# Results conditional on a rarer event than this would be dominated by rounding, and are left empty.
 _TOO_RARE = 1e-7
 
 

@@ -35,13 +35,13 @@ def _is_overloaded(station: Station) -> Flag:
 
 
 def _extent(problem: Problem[Station]) -> tuple[Number, Flag]:
-    """The last state to list, and whether an unlimited line goes on beyond it."""
+    """The last state to list, and whether the chain has an infinite tail beyond it that is not negligible."""
     station, largest = problem.system, batch_sizes.largest(problem.system)
-    spread = np.sqrt(station.offered_load * (1 + batch_sizes.mean_ahead(station)))
-    reach = np.ceil(station.offered_load + 15 * spread + 40 * largest)
-    ample, endless = station.servers > reach, np.isinf(station.capacity)
-    last = np.where(endless, np.maximum(station.servers, problem.measure.states or 0), station.capacity)
-    return np.where(ample, reach, last)[()], endless & ~ample
+    deviation = np.sqrt(station.offered_load * (1 + batch_sizes.mean_ahead(station)))
+    reach = np.ceil(station.offered_load + 15 * deviation + 40 * largest)
+    ample, infinite_tail = station.servers > reach, np.isinf(station.capacity)
+    last = np.where(infinite_tail, np.maximum(station.servers, problem.measure.states or 0), station.capacity)
+    return np.where(ample, reach, last)[()], infinite_tail & ~ample
 
 
 def _objections(problem: Problem[Station]) -> Iterator[Objection]:
@@ -50,12 +50,12 @@ def _objections(problem: Problem[Station]) -> Iterator[Objection]:
         yield Objection(True, "arrivals without batches")
         return
     yield from order_objections(problem)
-    (last, endless), largest, stable = _extent(problem), batch_sizes.largest(station), ~_is_overloaded(station)
+    (last, infinite_tail), largest, stable = _extent(problem), batch_sizes.largest(station), ~_is_overloaded(station)
     too_large = (last > _MAX_STATES) | (last * np.minimum(last, largest) > _MAX_TERMS) | (largest > _LARGEST_BATCH)
     reason = f"over {_MAX_STATES:,} states, or batches so large that they take {_MAX_TERMS:,.0f} terms"
     yield Objection(stable & too_large, reason, noted=True)
     if asks_for_waits(problem):
-        too_long = np.where(endless, largest, last - station.servers) > _LONGEST_FOR_INVERSION
+        too_long = np.where(infinite_tail, largest, last - station.servers) > _LONGEST_FOR_INVERSION
         reason = f"percentiles or a service level with batches or a waiting room over {_LONGEST_FOR_INVERSION:,}"
         yield Objection(stable & too_long, reason, noted=True)
 
@@ -67,8 +67,8 @@ def _solve_point(problem: Problem[Station]) -> Solution:
     if _is_overloaded(station):
         mark_overloaded(solution, problem, 0, load)
         return solution.set({"throughput": servers / mean_service})
-    last, endless = _extent(problem)
-    chain = BatchChain(station, int(last), endless)
+    last, infinite_tail = _extent(problem)
+    chain = BatchChain(station, int(last), infinite_tail)
     throughput = chain.busy / mean_service
     solution.set(means_from_wait(throughput, mean_service, chain.waiting / throughput, servers))
     solution.set(
@@ -93,7 +93,7 @@ SOLVER = Solver(
         "under FCFS, LCFS and SIRO; percentiles and service level under FCFS."
     ),
     how=(
-        "Level crossing, with an unlimited line summed in closed form. Percentiles by transform inversion, for "
+        "Level crossing, with an unlimited queue summed in closed form. Percentiles by transform inversion, for "
         f"batches and waiting rooms up to {_LONGEST_FOR_INVERSION:,}."
     ),
     source="Tijms, A First Course in Stochastic Models (2003); Chaudhry and Templeton (1983)",

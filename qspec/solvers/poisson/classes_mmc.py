@@ -1,8 +1,13 @@
 """M/M/c with classes that have one exponential service time in common.
 
-While all c servers are busy they act as one of c times the speed, so a class that is delayed waits as it would in
-M/M/1: for a geometric number of busy periods of the classes above it. Under preemption the classes down to any line
-form an M/M/c of their own, and a line's mean is the difference between two of those.
+While all c servers are busy they act as one server of c times the speed. With C Erlang's delay probability, σ′ the
+utilization by higher priorities and σ that with the class's own priority level added (Cobham, 1954),
+
+    Wq = C / (cμ (1 − σ′)(1 − σ)).
+
+A delayed customer waits for a geometric number of busy periods of the higher classes, which gives the transform of the
+wait (Davis, 1966; Kella and Yechiali, 1985). Under preemption, the classes down to any priority level form an M/M/c of
+their own, and a level's mean queue length is the difference between two of those.
 """
 
 from collections.abc import Iterator
@@ -39,7 +44,7 @@ from qspec.solvers.poisson.engine.priority_classes import (
 )
 from qspec.solvers.solver import Objection, Solver
 
-# A line with less than this share of the load above it would be lost in the rounding of a difference.
+# A priority level with less than this share of the load above it would be lost in the rounding of a difference.
 _LEAST_SHARE = 1e-7
 
 
@@ -55,55 +60,64 @@ def _objections(problem: Problem[Station]) -> Iterator[Objection]:
     common, preemptive = _pooled(station).service.mean, is_preemptive(station)
     if asks_for_waits(problem):
         yield Objection(preemptive, "percentiles or a service level under preemption")
-    for rank in priority_classes_of(station):
-        arrives, differs = rank.stream.arrival.rate > 0, ~np.isclose(rank.stream.service.mean, common, 1e-12, 0)
+    for one_class in priority_classes_of(station):
+        arrives, differs = (
+            one_class.stream.arrival.rate > 0,
+            ~np.isclose(one_class.stream.service.mean, common, 1e-12, 0),
+        )
         yield Objection(arrives & differs, "classes with different mean service times")
-        lost = rank.through - rank.above < _LEAST_SHARE * rank.above
+        lost = one_class.load_through - one_class.load_above < _LEAST_SHARE * one_class.load_above
         yield Objection(arrives & preemptive & lost, "a preempted class with a vanishing share of the load")
 
 
 def _solve(problem: Problem[Station]) -> Solution:
     station = problem.system
-    ranks, pooled, preemptive = priority_classes_of(station), _pooled(station), is_preemptive(station)
+    classes, pooled, preemptive = priority_classes_of(station), _pooled(station), is_preemptive(station)
     whole = plain_queue.solve(replace(problem, system=replace(station, streams=(pooled,)), measure=Measure()))
     all_busy, step = whole["p_wait"][:, 0], pooled.service.mean / station.servers
-    waits = [all_busy * step / (rank.spare_above * rank.spare_through) for rank in ranks]
-    delayed = [all_busy] * len(ranks)
-    for row, rank in enumerate(ranks if np.any(preemptive) else ()):
-        line = _mean_line(rank.servers, rank.through) - _mean_line(rank.servers, rank.above)
-        waits[row] = np.where(preemptive, line * pooled.service.mean / (rank.through - rank.above), waits[row])
-        delayed[row] = np.where(preemptive, erlang_c(rank.servers, rank.through), all_busy)
-    solution = class_rows(problem, ranks, waits, delayed)
+    waits = [all_busy * step / (one_class.spare_above * one_class.spare_through) for one_class in classes]
+    delayed = [all_busy] * len(classes)
+    for row, one_class in enumerate(classes if np.any(preemptive) else ()):
+        queue = _mean_queue_length(one_class.servers, one_class.load_through) - _mean_queue_length(
+            one_class.servers, one_class.load_above
+        )
+        waits[row] = np.where(
+            preemptive, queue * pooled.service.mean / (one_class.load_through - one_class.load_above), waits[row]
+        )
+        delayed[row] = np.where(preemptive, erlang_c(one_class.servers, one_class.load_through), all_busy)
+    solution = class_rows(problem, classes, waits, delayed)
     solution.set({name: whole[name][:, 0] for name in ("p_empty", "busy_period")}, np.s_[:, -1])
     return add_details(solution, problem, True, _distributions)
 
 
-def _mean_line(servers: Number, load: Number) -> Number:
+def _mean_queue_length(servers: Number, load: Number) -> Number:
     return erlang_c(servers, load) * load / spare_servers(load, servers)
 
 
 def _distributions(problem: Problem[Station]) -> Solution:
     station, solution = problem.system, Solution(problem)
-    ranks, pooled = priority_classes_of(station), _pooled(station)
+    classes, pooled = priority_classes_of(station), _pooled(station)
     all_busy = erlang_c(station.servers, station.offered_load)
-    for row, rank in enumerate(ranks):
-        if not rank.starved:
-            delayed = all_busy if rank.stream.arrival.rate else 0.0
-            report_waits(solution, problem, *_tails([(1, rank)], delayed, rank.stream), where=np.s_[:, row])
-    if not any(rank.starved for rank in ranks):
-        mixture = [(rank.stream.arrival.rate / pooled.arrival.rate, rank) for rank in ranks]
+    for row, one_class in enumerate(classes):
+        if not one_class.is_overloaded:
+            delayed = all_busy if one_class.stream.arrival.rate else 0.0
+            report_waits(solution, problem, *_tails([(1, one_class)], delayed, one_class.stream), where=np.s_[:, row])
+    if not any(one_class.is_overloaded for one_class in classes):
+        mixture = [(one_class.stream.arrival.rate / pooled.arrival.rate, one_class) for one_class in classes]
         report_waits(solution, problem, *_tails(mixture, all_busy, pooled), where=np.s_[:, -1])
     return solution
 
 
 def _tails(mixture: list[tuple[float, PriorityClass]], delayed: float, stream: Stream) -> tuple[Tail, Tail]:
-    """The wait and the stay of a customer who is of each class with the probability beside it."""
+    """The tails of the wait and the sojourn for a mixture of classes, given as (probability, class) pairs."""
     service = stream.service.mean
     step = service / mixture[0][1].servers
 
     @cache
     def wait(contour: Contour) -> Number:
-        return delayed * sum(share * _delay(rank, contour.s * step) for share, rank in mixture if share * delayed)
+        return delayed * sum(
+            share * _delay(one_class, contour.s * step) for share, one_class in mixture if share * delayed
+        )
 
     def sojourn(contour: Contour) -> Number:
         return in_series(wait(contour), contour.s * service / (1 + contour.s * service))
@@ -111,11 +125,11 @@ def _tails(mixture: list[tuple[float, PriorityClass]], delayed: float, stream: S
     return tail_of(wait, delayed, step, []), tail_of(sojourn, float(service > 0), service, [])
 
 
-def _delay(rank: PriorityClass, s: Number) -> Number:
-    """1 − the transform of the wait of one who finds all servers busy, with time in mean gaps between departures."""
-    root = np.sqrt(rank.above / rank.servers)
-    busy_period = 2 * s / (s + rank.spare_above + np.sqrt(s + (1 - root) ** 2) * np.sqrt(s + (1 + root) ** 2))
-    return busy_period / (rank.spare_through + rank.through / rank.servers * busy_period)
+def _delay(one_class: PriorityClass, s: Number) -> Number:
+    """1 − the transform of a delayed customer's wait, with time in units of 1/(cμ)."""
+    root = np.sqrt(one_class.load_above / one_class.servers)
+    busy_period = 2 * s / (s + one_class.spare_above + np.sqrt(s + (1 - root) ** 2) * np.sqrt(s + (1 + root) ** 2))
+    return busy_period / (one_class.spare_through + one_class.load_through / one_class.servers * busy_period)
 
 
 SOLVER = Solver(
@@ -123,7 +137,7 @@ SOLVER = Solver(
     systems=(Station,),
     method=Method.EXACT,
     covers=(
-        "M/M/c with classes of one common service time: non-preemptive priorities or a shared line, with FCFS "
+        "M/M/c with classes of one common service time: non-preemptive priorities or a shared queue, with FCFS "
         "percentiles and service level; preemptive priorities, means only."
     ),
     how="Closed forms from Erlang's delay formula, and percentiles by transform inversion.",

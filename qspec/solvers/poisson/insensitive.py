@@ -1,7 +1,8 @@
-"""Stations whose states depend on a time only through its mean, and so equal those of an exponential twin.
+"""Insensitive stations, whose state distribution depends on a time only through its mean.
 
-That holds for service where nobody waits for a server or all share them, and for the times of a finite population
-outside the station, provided that service is of those kinds or exponential.
+They are solved as the same station with exponential times. The service time is insensitive where nobody waits for a
+server, and under processor sharing. The time that a member of a finite population spends outside the station is
+insensitive in those cases too, and also when service is exponential.
 """
 
 from collections.abc import Iterator
@@ -20,7 +21,7 @@ from qspec.solvers.poisson.engine.details import ALL_METRICS, needs_shape, servi
 from qspec.solvers.solver import Objection, Solver
 
 
-def _twin(problem: Problem[Station]) -> Problem[Station]:
+def _exponential_model(problem: Problem[Station]) -> Problem[Station]:
     station = problem.system
     stream = Stream(exponential(station.arrival.mean), exponential(station.service.mean))
     return replace(problem, system=replace(station, streams=(stream,)), method="exact")
@@ -38,23 +39,25 @@ def _objections(problem: Problem[Station]) -> Iterator[Objection]:
     yield Objection(~applies, "a line whose length depends on the shapes of its times")
     yield Objection(arrival.is_exponential & service.is_exponential, "times that are all exponential")
     yield Objection(can_queue & (station.servers % 1 > 0), Feature.FRACTIONAL_SERVERS.value)
-    yield Objection(_has_steps(arrival) & _has_steps(service), "times that can fall into step with each other")
+    yield Objection(_is_discrete(arrival) & _is_discrete(service), "times that can fall into step with each other")
     yield needs_shape(service, bool(problem.measure.percentiles), "percentiles")
     if np.any(applies & ~(arrival.is_exponential & service.is_exponential)):
-        yield Objection(applies & route(_twin(problem)).unrouted, "what has no exact answer with exponential times")
+        yield Objection(
+            applies & route(_exponential_model(problem)).unrouted, "what has no exact answer with exponential times"
+        )
 
 
-def _has_steps(distribution: Distribution) -> Flag:
+def _is_discrete(distribution: Distribution) -> Flag:
     return distribution.is_deterministic | isinstance(distribution, Sample)
 
 
 def _solve(problem: Problem[Station]) -> Solution:
     from qspec.solvers.router import solve
 
-    solution, service = solve(_twin(problem)), problem.system.service
+    solution, service = solve(_exponential_model(problem)), problem.system.service
     for column, sojourn in service_percentiles(problem, service).items():
-        of_twin = solution[column][:, 0]
-        solution.set({column: np.where(service.is_exponential | ~np.isfinite(of_twin), of_twin, sojourn)})
+        if_exponential = solution[column][:, 0]
+        solution.set({column: np.where(service.is_exponential | ~np.isfinite(if_exponential), if_exponential, sojourn)})
     # In overload, sharing lets short jobs through ahead of long ones, by an amount that depends on the shape.
     return solution.set({"throughput": np.nan}, (solution.status[:, 0] == Status.UNSTABLE) & ~service.is_exponential)
 

@@ -1,4 +1,4 @@
-"""M/G/1 and M[X]/G/1."""
+"""M/G/1 and M[X]/G/1, by the Pollaczek-Khinchine formulas in `engine/single_server.py` and `single_server_waits.py`."""
 
 from collections.abc import Iterator
 

@@ -1,7 +1,8 @@
-"""M/G/1/K, from the chain at departures.
+"""M/G/1/K, from the Markov chain embedded at departures.
 
-With ℓ the mean number turned away during one service, a share ℓ / (1 + ℓ) of arrivals is blocked. Those who join find
-what departures leave behind, and Poisson arrivals see the shares of time.
+With ℓ the mean number of arrivals turned away during one service, a share ℓ / (1 + ℓ) of arrivals is blocked. Customers
+who join find the same distribution that departures leave behind. Poisson arrivals see time averages (PASTA), so
+dividing that distribution by 1 + ℓ gives the probabilities of the states below K.
 """
 
 from collections.abc import Iterator

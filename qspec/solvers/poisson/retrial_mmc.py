@@ -24,12 +24,20 @@ _BALANCING_ROUNDS = 20
 
 
 def _is_overloaded(station: Station, retrial: Retrial) -> Flag:
-    """A huge orbit keeps the system full, so only those who join it count. If they can give up, it never grows huge."""
+    """Whether the orbit grows without bound.
+
+    A huge orbit keeps the station full, so the load that counts is that of the arrivals who join the orbit. If
+    customers can give up after a retry, the orbit is always stable.
+    """
     return (retrial.rejoin == 1) & overloaded(station.offered_load * retrial.join, station.servers)
 
 
 def _least_levels(station: Station, retrial: Retrial) -> Number:
-    """How far the orbit reaches at the least: by its slow decay, or by what builds up before enough leave it."""
+    """A low estimate of the largest orbit that matters, as a first truncation level.
+
+    It is the length of the geometric tail if nobody gives up, or else the size at which giving up balances the
+    overload.
+    """
     joining = station.offered_load * retrial.join
     spare, giving_up = station.servers - joining, retrial.rate * (1 - retrial.rejoin) * station.service.mean
     levels = np.where(retrial.rejoin == 1, _TAIL_LENGTH * joining / spare, np.maximum(-spare, 0) / giving_up)[()]
@@ -38,7 +46,10 @@ def _least_levels(station: Station, retrial: Retrial) -> Number:
 
 
 def _slow_orbit(station: Station, retrial: Retrial) -> Number:
-    """Slow retries are one more Poisson stream, as large as balances the orbit. The iteration nears it from below."""
+    """The mean orbit when retries are slow, so that they act as a second Poisson stream into M/M/c/K.
+
+    The rate of that stream balances the flows into and out of the orbit. The fixed-point iteration nears it from below.
+    """
     retries = 0.0
     for _ in range(_BALANCING_ROUNDS):
         load = station.offered_load + retries * station.service.mean
@@ -75,12 +86,12 @@ def _solve_point(problem: Problem[Station]) -> Solution:
         limits = {"orbit": np.inf, "throughput": servers * service_rate, "p_block": 1 - retrial.join, "p_abandon": 0}
         return solution.set(limits)
     chain = OrbitChain(rate, service_rate, servers, capacity, retrial.rate, retrial.join, retrial.rejoin)
-    shares = chain.solve(_least_levels(station, retrial))
+    steady = chain.solve(_least_levels(station, retrial))
 
-    phases, full, orbit = np.arange(capacity + 1), shares.inside[-1], shares.orbit.sum()
-    busy = shares.inside @ np.minimum(phases, servers)
-    waiting = shares.inside @ np.maximum(phases - servers, 0) + orbit
-    joining = shares.inside[:-1].sum() + retrial.join * full
+    phases, full, orbit = np.arange(capacity + 1), steady.inside[-1], steady.orbit.sum()
+    busy = steady.inside @ np.minimum(phases, servers)
+    waiting = steady.inside @ np.maximum(phases - servers, 0) + orbit
+    joining = steady.inside[:-1].sum() + retrial.join * full
     solution.set(
         {
             "utilization": busy / servers,
@@ -90,14 +101,14 @@ def _solve_point(problem: Problem[Station]) -> Solution:
             "W": (waiting + busy) / (rate * joining),
             "Wq": waiting / (rate * joining),
             "orbit": orbit,
-            "p_wait": (shares.inside[servers:-1].sum() + retrial.join * full) / joining,
+            "p_wait": (steady.inside[servers:-1].sum() + retrial.join * full) / joining,
             "p_block": (1 - retrial.join) * full,
-            "p_abandon": (1 - retrial.rejoin) * retrial.rate * shares.orbit[-1] / rate,
-            "p_empty": shares.present[0],
-            "busy_period": finite(shares.present[1:].sum() / shares.present[0]) / rate,
+            "p_abandon": (1 - retrial.rejoin) * retrial.rate * steady.orbit[-1] / rate,
+            "p_empty": steady.present[0],
+            "busy_period": finite(steady.present[1:].sum() / steady.present[0]) / rate,
         }
     )
-    return solution.set(state_metrics(problem, shares.present))
+    return solution.set(state_metrics(problem, steady.present))
 
 
 SOLVER = Solver(

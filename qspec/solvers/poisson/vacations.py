@@ -6,7 +6,6 @@ from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import Station, Vacation
-from qspec.numerics.recurrences import product
 from qspec.solvers.poisson import mg1
 from qspec.solvers.poisson.engine.details import (
     ALL_METRICS,
@@ -18,6 +17,7 @@ from qspec.solvers.poisson.engine.details import (
     state_metrics,
 )
 from qspec.solvers.poisson.engine.embedded_chain import unlimited_states
+from qspec.solvers.poisson.engine.power_series import product
 from qspec.solvers.poisson.engine.single_server import FEATURES, is_stable, solve_means
 from qspec.solvers.poisson.engine.single_server_waits import wait_and_sojourn
 from qspec.solvers.poisson.engine.vacation_policies import idle_period_of, idle_states

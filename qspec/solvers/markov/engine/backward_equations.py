@@ -1,7 +1,13 @@
-"""What is still to come for those present at each boundary of a timeline, by the backward equations.
+"""The remaining waits of the customers present at each boundary of a timeline, by Kolmogorov's backward equations.
 
-A customer with m ahead is in service whenever m is under the number of servers, and waits otherwise. Later arrivals
-don't matter under FCFS, so m only falls.
+Under FCFS a customer with m others ahead is in service while m < c, and waits otherwise. Later arrivals don't matter,
+so m only falls, at the death rate d(m) of a system with m present. The expected remaining total v(m) of a reward that
+accrues at rate r(m) follows, with time running backwards,
+
+    v′(m) = r(m) + d(m) v(m − 1) − d(m + 1) v(m),
+
+where d(m + 1) includes the customer's own departure. `values` has shape (positions, rewards). The last interval's rates
+are taken to last for ever, which gives the values at the end. The sum over all customers present is Σ P(N > m) v(m).
 """
 
 from collections.abc import Sequence
@@ -16,7 +22,8 @@ from qspec.solvers.markov.engine.pade import BandedMatrix, propagate
 from qspec.solvers.markov.engine.pmf import DenseSegment
 from qspec.solvers.markov.engine.rates import Rates
 
-# Time waiting, time in service, the probability of abandoning, and that of being left waiting for ever (that time aside).
+# The four rewards: time waiting, time in service, the probability of abandoning, and the probability of being left
+# without a server for ever. That infinite wait is not counted in the first.
 WAITING, SERVING, ABANDONING, STRANDED = range(4)
 
 _DISAGREEMENT = 1e-7  # The finer result, which is the one kept, is about a thousand times closer than this.
@@ -24,10 +31,10 @@ _FEWEST_PLACES = 3
 
 
 def remaining_totals(intervals: Sequence[Rates], boundaries: Sequence[DenseSegment], length: float) -> Floats:
-    """A row for each boundary, the start and the end included, with the four totals over all who are present there."""
+    """The four rewards, summed over the customers present, with shape (intervals + 1, 4): a row for each boundary."""
     totals = np.zeros((len(boundaries), 4))
-    present = _someone_at(boundaries[-1])
-    values = _for_ever(intervals[-1], np.arange(len(present), dtype=float))
+    present = _position_occupied(boundaries[-1])
+    values = _terminal_values(intervals[-1], np.arange(len(present), dtype=float))
     totals[-1] = present @ values
     # Each column costs a solve, so the two that are often 0 throughout are left out then.
     used = np.flatnonzero(
@@ -35,28 +42,28 @@ def remaining_totals(intervals: Sequence[Rates], boundaries: Sequence[DenseSegme
     )
     values, floors = values[:, used], np.array([length, length, 1, 1])[used] / 1000
     for index in range(len(intervals) - 1, 0, -1):
-        present = _someone_at(boundaries[index])
+        present = _position_occupied(boundaries[index])
         # Places beyond the next boundary's distribution can't be held there, so their values don't matter.
         values = values[np.minimum(np.arange(len(present)), len(values) - 1)]
-        values = _earlier(intervals[index], values, used, length, present, floors)
+        values = _step_back(intervals[index], values, used, length, present, floors)
         totals[index, used] = present @ values
     return totals
 
 
-def _someone_at(distribution: DenseSegment) -> Floats:
+def _position_occupied(distribution: DenseSegment) -> Floats:
     """P(N > m): the probability that there is a customer with m ahead."""
     counts = np.arange(1.0, max(distribution.states[0, -1], _FEWEST_PLACES) + 1)
     return distribution.beyond(counts[None]).ravel()
 
 
-def _for_ever(rates: Rates, places: Floats) -> Floats:
+def _terminal_values(rates: Rates, places: Floats) -> Floats:
     wait, served, _ = (row[0] for row in conditional_wait(rates, places))
     stranded = wait == np.inf
     wait = np.where(stranded, 0.0, wait)
     return np.column_stack([wait, served / rates.service.item(), wait * rates.abandonment.item(), stranded])
 
 
-def _earlier(rates: Rates, values: Floats, used: Ints, length: float, present: Floats, floors: Floats) -> Floats:
+def _step_back(rates: Rates, values: Floats, used: Ints, length: float, present: Floats, floors: Floats) -> Floats:
     """The values by place at the start of an interval, from those at its end."""
     places = np.arange(len(values), dtype=float)
     waits = places >= rates.servers.item()

@@ -1,4 +1,10 @@
-"""The steady state of birth-death chains, a row for each: weight(n + 1) = weight(n) × birth(n) / death(n + 1)."""
+"""The steady state of many birth-death chains at once, from the balance equations
+
+    p[n + 1] = p[n] × birth(n) / death(n + 1).
+
+They are summed as logs and scaled at the mode, so nothing overflows. Bounds are columns of shape (points, 1), and
+tables of states have shape (points, states). See Kleinrock, Queueing Systems, volume 1 (1975), chapter 3.
+"""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -13,14 +19,18 @@ from qspec.solvers.markov.engine.pmf import DenseSegment, Pmf, normalised, with_
 LogRatio: TypeAlias = Callable[[Floats], Floats]
 
 MAX_STATES = 5_000_000
+TOO_WIDE = f"The number in the system spreads over more than {MAX_STATES:,} states, which is the limit."
 # States are left out only where their weight is under e^-700 of the mode's, which is about where floats end.
 LOG_DEPTH = 700.0
 _SHORT_CHAIN = 256
-_RUNG_GROWTH = 1.3
+_STRIDE_GROWTH = 1.3
 
 
 def window(log_ratio: LogRatio, nonincreasing_from: float, last: Floats) -> tuple[Floats, Floats]:
-    """The lowest and highest of the states up to `last` that matter. From `falling_from` on, ratios must not rise."""
+    """The lowest and highest states, up to `last`, whose probability may be over e^-700 of the mode's.
+
+    The ratio birth(n) / death(n + 1) must not rise from the state `nonincreasing_from` on.
+    """
     zero = np.zeros(last.shape)
     if last.max() <= _SHORT_CHAIN:
         return zero, last
@@ -32,10 +42,14 @@ def window(log_ratio: LogRatio, nonincreasing_from: float, last: Floats) -> tupl
 
 
 def _distance_to_depth(slope: LogRatio, room: Floats) -> Floats:
-    """The slope only steepens away from the mode, so its value at the start of each rung bounds the fall over it."""
+    """A distance from the mode, at most `room`, at which the log probability has fallen by at least LOG_DEPTH.
+
+    The slope only steepens away from the mode, so its value at the start of each stride is a lower bound for that
+    stride.
+    """
     result, fall, distance = room.copy(), np.zeros(room.shape), 0.0
     while (result > distance).any() and distance <= MAX_STATES:
-        further = np.ceil(distance * _RUNG_GROWTH) + 8
+        further = np.ceil(distance * _STRIDE_GROWTH) + 8
         fall += (further - distance) * slope(np.minimum(distance, room))
         result = np.where(fall >= LOG_DEPTH, np.minimum(result, further), result)
         distance = further

@@ -1,4 +1,4 @@
-"""What becomes of one who joins under FCFS, on average, by the number found in the system."""
+"""A joining customer's mean FCFS wait and probability of being served, given the number that it finds in the system."""
 
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ class ConditionalWait(NamedTuple):
 
 
 def conditional_wait(rates: Rates, found: Floats) -> ConditionalWait:
-    """Where nobody ever leaves the line, the wait is infinite."""
+    """Each result has the shape of `found`. With no servers and no abandonment, the wait is infinite."""
     place = rates.waiting(found + 1)
     wait, served, wait_if_served = (_in_continuous_time if rates.frame is None else _in_frames)(rates, place)
     waits = place > 0
@@ -31,7 +31,12 @@ def conditional_wait(rates: Rates, found: Floats) -> ConditionalWait:
 
 
 def _in_continuous_time(rates: Rates, place: Floats) -> ConditionalWait:
-    """Place k in the line is left at rate cμ + kθ, so one who is served has waited Σ 1 / (cμ + iθ) over i ≤ k."""
+    """With c servers of rate μ and abandonment at rate θ, for the customer in place k of the queue:
+
+        mean wait = k / (cμ + kθ),  P(served) = cμ / (cμ + kθ),  mean wait if served = Σ 1 / (cμ + iθ) over i = 1 … k.
+
+    The sum is a difference of digamma functions (Whitt, 1999).
+    """
     draining = rates.servers * rates.service
     leaving = draining + place * rates.abandonment
     wait = place / leaving
@@ -49,7 +54,7 @@ def _in_continuous_time(rates: Rates, place: Floats) -> ConditionalWait:
 
 
 def _in_frames(rates: Rates, place: Floats) -> ConditionalWait:
-    """For a single point. Conditioning on the first frame gives a triangular system over the places in line."""
+    """For a single point. Conditioning on the first frame gives a triangular system over the places in queue."""
     if rates.never_departs.any() or not place.any():
         return ConditionalWait(place, place, place)
     assert rates.frame is not None

@@ -1,6 +1,8 @@
-"""What can happen in one frame of a Bernoulli queue, at a single point.
+"""The transition probabilities of a Bernoulli queue over one frame, for a single point.
 
-Jobs in service at its start may end, and those waiting may abandon. Then at most one arrives, and finds the rest.
+First each job in service may end and each waiting customer may abandon, independently, so both counts are binomial.
+Then at most one customer arrives, and finds those who are left. `states` is one-dimensional, and tables have shape
+(number who leave, states). See Baron, Probability and Statistics for Computer Scientists.
 """
 
 from collections.abc import Iterator
@@ -23,7 +25,7 @@ _NEGLIGIBLE = 1e-30
 
 
 def probability(rates: Rates, rate: Number) -> Number:
-    """rate × frame, where one rounding error from certain is certain."""
+    """The probability of an event in one frame, rate × frame. A value within rounding of 1 becomes 1."""
     product = rate * rates.frame
     return np.where(overloaded(product, 1.0), 1.0, product)
 
@@ -51,7 +53,7 @@ def moves(rates: Rates, states: Floats) -> tuple[Floats, Floats]:
 
 
 def found_by_arrivals(rates: Rates, present: DenseSegment) -> DenseSegment:
-    """What is left at the end of a frame that starts as `present`, weighted by the sources."""
+    """The distribution of the number left after a frame's departures, with each start state weighted by its sources."""
     states = present.states[0]
     flows = departures(rates, states) * present.weights * rates.sources(states)
     below = len(flows) - 1
@@ -69,7 +71,7 @@ def objections(problem: Problem[Station]) -> Iterator[Objection]:
     sources = np.where(station.population < np.inf, station.population, 1)
     rates = (sources * station.arrival.rate, station.patience.rate if station.patience else 0.0)
     for rate in rates:
-        yield Objection(~overloaded(1.0, rate * station.frame), "a frame so long that a chance in it passes 1")
+        yield Objection(~overloaded(1.0, rate * station.frame), "a frame so long that a probability in it passes 1")
     if station.patience and problem.required & WAIT_DISTRIBUTION:
         yield Objection(np.True_, "service level or percentiles with both a frame and patience", noted=True)
 

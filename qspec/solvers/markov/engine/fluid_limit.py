@@ -1,4 +1,8 @@
-"""Where a chain's mean drift carries it, which tells at a glance whether following the whole distribution is viable."""
+"""The fluid limit of a chain: the solution of x′ = drift(x), where the drift is the mean change of state per unit time.
+
+It is only a rough estimate, used to refuse a problem that would be too large for the forward equations before they
+start.
+"""
 
 import numpy as np
 
@@ -8,7 +12,7 @@ _LONGEST_STRIDE, _SHORTEST_STRIDE = 0.02, 1e-4  # As shares of the farthest dist
 
 
 def fluid_state(moves: TransitionRates, state: float, duration: float, farthest: float) -> float:
-    """About where the chain is after `duration`. It stops once it is `farthest` away."""
+    """The approximate state after `duration`, by Euler steps. It stops early once it is `farthest` from the start."""
     start, speed, stride = state, _drift(moves, state), _SHORTEST_STRIDE * farthest
     while duration > 0 and abs(state - start) <= farthest:
         ahead = float(np.round(max(state + np.sign(speed) * min(stride, abs(speed) * duration), 0)))
@@ -20,7 +24,7 @@ def fluid_state(moves: TransitionRates, state: float, duration: float, farthest:
             duration -= distance / max(abs(speed), abs(speed_ahead))
             state, speed, stride = ahead, speed_ahead, min(2 * stride, _LONGEST_STRIDE * farthest)
         elif distance > _SHORTEST_STRIDE * farthest:
-            stride = distance / 4  # A point of rest lies in between.
+            stride = distance / 4  # The drift changes sign within this stride.
         else:
             break
     return state

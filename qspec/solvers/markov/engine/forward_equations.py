@@ -1,8 +1,12 @@
-"""The forward equations of a chain on 0, 1, 2… that rises one state at a time, in continuous time or in frames.
+"""Kolmogorov's forward equations for a chain on 0, 1, 2… that rises by one state at a time.
 
-Only a window of states is kept, and it moves with the distribution. A step's truncation error is at most the expected
-number of moves that the window's edges held back (Munsky and Khammash, 2006), and its other error is estimated by
-taking it twice, in fewer and in more parts. A step that fails either test is taken again.
+With A the transpose of the generator, the distribution follows p′ = A p, or p(k + 1) − p(k) = A p(k) in frames. A is
+banded, and `pade.py` takes the steps.
+
+Only a window of states is kept, and it moves with the distribution. Moves out of the window are suppressed, and the
+expected number of those bounds a step's truncation error (Munsky and Khammash, 2006). The error of the approximant is
+estimated by taking each step twice, with different numbers of substeps. A step that fails either test is repeated, with
+a wider window or a shorter length.
 """
 
 from collections.abc import Callable
@@ -17,11 +21,11 @@ from qspec.numerics.poisson import log_poisson, max_deviation
 from qspec.solvers.markov.engine.pade import BandedMatrix, propagate
 from qspec.solvers.markov.engine.pmf import DenseSegment, merged
 
-# For a stretch of states: the rate of rising by one, and of falling by 1, 2, 3… (a row each).
+# For n consecutive states: the rates of rising by one, shape (n,), and of falling by 1 … d, shape (d, n).
 TransitionRates: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
 
 MAX_STATES = 500_000
-MAX_WORK = 300_000_000  # States times parts of steps.
+MAX_WORK = 300_000_000  # States times substeps.
 
 _TRUNCATION = 1e-13
 _TRIMMED = 1e-15
@@ -29,13 +33,13 @@ _DISAGREEMENT = 1e-8  # The finer result, which is the one kept, is about a thou
 _MAX_EVENTS = 1e12  # In one step. Beyond this, the solves would be lost in rounding.
 _MAX_LONGEST_STEPS = 2000  # A chain that is still moving after so many has time scales too far apart.
 _SETTLED, _SLOWEST_SEEN = 1e-10, 1e-3
-_FEWEST_FRAMES = 64  # In a part of a step. Fewer are taken one by one.
+_FEWEST_FRAMES = 64  # In a substep. Fewer frames are taken one by one.
 _EVENTS_PER_TIME = 50  # With fewer between the times asked for, following every event is cheaper than Padé steps.
-_OVERHEAD = 300  # What a pass over a window costs beside its states, in states.
+_OVERHEAD = 300  # The fixed cost of a pass over a window, as a number of states.
 
 
 class TooLarge(ArithmeticError):
-    """The distribution is wider than MOST_STATES, or following it takes more than MOST_WORK."""
+    """The distribution is wider than MAX_STATES, or following it takes more than MAX_WORK."""
 
 
 @dataclass
@@ -45,7 +49,7 @@ class ForwardEquations:
     first: int = 0
     probabilities: Floats = field(default_factory=lambda: np.ones(1))
     in_frames: bool = False
-    step: float = 0.0  # The longest that is expected to pass.
+    step: float = 0.0  # The longest step that is expected to pass both error tests.
     margins: tuple[float, float] = (0.0, 0.0)  # States to add below and above.
     work: float = 0.0
 
@@ -54,16 +58,16 @@ class ForwardEquations:
         return DenseSegment.row(self.first, np.maximum(self.probabilities, 0))
 
     def advance(self, moves: TransitionRates, duration: float) -> list[DenseSegment]:
-        """Moves on, and returns the time spent in each state, in overlapping pieces."""
+        """Advances by `duration`. Returns the expected time in each state, as one segment for each step."""
         pieces = []
         while duration > 0:
-            first, before, matrix, held_back = self._window(moves)
-            fastest = max(-matrix.diagonal.min(), *held_back, 1 / _MAX_EVENTS / duration)
+            first, before, matrix, outflow = self._window(moves)
+            fastest = max(-matrix.diagonal.min(), *outflow, 1 / _MAX_EVENTS / duration)
             self.step = min(self.step or 100 / fastest, _MAX_EVENTS / fastest)
             # Equal steps, so that no sliver is left at the end.
             time = duration / np.ceil(duration / self.step)
             time, after, spent, error = self._try(matrix, before, np.ceil(time) if self.in_frames else time)
-            if not self._accepts(time, error, _leaks(held_back, spent)):
+            if not self._accepts(time, error, _leaks(outflow, spent)):
                 continue
             duration -= time
             if time * fastest > _MAX_EVENTS / 2:
@@ -78,13 +82,13 @@ class ForwardEquations:
     def advance_through(self, moves: TransitionRates, times: Floats) -> tuple[DenseSegment, list[DenseSegment]]:
         """As `advance` to the last of some rising times, but also gives the distribution at each, on common states."""
         while not self.in_frames:
-            first, before, matrix, held_back = self._window(moves)
+            first, before, matrix, outflow = self._window(moves)
             rate = -matrix.diagonal.min()
             events = rate * times[-1]
             if not 0 < events < _EVENTS_PER_TIME * len(times) or events * len(before) > MAX_STATES * 4:
                 break
             probabilities, spent = _uniformised(matrix, before, rate, times)
-            leaks = _leaks(held_back, spent)
+            leaks = _leaks(outflow, spent)
             if not any(leaks):
                 self._keep(first, probabilities[-1])
                 at_times = DenseSegment(np.full((len(times), 1), float(first)), np.maximum(probabilities, 0))
@@ -136,7 +140,7 @@ class ForwardEquations:
         self.work += cost * (coarse + fine)
         rough, _ = propagate(matrix, before, time, coarse, in_frames=self.in_frames)
         after, spent = propagate(matrix, before, time, fine, in_frames=self.in_frames)
-        # What rounding adds in a long step lies along the steady state, so scaling takes it out.
+        # The rounding error of a long step is a multiple of the steady state, so normalising removes it.
         after /= after.sum()
         return time, after, spent * (time / spent.sum()), float(np.abs(after - rough / rough.sum()).sum())
 
@@ -164,12 +168,18 @@ def _has_settled(matrix: BandedMatrix, before: Floats, after: Floats, time: floa
     return bool(slowest * time > _SLOWEST_SEEN and np.abs(after - before).sum() < _SETTLED)
 
 
-def _leaks(held_back: tuple[float, float], spent: Floats) -> list[bool]:
-    return [rate * abs(spent[edge]) > _TRUNCATION for rate, edge in zip(held_back, (0, -1), strict=True)]
+def _leaks(outflow: tuple[float, float], spent: Floats) -> list[bool]:
+    """For the lower and the upper edge of the window, whether too much probability would have crossed it."""
+    return [rate * abs(spent[edge]) > _TRUNCATION for rate, edge in zip(outflow, (0, -1), strict=True)]
 
 
 def _uniformised(matrix: BandedMatrix, before: Floats, rate: float, times: Floats) -> tuple[Floats, Floats]:
-    """Jensen's method: the probabilities at each time, and the time spent in each state by the last, from one series."""
+    """The distribution at each of `times`, and the expected time in each state up to the last, for a tridiagonal
+    matrix.
+
+    By uniformisation at `rate` Λ (Jensen, 1953), p(t) = Σ Poisson(k; Λt) (I + A / Λ)ᵏ p(0). One series serves all the
+    times.
+    """
     counts = np.arange(np.floor(rate * times[-1]) + max_deviation(rate * times[-1]))
     from_neighbours = np.array([np.roll(matrix.below, 1), rate + matrix.diagonal, np.roll(matrix.above[0], -1)]) / rate
     terms = np.zeros((len(counts), len(before) + 2))
@@ -183,7 +193,9 @@ def _uniformised(matrix: BandedMatrix, before: Floats, rate: float, times: Float
 
 
 def _is_smooth(matrix: BandedMatrix, probabilities: Floats) -> bool:
-    """Whether nothing swings from one frame to the next, which a long step would damp without either test noticing."""
+    """Whether the distribution doesn't oscillate between frames. A long step would damp that, unseen by the error
+    tests.
+    """
     for _ in range(8):
         probabilities = matrix.times(probabilities)
     return bool(np.abs(probabilities).sum() < 1e-9)

@@ -1,8 +1,10 @@
-"""FCFS waits with exponential patience.
+"""The distribution of the FCFS wait and sojourn with exponential patience.
 
-With j waiting ahead, the line moves at rate cμ + jθ. One who never gave up would therefore have started by t if a
-negative binomial count N, of shape x = cμ/θ and probability e^-θt, exceeds j. Weighting by e^-θv or e^(μ−θ)v, for those who
-stay until v or are still in service after it, gives the same law with another shape.
+With j customers waiting ahead, the queue moves at rate cμ + jθ. A customer who never abandoned would therefore have
+started by time t with probability P(N > j), where N is negative binomial with shape cμ/θ and probability e^-θt.
+
+Weighting a start at time v by e^-θv (the customer hasn't abandoned) or by e^(μ−θ)v (it is also still in service later)
+gives a negative binomial again, with another shape. Parameters and times have shape (points, 1). See Whitt (1999).
 """
 
 from dataclasses import dataclass
@@ -21,7 +23,7 @@ _FRACTION_TERMS = 12
 
 @dataclass(frozen=True)
 class ImpatientWaits:
-    """`ahead` holds the shares of joiners that find 0, 1, 2… waiting; the share `at_once` finds a free server."""
+    """`ahead` has the probabilities that a joining customer finds 0, 1, 2… waiting, and `at_once` of a free server."""
 
     ahead: DenseSegment
     at_once: Floats
@@ -57,7 +59,7 @@ class ImpatientWaits:
         return np.asarray(np.sum(self.ahead.weights * values, axis=1, keepdims=True, where=self.ahead.weights > 0))
 
     def _log_started(self, shape: Floats, time: Floats) -> Floats:
-        """log P(N > j) for each j in the line, summed downwards from the tail beyond the last."""
+        """log P(N > j) for each j in the queue, summed downwards from the tail beyond the last."""
         scaled = np.minimum(self.abandonment * time, _ALL_GONE)
         gone, counts = -np.expm1(-scaled), self.ahead.states + 1
         start, top = counts[:, :1], counts[:, -1:]

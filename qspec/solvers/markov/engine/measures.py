@@ -1,6 +1,6 @@
-"""Result columns from the distribution of the number in the system, and of the number that arrivals find.
+"""Result columns from the distributions of the number in the system (`present`) and of the number that arrivals find.
 
-Values are columns, a row for each row of the distributions.
+Every value has shape (rows, 1), with a row for each row of the distributions.
 """
 
 from collections.abc import Callable, Iterator
@@ -22,12 +22,12 @@ from qspec.solvers.markov.engine.rates import Rates
 Columns: TypeAlias = dict[str, Floats]
 
 # A time that is a whole number of frames on paper may fall just short of it in floats.
-_SLIP = 1e-12
+_FRAME_ROUNDING = 1e-12
 
 
 def whole_frames(time: Floats, frame: Floats) -> Floats:
     count = time / frame
-    return np.asarray(np.floor(count + np.minimum(count * _SLIP, 0.5)))
+    return np.asarray(np.floor(count + np.minimum(count * _FRAME_ROUNDING, 0.5)))
 
 
 def of_states(measure: Measure, servers: Floats, present: Pmf) -> Columns:
@@ -40,7 +40,10 @@ def of_states(measure: Measure, servers: Floats, present: Pmf) -> Columns:
 
 
 def of_station(measure: Measure, rates: Rates, present: Pmf, found: Pmf) -> Columns:
-    """What holds in any order of service. `found` is weighted by the sources, so that it adds up to their mean."""
+    """The columns that don't depend on the discipline.
+
+    `found` is weighted by the number of sources in each state, so its total is the mean number of sources.
+    """
     sources = total(found)
     joiners = reweighted(found, rates.joining)
     values = of_states(measure, rates.servers, present) | {
@@ -66,27 +69,27 @@ def of_wait_distribution(problem: Problem[Station], rates: Rates, found: Pmf, me
     joined = total(joiners)
     joiners = normalised(joiners)
     at_once = total(joiners, lambda states: states < rates.servers)
-    endless = rates.never_departs & (joined > 0)
+    infinite_wait = rates.never_departs & (joined > 0)
     values: Columns = {}
-    for rows, columns in _by_kind(measure, rates, joiners, at_once, means, (joined > 0) & ~endless):
+    for rows, columns in _by_wait_distribution(measure, rates, joiners, at_once, means, (joined > 0) & ~infinite_wait):
         for name, column in columns.items():
             values.setdefault(name, np.full(joined.shape, np.nan))[rows] = column.reshape(-1, 1)
     for name in (*measure.percentile_columns(WQ_PERCENTILES), *measure.percentile_columns(W_PERCENTILES)):
-        values[name] = np.where(endless, np.inf, values.get(name, np.nan))
+        values[name] = np.where(infinite_wait, np.inf, values.get(name, np.nan))
     if rates.within is not None:
-        in_time = np.where(endless | (joined == 0), 0.0, np.clip(values.get("service_level", 0.0), 0, 1))
+        in_time = np.where(infinite_wait | (joined == 0), 0.0, np.clip(values.get("service_level", 0.0), 0, 1))
         values["service_level"] = in_time * joined / total(found)
         if "served" in means:
             values["service_level_served"] = np.minimum(in_time / means["served"], 1)
     return values
 
 
-def _by_kind(
+def _by_wait_distribution(
     measure: Measure, rates: Rates, joiners: Pmf, at_once: Floats, means: Columns, wanted: Mask
 ) -> Iterator[tuple[Ints, Columns]]:
-    """Groups of rows that share a law of waiting, with their percentiles and the share of joiners served in time."""
+    """Groups of rows whose waits have one form, with their percentiles and the share of joiners served in time."""
     ahead = tuple(part.shifted_to(rates.servers) for part in joiners)
-    servers = np.where(rates.servers < np.inf, rates.servers, 1.0)  # With no line, any number gives the same.
+    servers = np.where(rates.servers < np.inf, rates.servers, 1.0)  # Nobody waits, so any finite number will do.
     if rates.frame is not None:
         for row in np.flatnonzero(wanted)[:, None]:
             one = take(rates, row)
@@ -94,44 +97,48 @@ def _by_kind(
             yield row, _in_frames(measure, one, FrameWaits(take(ahead, row), servers[row].item(), ending))
         return
     impatient = rates.abandonment > 0
-    laws: list[tuple[Mask, PatientWaits | ImpatientWaits]] = [
+    distributions: list[tuple[Mask, PatientWaits | ImpatientWaits]] = [
         (~impatient, PatientWaits(ahead, at_once, servers, rates.service))
     ]
     if isinstance(ahead[0], DenseSegment):
-        laws.append((impatient, ImpatientWaits(ahead[0], at_once, servers, rates.service, rates.abandonment)))
-    for kind, law in laws:
+        distributions.append((impatient, ImpatientWaits(ahead[0], at_once, servers, rates.service, rates.abandonment)))
+    for kind, distribution in distributions:
         if len(rows := np.flatnonzero(kind & wanted)):
             some_means = {name: column[rows, 0] for name, column in means.items()}
-            yield rows, _in_continuous_time(measure, take(rates, rows), take(law, rows), some_means)
+            yield rows, _in_continuous_time(measure, take(rates, rows), take(distribution, rows), some_means)
 
 
-def _in_continuous_time(measure: Measure, rates: Rates, law: PatientWaits | ImpatientWaits, means: Columns) -> Columns:
+def _in_continuous_time(
+    measure: Measure, rates: Rates, distribution: PatientWaits | ImpatientWaits, means: Columns
+) -> Columns:
     def wait_tail(rows: Ints, time: Floats) -> Floats:
-        return take(law, rows).wait_tail(time[:, None])[:, 0]
+        return take(distribution, rows).wait_tail(time[:, None])[:, 0]
 
     def sojourn_tail(rows: Ints, time: Floats) -> Floats:
-        return take(law, rows).sojourn_tail(time[:, None])[:, 0]
+        return take(distribution, rows).sojourn_tail(time[:, None])[:, 0]
 
     values = formulas.percentiles(measure, WQ_PERCENTILES, lambda tail: tail_quantile(wait_tail, tail, 3 * means["Wq"]))
     values |= formulas.percentiles(
         measure, W_PERCENTILES, lambda tail: tail_quantile(sojourn_tail, tail, 3 * means["W"])
     )
-    return values if rates.within is None else values | {"service_level": law.served_by(rates.within)}
+    return values if rates.within is None else values | {"service_level": distribution.served_by(rates.within)}
 
 
-def _in_frames(measure: Measure, rates: Rates, law: FrameWaits) -> Columns:
+def _in_frames(measure: Measure, rates: Rates, distribution: FrameWaits) -> Columns:
     frame = np.asarray(rates.frame)
 
     def exceeded_with(tail: Callable[[Floats], Floats], probability: float) -> Floats:
         bounds = np.zeros((1, 1)), np.full((1, 1), np.inf)
-        return np.asarray(frame * first_integer(lambda count: tail(count) <= probability * (1 + _SLIP), *bounds))
+        return np.asarray(
+            frame * first_integer(lambda count: tail(count) <= probability * (1 + _FRAME_ROUNDING), *bounds)
+        )
 
     values = formulas.percentiles(
-        measure, WQ_PERCENTILES, lambda probability: exceeded_with(law.wait_tail, probability)
+        measure, WQ_PERCENTILES, lambda probability: exceeded_with(distribution.wait_tail, probability)
     )
     values |= formulas.percentiles(
-        measure, W_PERCENTILES, lambda probability: exceeded_with(law.sojourn_tail, probability)
+        measure, W_PERCENTILES, lambda probability: exceeded_with(distribution.sojourn_tail, probability)
     )
     if rates.within is not None:
-        values["service_level"] = 1 - law.wait_tail(whole_frames(rates.within, frame), resolution=0)
+        values["service_level"] = 1 - distribution.wait_tail(whole_frames(rates.within, frame), resolution=0)
     return values

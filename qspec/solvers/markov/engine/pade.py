@@ -1,7 +1,12 @@
-"""exp(tA) v for a banded A, by a Padé approximant applied as a product of banded solves.
+"""exp(tA) v for a banded matrix A, by a Padé approximant that is applied as a product of banded solves.
 
-A solve costs the same however many events the step spans, which is what makes long horizons and fast servers cheap.
-The approximant of degrees (8, 10) has order 18, and damps whatever it can't follow (Ehle, 1973).
+The approximant R(z) ≈ e^z has degrees (8, 10) and order 18. It is factored by conjugate pairs of poles,
+
+    R(z) = Π (limit + 2 Re(residue / (z − pole))),
+
+so a step of length h takes five complex solves with A − (pole / h) I, however many events it spans. That makes long
+horizons and fast servers cheap. The eigenvalues of A must have no positive real part, as holds for a generator. R is
+then stable and tends to 0 at infinity, so components too fast for the step are damped (Ehle, 1973).
 """
 
 from collections.abc import Callable
@@ -52,6 +57,8 @@ def propagate(
 ) -> tuple[Floats, Floats]:
     """v(time) and the integral of v up to it, for v' = A v + source, in equal steps.
 
+    `vector` and `source` have shape (n,), or (n, k) for k systems with the same matrix.
+
     With `in_frames` it is v(k + 1) − v(k) that equals A v(k), and the integral is a sum over the frames.
     """
     step = time / steps
@@ -72,7 +79,7 @@ def propagate(
 def _factors(frame: float) -> list[tuple[float, complex, complex]]:
     """The approximant of (1 + frame z)^(1 / frame), or of e^z, as a product of terms limit + 2 Re residue / (z − pole).
 
-    Partial fractions of the whole would cancel to five digits; those of each conjugate pair don't.
+    Partial fractions of the whole approximant would suffer cancellation, which those of each conjugate pair avoid.
     """
     zeros = _upper_roots(DEGREE - 2, 1 + DEGREE * frame, -frame)
     poles = _upper_roots(DEGREE, (DEGREE - 2) * frame - 1, -frame)

@@ -1,7 +1,11 @@
-"""FCFS waits where nobody abandons.
+"""The distribution of the FCFS wait and sojourn where nobody abandons.
 
-While anyone waits all servers are busy, so the number N(t) who finish by t is Poisson, or binomial in frames. One who
-finds j waiting still waits at t if N(t) ≤ j.
+While anyone waits all servers are busy, so the number N(t) of completions by time t is Poisson with mean cμt, or
+binomial in frames. A customer who finds j others waiting is still waiting at t if N(t) ≤ j, so
+
+    P(Wq > t) = Σ P(N(t) = k) P(finding k or more waiting, with all servers busy).
+
+Parameters and times have shape (points, 1). See Kleinrock, Queueing Systems, volume 1 (1975).
 """
 
 from collections.abc import Callable
@@ -22,7 +26,7 @@ _LOG_NEGLIGIBLE = 42
 
 @dataclass(frozen=True)
 class PatientWaits:
-    """`ahead` holds the shares of joiners that find 0, 1, 2… waiting; the share `at_once` finds a free server."""
+    """`ahead` has the probabilities that a joining customer finds 0, 1, 2… waiting, and `at_once` of a free server."""
 
     ahead: Pmf
     at_once: Floats
@@ -59,7 +63,7 @@ class PatientWaits:
 
 @dataclass(frozen=True)
 class FrameWaits:
-    """The same for a single point, with times in whole frames and `service` the probability of ending in one."""
+    """Waits in whole frames, for a single point. `service` is the probability that a job ends in one frame."""
 
     ahead: Pmf
     servers: float
@@ -79,7 +83,7 @@ class FrameWaits:
         """P(W > k) = (1 − s)^k + Σ s (1 − s)^(k − 1 − i) P(Wq > i) over i < k, for a single k."""
         count, decay = frames.item(), min(-np.log1p(-self.service), _LOG_NEGLIGIBLE)
         start = max(count - np.ceil(_LOG_NEGLIGIBLE / decay), 0)
-        # The wait's tail varies on the scale of the square root of the completions, and the factor on that of 1/s.
+        # The edges follow both scales: the standard deviation of the completions, and the mean service of 1/s frames.
         rate = self.servers * self.service
         roots = np.arange(np.sqrt(start * rate), np.sqrt(count * rate), 2)
         edges = np.concatenate([roots**2 / rate, np.linspace(start, count, 7), [start + _NODES, start + 4 * _NODES]])
@@ -121,7 +125,11 @@ def _over_counts(
 
 
 def _summation_rule(edges: Floats) -> tuple[Floats, Floats]:
-    """Gauss's rule for sums over the whole numbers from each edge to the next. Short stretches get every term."""
+    """Nodes and weights of a Gauss rule for sums over the whole numbers from each edge to the next.
+
+    They come from the Jacobi matrix of the discrete Chebyshev polynomials (Golub and Welsch, 1969). A range of up to 16
+    numbers gets every term.
+    """
     lengths, k = np.diff(edges)[:, None], np.arange(1, _NODES)
     jacobi = np.zeros((len(lengths), _NODES, _NODES))
     jacobi[:, k, k - 1] = k * np.sqrt(np.maximum(lengths**2 - k**2, 0) / (16 * k**2 - 4))

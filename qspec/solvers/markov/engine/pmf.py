@@ -1,6 +1,8 @@
-"""Weights on whole numbers, a row for each of many points: listed stretches, and geometric runs of any length.
+"""Probability mass functions on the whole numbers, for many points at once. They need not be normalised.
 
-Every array has two dimensions, and a number that each row has one of is a column.
+A PMF is a tuple of segments. A dense segment lists its weights, with shape (points, states). A geometric segment stands
+for any number of states in closed form, so a capacity of 1e9 costs no more than one of 1,000. A number that each point
+has one of is a column, of shape (points, 1).
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -48,7 +50,7 @@ class DenseSegment:
         return np.asarray(inside * np.exp(past_the_end * log_factor))
 
     def has_kink(self, low: Floats, high: Floats) -> Mask:
-        """Whether `beyond` and `faded` may be anything but sums of exponentials between two states."""
+        """Whether `beyond` and `discounted_sum` may be anything but sums of exponentials between two states."""
         overlaps = (self.first <= high) & (self.first + self.weights.shape[1] >= low)
         return np.asarray(overlaps & self.weights.any(1, keepdims=True))
 
@@ -64,9 +66,10 @@ class DenseSegment:
 
 @dataclass(frozen=True)
 class GeometricSegment:
-    """`length` states from `first` on, each weighing exp(log_ratio) times the one before, and `weights` together.
+    """`length` states from `first` on, each with exp(log_ratio) times the weight of the one before.
 
-    To anything that is linear along the run, it is a single state at its mean.
+    `weights` is their total and `states` is their mean. So `total` is exact for any function that is linear over the
+    segment.
     """
 
     first: Floats
@@ -77,9 +80,9 @@ class GeometricSegment:
     @property
     def states(self) -> Floats:
         decay, length = np.abs(self.log_ratio), np.maximum(self.length, 1)
-        endless = 1 / np.expm1(decay) - np.where(length < np.inf, length / np.expm1(length * decay), 0)
+        closed_form = 1 / np.expm1(decay) - np.where(length < np.inf, length / np.expm1(length * decay), 0)
         flat = _without_pole(decay) - length * _without_pole(length * decay)
-        from_peak = np.where(length * decay < 0.1, flat, endless)
+        from_peak = np.where(length * decay < 0.1, flat, closed_form)
         return self.first + np.where(self.log_ratio > 0, length - 1 - from_peak, from_peak)
 
     def at(self, states: Number) -> Floats:
@@ -102,7 +105,7 @@ class GeometricSegment:
         return (self.weights > 0) & (((low <= self.first) & (self.first <= high)) | ((low <= end) & (end <= high)))
 
     def shifted_to(self, origin: Floats) -> "GeometricSegment":
-        """The run renumbered. It must not start below `origin`."""
+        """The segment renumbered. It must not start below `origin`."""
         return replace(self, first=np.where(self.weights > 0, self.first - origin, 0.0))
 
     def _weight(self, offsets: Number) -> Floats:
@@ -114,42 +117,44 @@ class GeometricSegment:
 Pmf: TypeAlias = tuple[DenseSegment | GeometricSegment, ...]
 
 
-def with_geometric_segment(lower: DenseSegment, joint: Floats, length: Floats, log_ratio: Floats, upper: Floats) -> Pmf:
-    """Inserts a run of `length` states after the state `joint` of `lower`, and the weights `upper` after the run.
+def with_geometric_segment(
+    lower: DenseSegment, last_listed: Floats, length: Floats, log_ratio: Floats, upper: Floats
+) -> Pmf:
+    """`lower`, then a geometric segment of `length` states after its state `last_listed`, and then the weights `upper`.
 
-    `upper` is given as it would be with no run between. The heavier end keeps its scale, so nothing overflows.
+    `upper` is given as if it followed `lower` directly. The heavier end keeps its scale, so nothing overflows.
     """
     growth = length * log_ratio
-    peak = lower.at(joint) * np.exp(np.minimum(log_ratio, 0))
+    peak = lower.at(last_listed) * np.exp(np.minimum(log_ratio, 0))
     return (
         DenseSegment(lower.first, lower.weights * np.exp(-np.maximum(growth, 0))),
-        GeometricSegment(joint + 1, peak * geometric_sum(log_ratio, length), length, log_ratio),
-        DenseSegment(joint + 1 + np.where(length < np.inf, length, 0), upper * np.exp(np.minimum(growth, 0))),
+        GeometricSegment(last_listed + 1, peak * geometric_sum(log_ratio, length), length, log_ratio),
+        DenseSegment(last_listed + 1 + np.where(length < np.inf, length, 0), upper * np.exp(np.minimum(growth, 0))),
     )
 
 
-def total(spread: Pmf, value: Callable[[Floats], Number] = lambda states: 1.0) -> Floats:
+def total(pmf: Pmf, value: Callable[[Floats], Number] = lambda states: 1.0) -> Floats:
     """Σ weight × value(state), as a column. A state without weight adds nothing, whatever its value."""
-    terms = (np.sum(part.weights * value(part.states), 1, keepdims=True, where=part.weights != 0) for part in spread)
+    terms = (np.sum(part.weights * value(part.states), 1, keepdims=True, where=part.weights != 0) for part in pmf)
     return np.asarray(sum(terms))
 
 
-def reweighted(spread: Pmf, factor: Callable[[Floats], Number]) -> Pmf:
-    """Each weight times `factor(state)`, which must be constant along a run."""
-    return tuple(replace(part, weights=part.weights * factor(part.states)) for part in spread)
+def reweighted(pmf: Pmf, factor: Callable[[Floats], Number]) -> Pmf:
+    """Each weight times `factor(state)`, which must be constant over a geometric segment."""
+    return tuple(replace(part, weights=part.weights * factor(part.states)) for part in pmf)
 
 
-def normalised(spread: Pmf) -> Pmf:
-    whole = total(spread)
-    return tuple(replace(part, weights=part.weights / whole) for part in spread)
+def normalised(pmf: Pmf) -> Pmf:
+    whole = total(pmf)
+    return tuple(replace(part, weights=part.weights / whole) for part in pmf)
 
 
-def weight_at(spread: Pmf, state: int) -> Floats:
-    return np.asarray(sum(part.at(state) for part in spread))
+def weight_at(pmf: Pmf, state: int) -> Floats:
+    return np.asarray(sum(part.at(state) for part in pmf))
 
 
 def stacked(rows: Sequence[DenseSegment]) -> DenseSegment:
-    """Single rows, one under the other."""
+    """One segment with a row for each of these one-row segments."""
     weights = np.zeros((len(rows), max(row.weights.shape[1] for row in rows)))
     for padded, row in zip(weights, rows, strict=True):
         padded[: row.weights.shape[1]] = row.weights[0]
@@ -157,7 +162,7 @@ def stacked(rows: Sequence[DenseSegment]) -> DenseSegment:
 
 
 def merged(rows: Sequence[DenseSegment]) -> DenseSegment:
-    """The sum of single rows. That of none is a row without weight."""
+    """The sum of one-row segments. An empty list gives a segment with no weight."""
     starts = [int(row.first.item()) for row in rows]
     first = min(starts, default=0)
     weights = np.zeros(
@@ -175,7 +180,7 @@ def geometric_sum(log_ratio: Number, terms: Number) -> Floats:
 
 
 def batches(widths: Floats) -> Iterator[Ints]:
-    """Groups of rows of like widths, each small enough for its padded table to stay in the cache."""
+    """Groups of rows of similar widths, each small enough for its padded table to stay in the CPU cache."""
     order = np.argsort(widths, axis=None, kind="stable")
     ordered, start = widths.ravel()[order], 0
     while start < len(order):

@@ -53,14 +53,18 @@ class Rates:
         return np.maximum(states - self.servers, 0)
 
     def sources(self, states: Floats) -> Number:
-        """What multiplies `arrival` in each state."""
+        """The number of sources outside the system in each state, which multiplies `arrival`. It is 1 with no
+        population.
+        """
         limited = self.population < np.inf
         return np.where(limited, np.maximum(self.population - states, 0), 1.0) if limited.any() else 1.0
 
     def willing(self, found: Floats) -> Number:
+        """The probability of not balking, by the number found in the system."""
         return self.balking.probability(np.clip(found, 0, 2.0**62).astype(np.intp)) if self.balking else 1.0
 
     def joining(self, found: Floats) -> Floats:
+        """The probability of being neither blocked nor put off by the number found in the system."""
         return np.asarray((found < self.capacity) * self.willing(found))
 
     def births(self, states: Floats) -> Floats:
@@ -74,7 +78,7 @@ class Rates:
         return np.where(births > 0, np.log(births / self.deaths(states + 1)), -np.inf)
 
     def moves(self, states: Floats) -> tuple[Floats, Floats]:
-        """For a single point, in the form that `Evolution` takes."""
+        """For a single point, in the form that `ForwardEquations` takes."""
         return self.births(states)[0], self.deaths(states)
 
     @property
@@ -91,29 +95,33 @@ class Rates:
     @property
     def homogeneous_from(self) -> Floats:
         """The state after which every rate stays the same, or else the last."""
-        level = (self.abandonment == 0) & (self.population == np.inf) & (self._final_probability > 0)
-        return np.minimum(np.where(level, np.maximum(self.servers, len(self._joins)), np.inf), self.last)
+        homogeneous = (self.abandonment == 0) & (self.population == np.inf) & (self._final_probability > 0)
+        return np.minimum(np.where(homogeneous, np.maximum(self.servers, len(self._joins)), np.inf), self.last)
 
     @property
     def tail_spare_servers(self) -> Floats:
-        """The servers less the load that joins a very long line."""
+        """The servers less the load that joins a very long queue."""
         return np.asarray(spare_servers(self.load * self._final_probability, self.servers))
 
     @property
     def tail_log_ratio(self) -> Floats:
-        gap = self.tail_spare_servers / self.servers
-        return np.where(gap < 0.5, np.log1p(-gap), np.log(self.load * self._final_probability / self.servers))
+        one_minus_ratio = self.tail_spare_servers / self.servers
+        return np.where(
+            one_minus_ratio < 0.5,
+            np.log1p(-one_minus_ratio),
+            np.log(self.load * self._final_probability / self.servers),
+        )
 
     @property
     def never_departs(self) -> Mask:
-        """Nobody ever leaves."""
+        """Whether there are no servers and no abandonment, so that nobody ever leaves."""
         return np.asarray((self.servers == 0) & (self.abandonment == 0))
 
     @property
     def unstable(self) -> Mask:
-        endless = (self.last == np.inf) & (self.abandonment == 0)
+        unbounded = (self.last == np.inf) & (self.abandonment == 0)
         return np.asarray(
-            endless & (self.never_departs | overloaded(self.load * self._final_probability, self.servers))
+            unbounded & (self.never_departs | overloaded(self.load * self._final_probability, self.servers))
         )
 
     @property

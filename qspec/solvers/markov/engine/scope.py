@@ -21,14 +21,14 @@ def has_queue(station: Station) -> Flag:
 
 
 def fcfs_only_metrics(station: Station) -> frozenset[str]:
-    """The metrics that differ from those of FCFS once a line forms. Exponential times leave all others as they are."""
+    """The metrics that depend on the discipline once a queue forms. With exponential times, no others do."""
     if station.discipline is Discipline.FCFS:
         return frozenset()
     return WAIT_DISTRIBUTION | {"Wq_served"} | ({"p_wait"} if station.discipline is Discipline.PS else set())
 
 
 def order_objections(problem: Problem[Station], also: frozenset[str] = frozenset()) -> Iterator[Objection]:
-    """Turns down what depends on an order of service other than FCFS, with `also` added to what does."""
+    """Objects to the metrics that are known only under FCFS, and those in `also`, where the discipline is another."""
     station = problem.system
     if station.discipline is Discipline.FCFS:
         return

@@ -16,13 +16,13 @@ NO_SERVERS_NOTE = "With no servers, those who join wait for ever."
 
 
 def columns(problem: Problem[Station], rates: Rates, present: Pmf, found: Pmf) -> dict[str, Floats]:
-    """Mean times follow from Little's law over those who join."""
+    """The result columns, from the stationary distribution. Mean times follow by Little's law over those who join."""
     joiners = reweighted(found, rates.joining)
     joining_rate = rates.arrival * total(joiners)
     values = measures.of_station(problem.measure, rates, present, found)
-    endless = rates.never_departs & (values["L"] > 0)
-    values["W"] = np.where(endless, np.inf, values["L"] / joining_rate)
-    values["Wq"] = np.where(endless, np.inf, values["Lq"] / joining_rate)
+    infinite_wait = rates.never_departs & (values["L"] > 0)
+    values["W"] = np.where(infinite_wait, np.inf, values["L"] / joining_rate)
+    values["Wq"] = np.where(infinite_wait, np.inf, values["Lq"] / joining_rate)
     odds_of_busy = total(present, lambda states: states > 0) / weight_at(present, 0)
     empty = np.zeros(odds_of_busy.shape)
     values["busy_period"] = formulas.busy_period(-np.log1p(odds_of_busy), rates.births(empty))
@@ -36,7 +36,7 @@ def columns(problem: Problem[Station], rates: Rates, present: Pmf, found: Pmf) -
 
         patient = rates.abandonment == 0
         of_impatient = rates.arrival * total(joiners[:1], served_wait) / values["throughput"]
-        values["Wq_served"] = np.where(patient & ~endless, values["Wq"], of_impatient)
+        values["Wq_served"] = np.where(patient & ~infinite_wait, values["Wq"], of_impatient)
     values |= measures.of_wait_distribution(problem, rates, found, values)
     values.pop("served", None)
     return {name: column[:, 0] for name, column in values.items()}

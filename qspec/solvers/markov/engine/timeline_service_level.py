@@ -1,7 +1,11 @@
-"""How many of an interval's arrivals start service in time, when the deadline may fall under later staffing.
+"""The number of an interval's arrivals that start service in time, when the deadline may fall under later staffing.
 
-Under FCFS only those ahead matter. Their number falls as a pure death chain, and service starts once it is under the
-number of servers. That is followed in closed form, for arrival times at Gauss-Legendre nodes.
+Under FCFS only the customers ahead matter. Their number falls as a pure death chain, and service starts once it is
+under the number of servers. That chain has a closed form within each interval (Green and Soares, 2007). The result is
+integrated over the arrival time by Gauss-Legendre quadrature.
+
+Only the closing stretch of an interval needs this. Earlier arrivals, in the opening stretch, start or miss their
+deadline before the staffing changes, so the formulas for constant rates hold for them.
 """
 
 from collections.abc import Iterator, Sequence
@@ -34,7 +38,7 @@ def run_interval(
 ) -> tuple[DenseSegment, DenseSegment, float]:
     """Advances through the first of the intervals `ahead`, which must reach its last arrival's deadline or the end.
 
-    Returns the time spent in each state; the same over the opening stretch, whose arrivals don't feel later staffing;
+    Returns the time spent in each state; the same over the opening stretch, whose arrivals see no later staffing;
     and the number served in time among later arrivals, per unit of arrival rate.
     """
     rates = ahead[0]
@@ -62,14 +66,14 @@ def _closing_stretch(forward: ForwardEquations, ahead: Sequence[Rates], length: 
         return 0.0
     closing = min(rates.within.item(), length)
     if closing * _event_rate(forward, ahead) > _FEW_EVENTS:
-        # Each event calls for more nodes, so it pays to find out first how long the line gets.
-        line = rates.waiting(merged(replace(forward).advance(rates.moves, length)).states[:, -1:] + 1)
-        closing = min(closing, np.nan_to_num((line + max_deviation(line)) / (rates.servers * rates.service)).item())
+        # Each event calls for more nodes, so it pays to find out first how long the queue gets.
+        queue = rates.waiting(merged(replace(forward).advance(rates.moves, length)).states[:, -1:] + 1)
+        closing = min(closing, np.nan_to_num((queue + max_deviation(queue)) / (rates.servers * rates.service)).item())
     return float(closing)
 
 
 def _furthest(ahead: Sequence[Rates], state: int, time: Floats) -> float:
-    """The most that can be ahead of someone who starts within `time`, where there are at most `state`."""
+    """An upper bound on the number ahead of a customer who starts within `time`, with at most `state` in the system."""
     most = max(rates.deaths(np.array(state)).item() for rates in ahead) * time.item()
     return float(max(rates.servers.item() for rates in ahead) + most + max_deviation(most))
 
@@ -79,7 +83,7 @@ def _staffing(rates: Rates) -> tuple[float, ...]:
 
 
 def _event_rate(forward: ForwardEquations, ahead: Sequence[Rates]) -> float:
-    """How fast an arrival's prospects can change with its time: by what it finds, and by where its deadline falls."""
+    """A bound on the rate of events, which sets how fast an arrival's probability of starting in time can change."""
     states = forward.first + np.array([0, len(forward.probabilities) + _SOON_REACHED])
     return float(2 * ahead[0].births(states).max() + max(rates.deaths(states).max() for rates in ahead))
 
@@ -125,12 +129,13 @@ def _served_in_time(
         waiting = waiting * (deadline >= start)
         free = int(np.clip(rates.servers.item() - first, 0, waiting.shape[1]))
         served += waiting[:, :free].sum()
-        hopeless = _furthest(ahead[index:], first + waiting.shape[1], (deadline - start).max().clip(0)) - first
-        first, waiting = first + free, waiting[:, free : int(np.clip(hopeless + 1, 0, waiting.shape[1]))]
+        too_far_back = _furthest(ahead[index:], first + waiting.shape[1], (deadline - start).max().clip(0)) - first
+        first, waiting = first + free, waiting[:, free : int(np.clip(too_far_back + 1, 0, waiting.shape[1]))]
         if waiting.sum() <= negligible:
             break
         if not rates.never_departs.item():
-            # Those served in this stage are those who would be in the end, less those who still would be after it.
+            # The number served in this interval is the number who would be if its rates lasted for ever, less the
+            # same number for those who are still waiting at its end.
             served += _served_in_the_end(rates, first, waiting)
             first, waiting = _moved_up(rates, first, waiting, np.maximum(end - start, 0))
             served -= _served_in_the_end(rates, first, waiting)
@@ -148,35 +153,36 @@ def _moved_up(rates: Rates, first: int, waiting: Floats, time: Floats) -> tuple[
     With death rates r, going from m ahead to m − k has probability r(m) … r(m − k + 1) u^k e^(−r(m − k) t) / k!, where
     u = (1 − e^−θt) / θ. Between two scalings that is a convolution, taken in blocks that keep the scalings in range.
     """
-    impatience, top = rates.abandonment.item(), first + waiting.shape[1]
-    shrunk = time * scipy.special.exprel(-impatience * time)
-    most = (rates.deaths(np.array(top)) * shrunk).max()
+    abandonment_rate, top = rates.abandonment.item(), first + waiting.shape[1]
+    u = time * scipy.special.exprel(-abandonment_rate * time)
+    most = (rates.deaths(np.array(top)) * u).max()
     lowest = int(max(rates.servers.item(), first - most - max_deviation(most)))
     deaths = rates.deaths(np.arange(lowest, top, dtype=float))[0]
     result, start = np.zeros((len(waiting), top - lowest)), first - lowest
     while start < len(deaths):
-        stop = int(min(start + 20 * np.sqrt(deaths[start] / impatience + 1), len(deaths)))
+        stop = int(min(start + 20 * np.sqrt(deaths[start] / abandonment_rate + 1), len(deaths)))
         block = waiting[:, start + lowest - first : stop + lowest - first]
-        middle = deaths[(start + stop) // 2] or impatience
+        middle = deaths[(start + stop) // 2] or abandonment_rate
         log_scale = np.append(0, np.cumsum(np.log(deaths[1:stop] / middle)))
         log_scale -= log_scale[(start + stop - 1) // 2]
-        means = deaths[[start, stop - 1]] * shrunk
+        means = deaths[[start, stop - 1]] * u
         fewest = np.maximum(np.floor(means[:, :1] - max_deviation(means[:, :1])), 0)
         counts = fewest + np.arange(min((means[:, 1:] + max_deviation(means[:, 1:]) - fewest).max(), stop))
-        sums = _shifted_sums(
-            block * np.exp(log_scale[start:]), np.exp(log_poisson(counts, middle * shrunk)), fewest, stop
-        )
-        result[:, :stop] += np.exp(np.log(sums) + middle * shrunk - log_scale - (deaths[:stop] + impatience) * time)
+        sums = _shifted_sums(block * np.exp(log_scale[start:]), np.exp(log_poisson(counts, middle * u)), fewest, stop)
+        result[:, :stop] += np.exp(np.log(sums) + middle * u - log_scale - (deaths[:stop] + abandonment_rate) * time)
         start = stop
     return lowest, result
 
 
 def _shifted_sums(block: Floats, kernels: Floats, fewest: Floats, width: int) -> Floats:
-    """Each row of `block`, flush right in `width` columns, spread left by `fewest` + 0, 1, 2… as its kernel says."""
+    """Convolves each row of `block` with its kernel, which has the probabilities of moving left by `fewest` + 0, 1, 2…
+
+    The block's last column is the last of the result's `width` columns.
+    """
     sums = np.zeros((len(block), width))
     ends = (width - fewest[:, 0]).astype(int).tolist()
     for row, weights, kernel, end in zip(sums, block, kernels, ends, strict=True):
         if end > 0:
-            spread = np.convolve(weights, kernel[::-1])[-end:]
-            row[end - len(spread) : end] = spread
+            convolved = np.convolve(weights, kernel[::-1])[-end:]
+            row[end - len(convolved) : end] = convolved
     return sums

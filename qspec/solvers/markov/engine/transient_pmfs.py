@@ -20,7 +20,7 @@ from qspec.solvers.markov.engine.pmf import DenseSegment, stacked, total
 LIMITS = f"{MAX_STATES:,} likely states at a time and {MAX_WORK:,} state updates"
 TOO_LARGE = f"The forward equations are past their limit of {LIMITS}; use a shorter horizon or a smaller system."
 
-# Moving the distribution by one state takes about 50 state updates, so a longer way is refused before it starts.
+# Moving the distribution by one state takes about 50 state updates, so a larger move is refused before it starts.
 MAX_DISPLACEMENT = MAX_WORK // 60
 _TOO_FAR = (
     f"The number in the system would change by more than {MAX_DISPLACEMENT:,}, which is the limit over time; "

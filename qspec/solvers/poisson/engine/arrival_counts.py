@@ -1,4 +1,7 @@
-"""How many Poisson events fall within one draw from a distribution, for one point."""
+"""The distribution of the number of Poisson arrivals during a random time S, for a single point.
+
+P(N = n) = E[exp(−λS) (λS)^n / n!]. This is matrix-geometric for a phase-type S, and is found by quadrature otherwise.
+"""
 
 import numpy as np
 
@@ -8,7 +11,7 @@ from qspec.model.distributions import Distribution
 from qspec.numerics.expectations import PHASE_TYPES, quadrature
 
 _TIMES_AT_ONCE = 128
-# A Poisson probability is below 1e-100 this far from its mean, measured in √count, where its spread is always ½.
+# A Poisson probability is below 1e-100 this far from its mean, measured in √count, whose standard deviation is ½.
 _REACH = 11.0
 
 

@@ -1,4 +1,9 @@
-"""Times that add up to a wait, each known both by its transform and directly, for `inversion.Tail`."""
+"""The independent delays that add up to a wait, each with its Laplace transform and, where needed, its tail.
+
+Numerical inversion converges slowly near an atom or a kink. So the terms of a wait that have those are subtracted from
+its transform, and their exact tails are added back after the inversion. Transforms are kept as complements, 1 − E
+exp(−sX), which stay accurate at small s.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -34,8 +39,8 @@ def in_series(*complements: Number) -> Number:
     return total
 
 
-def whole(distribution: Distribution) -> Delay:
-    """One draw."""
+def full_time(distribution: Distribution) -> Delay:
+    """A delay with this distribution."""
     return Delay(
         cache(lambda contour: transform_complement(distribution, contour.s)),
         None if isinstance(distribution, PHASE_TYPES) else lambda time: survival(distribution, time),
@@ -43,27 +48,30 @@ def whole(distribution: Distribution) -> Delay:
 
 
 def residual(distribution: Distribution) -> Delay:
-    """What is left of the draw that is under way at a random moment. Its density is P(X > t) / E X."""
+    """The residual life of this distribution, as seen at a random moment. Its density is P(X > t) / E X."""
     return Delay(
         cache(lambda contour: transform_curvature(distribution, contour.s) / (contour.s * distribution.mean)),
         None if isinstance(distribution, PHASE_TYPES) else lambda t: split_mean(distribution, t)[1] / distribution.mean,
     )
 
 
-def followed_by(first: Delay, second: Delay, law: Distribution) -> Delay:
-    """A delay with no atom at zero, then `second`, a draw from `law`. Only a discrete law leaves the sum sharp."""
+def followed_by(first: Delay, second: Delay, distribution: Distribution) -> Delay:
+    """The sum of `first`, which has no atom at zero, and `second`, which has `distribution`.
+
+    The sum is smooth, and needs no tail, unless that distribution is discrete.
+    """
 
     def complement(contour: Contour) -> Number:
         return in_series(first.complement(contour), second.complement(contour))
 
-    if (first_tail := first.tail) is None or not is_discrete(law):
+    if (first_tail := first.tail) is None or not is_discrete(distribution):
         return Delay(complement, None)
-    values, probabilities = atoms(law)
+    values, probabilities = atoms(distribution)
     return Delay(complement, lambda time: probabilities @ first_tail(np.maximum(time - values, 0)))
 
 
 def run_complement(probabilities: Floats, one: Number) -> Number:
-    """The complement of n times in a row, with probability `probabilities[n]`, from that of `one`."""
+    """The complement of a sum of n like times, where n has `probabilities` and each time has the complement `one`."""
     return one * np.polyval(sums_from(probabilities)[:0:-1], 1 - one)
 
 
@@ -87,7 +95,10 @@ def followed_by_run(first: Delay, step: float, probabilities: Floats) -> Delay:
 def tail_of(
     complement: Callable[[Contour], Number], at_zero: float, scale: float, cases: Sequence[tuple[float, Delay]]
 ) -> Tail:
-    """The tail of a time that equals each delay in `cases` with the probability beside it, and is smoother otherwise."""
+    """The tail of a time whose transform has this `complement`.
+
+    `cases` lists the terms that may have atoms or kinks, as (probability, delay) pairs. The rest must be smooth.
+    """
     sharp = [
         (probability, delay.complement, delay.tail) for probability, delay in cases if probability > 0 and delay.tail
     ]

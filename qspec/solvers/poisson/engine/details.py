@@ -19,7 +19,7 @@ from qspec.solvers.poisson.engine.inversion import Tail
 from qspec.solvers.solver import WAIT_DISTRIBUTION, Objection
 
 DISTRIBUTION_METRICS = WAIT_DISTRIBUTION | {metrics.STATES}
-# What a solver with every detail gives.
+# The `gives` of a solver that has means, states, percentiles and the service level.
 ALL_METRICS = DISTRIBUTION_METRICS - {"service_level_served"} | {"p_wait", "p_empty", "busy_period"}
 
 INFINITE_VARIANCE_NOTE = "A time has infinite variance, so the mean wait is infinite although the load is carried."
@@ -33,7 +33,7 @@ def asks_for_waits(problem: Problem[Any]) -> bool:
 
 
 def has_no_shape(distribution: Distribution) -> Flag:
-    """No gamma has an infinite variance, so there is none to assume."""
+    """Whether only two moments are given and the variance is infinite, so that no gamma distribution can be assumed."""
     return isinstance(distribution, TwoMoments | Gamma) & np.isinf(distribution.scv)
 
 
@@ -62,7 +62,7 @@ def service_percentiles(problem: Problem[Station], service: Distribution) -> dic
 
 
 def finite(number: Number) -> Number:
-    """Empty where a number is too large to have been computed, as an overloaded finite queue's busy period can be."""
+    """The number, or NaN where it is too large to be accurate, as an overloaded finite queue's busy period can be."""
     return np.where(number < _LARGEST_NUMBER, number, np.nan)[()]
 
 

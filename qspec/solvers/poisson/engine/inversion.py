@@ -1,8 +1,12 @@
-"""Tail probabilities and percentiles of a time, from the Laplace transform of its tail.
+"""Tail probabilities and percentiles of a time, by numerical inversion of the Laplace transform F of its tail.
 
-The Bromwich integral, summed by the trapezoid rule, is a Fourier series that holds over a whole octave of times, so a
-search for a percentile evaluates the transform only a few times. A smooth filter makes the series converge faster
-than any power away from kinks; sums of different lengths measure the error, and the length doubles until it is small.
+The trapezoid rule on the Bromwich integral gives a Fourier series (Abate and Whitt, 1992). For a horizon H,
+
+    P(X > t) ≈ Σ w[k] Re(F(s[k]) exp(s[k] t)) / H,  with s[k] = (14 + iπk) / H and k = 0 … length − 1.
+
+One set of values F(s[k]) serves every t from H/4 to H/2, so a search for a percentile evaluates the transform only a
+few times. The weights w are a smooth filter, which makes the series converge faster than any power away from kinks.
+Sums of different lengths estimate the error, and the length doubles until that is small.
 """
 
 from collections.abc import Callable
@@ -19,7 +23,7 @@ from qspec.model.batch import Floats, Number
 _DAMPING = 14.0
 _LENGTHS = tuple(384 * 2**doubling for doubling in range(8))
 _TOLERANCE = 2e-6
-# As a share of the scale, a time this short counts as none.
+# A time under this share of the scale is reported as 0.
 _INSTANT = 1e-11
 
 
@@ -58,7 +62,7 @@ class Tail:
 
     @classmethod
     def given(cls, tail: Callable[[float], float], scale: float) -> "Tail":
-        """A tail that is known outright."""
+        """A tail that is known in closed form, and needs no inversion."""
         return cls(lambda contour: 0.0, tail(0.0), scale, tail)
 
     def probability(self, time: float) -> Estimate:

@@ -1,6 +1,8 @@
-"""The distribution of the FCFS wait in M/G/1/K. Who joins behind n waits out the service under way and n − 1 more.
+"""The distribution of the FCFS wait in M/G/1/K, at a single point.
 
-`starts[n]` is the probability that a service starts with n + 1 present, and `found[n]` that of joining behind n.
+A customer who finds n present waits for the rest of the current service and for n − 1 whole ones. `starts[n]` is the
+probability that a service starts with n + 1 present, and `found[n]` is the probability that a joining customer finds n.
+See Takagi, Queueing Analysis, volume 2 (1993).
 """
 
 from functools import cache
@@ -12,7 +14,7 @@ from qspec.model.batch import Floats, Number
 from qspec.model.distributions import Distribution
 from qspec.numerics.distributions import survival
 from qspec.solvers.poisson.engine.arrival_counts import poisson_counts
-from qspec.solvers.poisson.engine.delays import in_series, tail_of, whole
+from qspec.solvers.poisson.engine.delays import full_time, in_series, tail_of
 from qspec.solvers.poisson.engine.inversion import Contour, Tail
 
 # The recursion runs upwards while that multiplies errors by less than this. Otherwise it runs downwards from a
@@ -20,16 +22,21 @@ from qspec.solvers.poisson.engine.inversion import Contour, Tail
 _GROWTH, _RUN_UP = 20.0, 13
 
 
-def wait_and_sojourn(law: Distribution, rate: float, starts: Floats, found: Floats) -> tuple[Tail, Tail]:
+def wait_and_sojourn(service_time: Distribution, rate: float, starts: Floats, found: Floats) -> tuple[Tail, Tail]:
     waiting = found[1:].sum()
-    scale = law.mean * (1 + found @ np.arange(len(found)))
-    if law.is_deterministic:
+    scale = service_time.mean * (1 + found @ np.arange(len(found)))
+    if service_time.is_deterministic:
         return (
-            Tail.given(lambda time: _constant_tail(time / law.mean, rate * law.mean, starts, found), scale),
-            Tail.given(lambda time: _constant_tail(time / law.mean - 1, rate * law.mean, starts, found), scale),
+            Tail.given(
+                lambda time: _constant_tail(time / service_time.mean, rate * service_time.mean, starts, found), scale
+            ),
+            Tail.given(
+                lambda time: _constant_tail(time / service_time.mean - 1, rate * service_time.mean, starts, found),
+                scale,
+            ),
         )
-    service = whole(law)
-    ends = np.convolve(starts, poisson_counts(law, rate, _RUN_UP * len(starts)))
+    service = full_time(service_time)
+    ends = np.convolve(starts, poisson_counts(service_time, rate, _RUN_UP * len(starts)))
 
     @cache
     def wait(contour: Contour) -> Number:
@@ -44,7 +51,7 @@ def wait_and_sojourn(law: Distribution, rate: float, starts: Floats, found: Floa
     def sojourn(contour: Contour) -> Number:
         return in_series(wait(contour), service.complement(contour))
 
-    staying = in_series(waiting, survival(law, 0))
+    staying = in_series(waiting, survival(service_time, 0))
     return tail_of(wait, waiting, scale, []), tail_of(sojourn, staying, scale, [(found[0], service)])
 
 
@@ -70,7 +77,11 @@ def _downwards(z: Number, one: Number, starts: Floats, ends: Floats) -> Number:
 
 
 def _constant_tail(services: float, load: float, starts: Floats, found: Floats) -> float:
-    """P(wait > that many services): by finding more than that, or just so many early enough in the one under way."""
+    """P(wait > `services` × the service time), for a constant service time.
+
+    With k the whole part of `services`, the customer either finds more than k + 1 present, or finds exactly k + 1 and
+    arrives early enough in the current service.
+    """
     if services < 0 or services >= len(starts):
         return float(services < 0)
     whole_ones, part = int(services), services % 1

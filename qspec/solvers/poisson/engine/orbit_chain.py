@@ -1,7 +1,13 @@
-"""The chain of M/M/c/K with retrials, at one point. A level is a size of the orbit, and its phases are 0 … K inside.
+"""The steady state of M/M/c/K with retrials, at a single point.
 
-The orbit grows only from phase K. So the flow across the cut below level j + 1 gives phase K of level j, and a
-tridiagonal system its other phases: one sweep down from a top level solves the chain without a subtraction.
+A state is a level j, the size of the orbit, and a phase k = 0 … K, the number inside. With ν the retry rate, the orbit
+grows only from phase K, so the balance across the cut between levels j and j + 1 is
+
+    λ join p[j, K] = (j + 1) ν (Σ p[j + 1, k] over k < K, + (1 − rejoin) p[j + 1, K]).
+
+That gives phase K of level j, and a tridiagonal system gives its other phases. So one sweep down from a top level
+solves the truncated chain, with no subtraction. The chain must be stable. See Falin and Templeton, Retrial Queues
+(1997).
 """
 
 from collections.abc import Iterator
@@ -23,10 +29,10 @@ _TOLERANCE = 1e-10
 
 
 @dataclass(frozen=True)
-class Shares:
-    inside: Floats  # The share of time in each phase.
+class OrbitDistribution:
+    inside: Floats  # The probability of each phase, with shape (K + 1,).
     orbit: Floats  # The same, weighted by the size of the orbit.
-    present: Floats  # The share of time with 0, 1, … present, inside and in orbit together.
+    present: Floats  # The probability of 0, 1, … present, inside and in orbit together.
 
 
 @dataclass(frozen=True)
@@ -43,14 +49,14 @@ class OrbitChain:
     def _departures(self) -> Floats:
         return np.asarray(self.service_rate * np.minimum(np.arange(self.capacity + 1), self.servers))
 
-    def solve(self, least_levels: float) -> Shares:
+    def solve(self, least_levels: float) -> OrbitDistribution:
         """Raises the top level until the tail beyond it is negligible."""
         most = min(MAX_LEVELS, MAX_CELLS // self.capacity)
         top = min(int(1.2 * least_levels) + 40, most) if self.join else 0
         while True:
-            shares, log_levels = self._truncated(top)
+            distribution, log_levels = self._truncated(top)
             if not top or (missing := self._levels_missing(log_levels)) == 0:
-                return shares
+                return distribution
             if top == most:
                 raise LimitError(f"The orbit grows past {most:,}, the limit of the retrial solver at this capacity.")
             top = min(top + int(min(missing, 3 * top)) + top // 8, most)
@@ -67,8 +73,8 @@ class OrbitChain:
         log_orbit = scipy.special.logsumexp(log_levels[1:], b=np.arange(1, top + 1))
         return float(max(log_tail - log_orbit - np.log(_TOLERANCE), 0) / decay)
 
-    def _truncated(self, top: int) -> tuple[Shares, Floats]:
-        """The shares if nobody joined an orbit of `top`, and the logarithm of each level's weight."""
+    def _truncated(self, top: int) -> tuple[OrbitDistribution, Floats]:
+        """The distribution if nobody joined an orbit of `top`, and the logarithm of each level's weight."""
         phases = np.arange(self.capacity + 1)
         inside, orbit, present = np.zeros(len(phases)), np.zeros(len(phases)), np.zeros(top + len(phases))
         log_levels, peak = np.empty(top + 1), -np.inf
@@ -82,7 +88,7 @@ class OrbitChain:
             orbit += levels @ rows
             present += np.bincount((levels[:, None] + phases).ravel(), rows.ravel(), len(present))
         total = inside.sum()
-        return Shares(inside / total, orbit / total, present / total), log_levels
+        return OrbitDistribution(inside / total, orbit / total, present / total), log_levels
 
     def _downwards(self, top: int) -> Iterator[tuple[Ints, Floats, Floats]]:
         """Blocks of levels from the top down: their numbers, the logarithms of their weights, and their phases."""

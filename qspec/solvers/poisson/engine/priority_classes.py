@@ -1,4 +1,4 @@
-"""What the solvers for classes share: the load on each side of a class, and the rows that follow from its wait."""
+"""What the solvers for classes share: the load ahead of each class, and the rows that follow from its mean wait."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -20,28 +20,28 @@ class PriorityClass:
     """A class and its place in the order. Loads are in Erlangs."""
 
     stream: Stream
-    above: Number  # The load of the classes that go first.
-    through: Number  # The same, with all who share this one's line.
+    load_above: Number  # The load of the classes that go first.
+    load_through: Number  # The same, plus the load of this class and of those with equal priority.
     servers: Number
 
     @property
-    def starved(self) -> Flag:
-        return overloaded(self.through, self.servers) & (self.stream.arrival.rate > 0)
+    def is_overloaded(self) -> Flag:
+        return overloaded(self.load_through, self.servers) & (self.stream.arrival.rate > 0)
 
     @property
     def throughput(self) -> Number:
-        """In overload, the first line that can't be carried gets what is left, in proportion to its arrivals."""
-        share = np.clip((self.servers - self.above) / (self.through - self.above), 0, 1)
-        return self.stream.arrival.rate * np.where(self.starved, share, 1.0)[()]
+        """In overload, the first priority level that doesn't fit shares the remaining capacity by its arrival rates."""
+        share = np.clip((self.servers - self.load_above) / (self.load_through - self.load_above), 0, 1)
+        return self.stream.arrival.rate * np.where(self.is_overloaded, share, 1.0)[()]
 
     @property
     def spare_above(self) -> Number:
         """The share of the servers' time that the classes above leave."""
-        return spare_servers(self.above, self.servers) / self.servers
+        return spare_servers(self.load_above, self.servers) / self.servers
 
     @property
     def spare_through(self) -> Number:
-        return spare_servers(self.through, self.servers) / self.servers
+        return spare_servers(self.load_through, self.servers) / self.servers
 
 
 def priority_classes_of(station: Station) -> list[PriorityClass]:
@@ -49,8 +49,8 @@ def priority_classes_of(station: Station) -> list[PriorityClass]:
     return [
         PriorityClass(
             stream,
-            above=sum(load * (priority < stream.priority) for priority, load in loads),
-            through=sum(load * (priority <= stream.priority) for priority, load in loads),
+            load_above=sum(load * (priority < stream.priority) for priority, load in loads),
+            load_through=sum(load * (priority <= stream.priority) for priority, load in loads),
             servers=station.servers,
         )
         for stream in station.streams
@@ -71,17 +71,22 @@ def class_objections(problem: Problem[Station]) -> Iterator[Objection]:
 
 
 def class_rows(
-    problem: Problem[Station], ranks: Sequence[PriorityClass], waits: Sequence[Number], delayed: Sequence[Number]
+    problem: Problem[Station], classes: Sequence[PriorityClass], waits: Sequence[Number], delayed: Sequence[Number]
 ) -> Solution:
     """A row per class from its mean wait and probability of waiting, and then the total."""
     solution, station = Solution(problem), problem.system
-    for row, (rank, wait, probability) in enumerate(zip(ranks, waits, delayed, strict=True)):
-        rate, service = rank.stream.arrival.rate, rank.stream.service.mean
+    for row, (one_class, wait, probability) in enumerate(zip(classes, waits, delayed, strict=True)):
+        rate, service = one_class.stream.arrival.rate, one_class.stream.service.mean
         wait, probability = (np.where(rate > 0, number, 0.0) for number in (wait, probability))
-        solution.set(means_from_wait(rate, service, wait, rank.servers) | {"p_wait": probability}, np.s_[:, row])
-        if (starved := np.broadcast_to(rank.starved, problem.size)).any():
-            mark_overloaded(solution, problem, (starved, row), problem.spread(rank.through)[starved])
-        carried = {"throughput": rank.throughput, "utilization": rank.throughput * service / rank.servers}
+        solution.set(means_from_wait(rate, service, wait, one_class.servers) | {"p_wait": probability}, np.s_[:, row])
+        if (is_overloaded := np.broadcast_to(one_class.is_overloaded, problem.size)).any():
+            mark_overloaded(
+                solution, problem, (is_overloaded, row), problem.spread(one_class.load_through)[is_overloaded]
+            )
+        carried = {
+            "throughput": one_class.throughput,
+            "utilization": one_class.throughput * service / one_class.servers,
+        }
         solution.set(carried | {"offered_load": rate * service}, np.s_[:, row])
 
     full = np.broadcast_to(overloaded(station.offered_load, station.servers), problem.size)
@@ -91,8 +96,8 @@ def class_rows(
     summed = ("offered_load", "utilization", "throughput", "L", "Lq")
     solution.set({name: solution[name][:, :-1].sum(axis=1) for name in summed}, np.s_[:, -1])
     solution.set({name: over_customers(problem, solution, name) for name in ("W", "Wq", "p_wait")}, np.s_[:, -1])
-    if (endless := np.isinf(solution["Wq"]) & (solution.status == 0)).any():
-        solution.note(INFINITE_VARIANCE_NOTE, endless)
+    if (infinite_wait := np.isinf(solution["Wq"]) & (solution.status == 0)).any():
+        solution.note(INFINITE_VARIANCE_NOTE, infinite_wait)
     return solution
 
 

@@ -1,9 +1,9 @@
-"""The means of one server with Poisson arrivals, singly or in batches, and with or without time off.
+"""The means of a single server with Poisson arrivals, singly or in batches, with or without vacations.
 
-    Wq = (λ E S² / 2 + E J × E S) / (1 − ρ) + what time off adds,
+    Wq = (λ E S² / 2 + E J × E S) / (1 − ρ) + the delay from vacations,
 
-where λ counts customers and J is the number of a customer's own batch in front of it. Time off adds a term of its own,
-whatever the service time (the decomposition of Fuhrmann and Cooper).
+where λ counts customers, and J is the number of a customer's own batch that go before it. The last term doesn't depend
+on the service time, by the decomposition of Fuhrmann and Cooper (1985).
 """
 
 from collections.abc import Iterator
@@ -88,8 +88,8 @@ def solve_means(problem: Problem[Station], idle_period: IdlePeriod) -> Solution:
         }
     )
     stable = np.broadcast_to(is_stable(station), problem.size)
-    if (endless := stable & np.isinf(wait)).any():
-        solution.note(INFINITE_VARIANCE_NOTE, endless)
+    if (infinite_wait := stable & np.isinf(wait)).any():
+        solution.note(INFINITE_VARIANCE_NOTE, infinite_wait)
     if not stable.all():
         mark_overloaded(solution, problem, ~stable, problem.spread(load)[~stable])
         solution.set({"throughput": problem.spread(service.rate)[~stable]}, ~stable)

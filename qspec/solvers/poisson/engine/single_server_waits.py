@@ -19,11 +19,11 @@ from qspec.solvers.poisson.engine.delays import (
     NO_DELAY,
     followed_by,
     followed_by_run,
+    full_time,
     in_series,
     residual,
     run_complement,
     tail_of,
-    whole,
 )
 from qspec.solvers.poisson.engine.inversion import Contour, Tail
 from qspec.solvers.poisson.engine.single_server import IdlePeriod, probability_of_waiting
@@ -32,15 +32,18 @@ _LEAST_SCV = 0.01 * (1 - 1e-9)
 
 
 def has_invertible_sums(service: Distribution) -> Flag:
-    """Whether a long run of services blurs, or is constant. Otherwise it has more steps than inversion can follow."""
+    """Whether the distribution of a sum of many service times can be computed.
+
+    It can if they are constant, or variable enough for the sum to be smooth. Otherwise it has too many steps to invert.
+    """
     return service.is_deterministic | (service.scv >= _LEAST_SCV) & (not isinstance(service, Sample))
 
 
 def wait_and_sojourn(station: Station, idle_period: IdlePeriod) -> tuple[Tail, Tail]:
-    law, load = station.service, station.offered_load
+    service_time, load = station.service, station.offered_load
     spare, away = spare_servers(load, 1), idle_period.away
-    service, rest_of_service = whole(law), residual(law)
-    if has_invertible_sums(law) and not law.is_deterministic:
+    service, rest_of_service = full_time(service_time), residual(service_time)
+    if has_invertible_sums(service_time) and not service_time.is_deterministic:
         rest_of_service = replace(rest_of_service, tail=None)  # It has no corner, and inverting it is quicker.
     duration = station.vacation.duration if station.vacation else None
     rest_of_vacation = residual(duration) if duration else NO_DELAY
@@ -53,30 +56,33 @@ def wait_and_sojourn(station: Station, idle_period: IdlePeriod) -> tuple[Tail, T
         found = rest_of_batch / (spare + rest_of_batch)
         return in_series(found, own_batch, away * rest_of_vacation.complement(contour))
 
-    # Steps and corners come from finding no more than one batch or one vacation in the way: each case is its probability,
-    # what is under way, and the probabilities of 0, 1, … whole services to follow.
+    # Atoms and kinks come from finding at most one batch or one vacation in the way. Each such case has its
+    # probability, the delay that is under way, and the probabilities of 0, 1, … whole services after that.
     ready = spare * (1 - away)
     cases = [
         (ready, NO_DELAY, ahead),
         (ready * load, rest_of_service, np.convolve(ahead, ahead)),
         (spare * away, rest_of_vacation, ahead),
     ]
-    if law.is_deterministic:
-        waits = [(probability, followed_by_run(delay, law.mean, run)) for probability, delay, run in cases]
+    if service_time.is_deterministic:
+        waits = [(probability, followed_by_run(delay, service_time.mean, run)) for probability, delay, run in cases]
         sojourns = [
-            (probability, followed_by_run(delay, law.mean, np.append(0, run))) for probability, delay, run in cases
+            (probability, followed_by_run(delay, service_time.mean, np.append(0, run)))
+            for probability, delay, run in cases
         ]
     else:
         single = [(probability * run[0], delay) for probability, delay, run in cases[1:]]
         waits = [(ready * ahead[1:2].sum(), service), *single]
         sojourns = [
             (ready * ahead[0], service),
-            *((probability, followed_by(delay, service, law)) for probability, delay in single),
+            *((probability, followed_by(delay, service, service_time)) for probability, delay in single),
         ]
 
     waiting = probability_of_waiting(station, idle_period)
-    scale = law.mean * (1 + batch_sizes.mean_ahead(station)) / spare + (away * duration.mean if duration else 0)
-    staying = in_series(waiting, survival(law, 0))
+    scale = service_time.mean * (1 + batch_sizes.mean_ahead(station)) / spare + (
+        away * duration.mean if duration else 0
+    )
+    staying = in_series(waiting, survival(service_time, 0))
     return (
         tail_of(wait, waiting, scale, waits),
         tail_of(lambda contour: in_series(wait(contour), service.complement(contour)), staying, scale, sojourns),

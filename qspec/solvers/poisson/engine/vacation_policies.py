@@ -1,6 +1,6 @@
 """What a vacation policy does between busy periods.
 
-Service resumes with Q waiting. Until then the line passes through 0, 1, … Q − 1 at the pace of arrivals, so it holds n
+Service resumes with Q waiting. Until then the queue passes through 0, 1, … Q − 1 at the pace of arrivals, so it holds n
 for a share P(Q > n) / E Q of that time, and the mean wait grows by E Q(Q − 1) / (2 λ E Q).
 """
 
@@ -11,14 +11,17 @@ from qspec.model.distributions import Distribution
 from qspec.model.problem import Problem
 from qspec.model.station import Station, Vacation
 from qspec.numerics.distributions import transform_complement
-from qspec.numerics.recurrences import geometric_sum, product, renewal_sequence, sums_from
+from qspec.numerics.recurrences import sums_from
 from qspec.solvers.poisson.engine.arrival_counts import counts_and_tail
 from qspec.solvers.poisson.engine.details import known_shapes
+from qspec.solvers.poisson.engine.power_series import geometric_sum, product, renewal_sequence
 from qspec.solvers.poisson.engine.single_server import IdlePeriod
 
 
 def idle_period_of(problem: Problem[Station], vacation: Vacation) -> IdlePeriod:
-    """What takes the shape of a vacation is NaN where only two moments are known."""
+    """The idle period under this policy. Values that need the vacation's distribution are NaN if it has only two
+    moments.
+    """
     rate, duration, threshold = problem.system.arrival.rate, vacation.duration, vacation.threshold
     if duration is None:
         return IdlePeriod(wait=(threshold - 1) / (2 * rate), away=1.0 * (threshold > 1), gathered=threshold - 1)
@@ -26,7 +29,7 @@ def idle_period_of(problem: Problem[Station], vacation: Vacation) -> IdlePeriod:
     some = _probability_of_arrivals(problem, duration)
     log_unbroken = vacation.at_most * np.log1p(-some)
     from_empty = -np.expm1(log_unbroken) / some
-    later, found = _vacations_with_a_line(problem, vacation, some)
+    later, found = _vacations_with_a_queue(problem, vacation, some)
     taken = from_empty + later
     away = np.where(np.isinf(vacation.at_most), 1.0, 1 / (1 + np.exp(log_unbroken) / (taken * arriving)))[()]
     rest = duration.mean * (1 + duration.scv) / 2
@@ -43,7 +46,7 @@ def _probability_of_arrivals(problem: Problem[Station], duration: Distribution) 
     return probabilities if problem.size > 1 else probabilities[0]
 
 
-def _vacations_with_a_line(problem: Problem[Station], vacation: Vacation, some: Number) -> tuple[Number, Number]:
+def _vacations_with_a_queue(problem: Problem[Station], vacation: Vacation, some: Number) -> tuple[Number, Number]:
     """How many vacations between busy periods begin with someone waiting, and how many wait at their starts in all."""
     if np.all(vacation.threshold == 1):
         return 0.0, 0.0

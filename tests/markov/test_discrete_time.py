@@ -30,10 +30,10 @@ def test_single_server_closed_form(arriving, ending):
 )
 def test_short_frames_approach_continuous_time(station):
     asked = {"within": 0.1, "percentiles": (95,)}
-    continuous, gaps = solve(**station, **asked), []
-    for chance in (1e-2, 1e-4):
-        gaps.append(solve(**station, frame=chance / station["arrival"])["Wq"] / continuous["Wq"] - 1)
-    assert gaps[1] == pytest.approx(gaps[0] / 100, rel=0.05)
+    continuous, errors = solve(**station, **asked), []
+    for probability in (1e-2, 1e-4):
+        errors.append(solve(**station, frame=probability / station["arrival"])["Wq"] / continuous["Wq"] - 1)
+    assert errors[1] == pytest.approx(errors[0] / 100, rel=0.05)
     found = solve(**station, **asked, frame=1e-9 / station["arrival"])
     for name in ("L", "Wq", "p_wait", "Wq_p95", "W_p95", "service_level"):
         assert found[name] == pytest.approx(continuous[name], rel=1e-6, abs=1e-15), name
