@@ -121,6 +121,19 @@ def test_a_server_that_fails_matches_the_closed_form():
     assert solve_infinite([replace(repeating, down=None)], repeating).moment(1) == pytest.approx(expected, rel=1e-12)
 
 
+def test_many_servers_that_rarely_fail_match_a_long_truncation():
+    """The phase is the number of servers that are up, and all are down with a probability of 1e-40."""
+    servers, up = 20, np.arange(21.0)
+    local = np.diag(0.01 * up[1:], -1) + np.diag(servers - up[:-1], 1)
+    *boundary, repeating = (
+        Level(np.diag(np.minimum(n, up)) if n else None, local, 14 * np.eye(21)) for n in range(servers + 2)
+    )
+    solved = solve_infinite(boundary, repeating)
+    assert_matches(solved, direct(boundary + [repeating] * 110))
+    all_down = sum(vector[0] for vector in solved.boundary) + solved.repeating_sums[0, 0]
+    assert all_down == pytest.approx(101.0**-servers, rel=1e-10, abs=0)
+
+
 def test_phase_type_service_gives_pollaczek_khinchine():
     arrival, start, generator = 0.7, np.array([[0.3, 0.7]]), np.array([[-4.0, 3], [1, -3]])
     ends, times = -generator.sum(axis=1, keepdims=True), np.linalg.inv(-generator)

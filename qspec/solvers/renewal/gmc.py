@@ -44,6 +44,7 @@ def _solve(station: Station, states: int) -> Outcome:
     arrival, duration = station.arrival, station.service.mean
     count, load = int(station.servers), station.offered_load
     wait_rate = _wait_rate(station)
+    # These are σ and 1 − σ, computed apart so that each keeps its digits when it is small.
     ratio, shortfall = transform(arrival, wait_rate), wait_rate * duration / count
     found, p_wait, empty_per_arrival = _arrival_probabilities(station, wait_rate, ratio / shortfall)
 

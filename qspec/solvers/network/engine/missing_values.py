@@ -33,12 +33,12 @@ class Missing:
     families: frozenset[str]
     cells: Mask
     reason: str
-    measured: bool = True  # Whether `measure` asks for these cells. A target always can.
+    measured: bool = True  # Whether naming the metric under `measure` makes these cells wanted. A target always does.
     noted: bool = True
 
 
 class MissingValues:
-    """Finds those cells, objects where one is wanted, and blanks the others."""
+    """Finds the cells without an exact value, objects if one is wanted, and leaves the others empty."""
 
     def __init__(self, layout: Layout) -> None:
         self._layout, self._problem, self._rows = layout, layout.problem, Rows(layout)

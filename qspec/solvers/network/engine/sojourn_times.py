@@ -16,6 +16,8 @@ from qspec.solvers.network.engine.rows import Rows
 
 
 class SojournTimes:
+    """Fills the percentile columns. `wait_probabilities` is each node's P(wait), over (points, nodes)."""
+
     def __init__(self, layout: Layout, wait_probabilities: Floats, missing: MissingValues) -> None:
         self._layout, self._rows, self._paths = layout, Rows(layout), missing.paths
         wait_means = layout.common_service / (layout.steady_servers - layout.open_loads)
@@ -43,9 +45,8 @@ class SojournTimes:
         for chain, paths in enumerate(self._paths):
             everyone += [(path.probability * mix[:, [chain]], path.stops) for path in paths or ()]
             if places.has_classes:
-                self._fill(
-                    table, places.chains[chain], [(path.probability, path.stops) for path in paths or ()], probability
-                )
+                own = [(path.probability, path.stops) for path in paths or ()]
+                self._fill(table, places.chains[chain], own, probability)
         self._fill(table, places.count - 1, everyone, probability)
         table[self._halted] = np.inf
         return table
