@@ -16,13 +16,24 @@ from unittest import mock
 
 import qspec
 from benchmarks.harness import print_table
-from qspec.simulation.steady import SteadyRun
+from qspec.simulation.run.steady_state import SteadyRun
 
 SEEDS = 3
+# The kernel, and every handler of every behaviour.
+COMPILE_ALL = """
+import inspect, sys
+from qspec.simulation.behaviours import BEHAVIOURS
+from qspec.simulation.run.compile_cache import handler_address, routine_addresses
+routine_addresses()
+for module in {sys.modules[kind.__module__] for kind in BEHAVIOURS} if sys.argv[1] == "all" else ():
+    for name, function in inspect.getmembers(module, inspect.isfunction):
+        if function.__module__ == module.__name__ and name[0] != "_" and "sim" in function.__annotations__:
+            handler_address(function)
+"""
 
 
 @dataclass(frozen=True)
-class Line:
+class Tandem:
     """Exponential stations in a row. After the last, a share goes back to the first."""
 
     name: str
@@ -40,14 +51,14 @@ class Line:
             return {"queue": f"M/M/{servers}", "service": {"rate": rate}} | arrival
         stations = {}
         for index, (servers, rate) in enumerate(self.stations):
-            to, chance = self.onward(index)
-            stations[f"s{index}"] = {"servers": servers, "service": {"rate": rate}, "next": {f"s{to}": chance}}
+            to, probability = self.onward(index)
+            stations[f"s{index}"] = {"servers": servers, "service": {"rate": rate}, "next": {f"s{to}": probability}}
         stations["s0"] |= arrival
         return {"stations": stations}
 
 
-MMC = Line("M/M/10, ρ = 0.9", 9.0, ((10, 1.0),))
-NETWORK = Line("three stations in line, 20% feedback", 1.0, ((1, 1.6), (2, 0.8), (1, 1.5)), 0.2)
+MMC = Tandem("M/M/10, ρ = 0.9", 9.0, ((10, 1.0),))
+NETWORK = Tandem("three stations in line, 20% feedback", 1.0, ((1, 1.6), (2, 0.8), (1, 1.5)), 0.2)
 FULL_STATISTICS = {"measure": {"percentiles": [50, 95, 99], "within": 0.5}, "method": "simulate"}
 
 
@@ -58,16 +69,18 @@ def cpu_seconds(work: Callable[[], object]) -> float:
     return sum(os.times()[:4]) - before
 
 
-def with_qspec(line: Line, customers: int, **extra: Any) -> None:
+def with_qspec(line: Tandem, customers: int, **extra: Any) -> None:
     settings = {"simulation": {"precision": 1e-6, "max_customers": customers}}
     assert qspec.run(line.spec() | FULL_STATISTICS | settings | extra)["customers"].iloc[0] == customers
 
 
-def with_ciw(line: Line, customers: int) -> None:
+def with_ciw(line: Tandem, customers: int) -> None:
     import ciw
 
     count = len(line.stations)
-    routing = [[chance * (to == other) for other in range(count)] for to, chance in map(line.onward, range(count))]
+    routing = [
+        [probability * (to == other) for other in range(count)] for to, probability in map(line.onward, range(count))
+    ]
     network = ciw.create_network(
         arrival_distributions=[ciw.dists.Exponential(line.arrival_rate), *[None] * (count - 1)],
         service_distributions=[ciw.dists.Exponential(rate) for _, rate in line.stations],
@@ -78,19 +91,19 @@ def with_ciw(line: Line, customers: int) -> None:
     ciw.Simulation(network).simulate_until_max_time(customers / line.arrival_rate)
 
 
-def with_simpy(line: Line, customers: int) -> None:
+def with_simpy(line: Tandem, customers: int) -> None:
     import simpy
 
     world, draws, stays = simpy.Environment(), random.Random(0), []
     resources = [simpy.Resource(world, servers) for servers, _ in line.stations]
 
     def customer() -> Generator[Any, Any, None]:
-        arrived, index, chance = world.now, 0, 1.0
-        while chance == 1 or draws.random() < chance:
+        arrived, index, probability = world.now, 0, 1.0
+        while probability == 1 or draws.random() < probability:
             with resources[index].request() as request:
                 yield request
                 yield world.timeout(draws.expovariate(line.stations[index][1]))
-            index, chance = line.onward(index)
+            index, probability = line.onward(index)
         stays.append(world.now - arrived)
 
     def arrivals() -> Generator[Any, Any, None]:
@@ -102,7 +115,7 @@ def with_simpy(line: Line, customers: int) -> None:
     world.run()
 
 
-def with_ldes(line: Line, customers: int) -> None:
+def with_ldes(line: Tandem, customers: int) -> None:
     import line_solver as peer
 
     model = peer.Network("line")
@@ -116,9 +129,9 @@ def with_ldes(line: Line, customers: int) -> None:
     for index, (queue, (servers, rate)) in enumerate(zip(queues, line.stations, strict=True)):
         queue.setNumberOfServers(servers)
         queue.setService(jobs, peer.Exp(rate))
-        to, chance = line.onward(index)
-        if chance:
-            routing.set(jobs, jobs, queue, queues[to], chance)
+        to, probability = line.onward(index)
+        if probability:
+            routing.set(jobs, jobs, queue, queues[to], probability)
     model.link(routing)
     completions = round(customers * len(queues) / (1 - line.feedback))  # LDES counts its samples in these.
     with contextlib.redirect_stdout(io.StringIO()):
@@ -170,11 +183,13 @@ def time_to_precision() -> None:
 
 
 def compile_time() -> None:
-    command = [sys.executable, "-c", "from qspec.simulation.kernel.entry import kernel; kernel()"]
-    with tempfile.TemporaryDirectory() as folder:
-        environment = os.environ | {"NUMBA_CACHE_DIR": folder}
-        seconds = [cpu_seconds(lambda: subprocess.run(command, env=environment, check=True)) for _ in range(2)]
-    print_table("Seconds to start the simulator", ["first ever", "from the cache"], [seconds])
+    rows = []
+    for name, scope in (("the kernel", "kernel"), ("with every behaviour", "all")):
+        with tempfile.TemporaryDirectory() as folder:
+            command, environment = [sys.executable, "-c", COMPILE_ALL, scope], os.environ | {"NUMBA_CACHE_DIR": folder}
+            start = partial(subprocess.run, command, env=environment, check=True)
+            rows.append([name, cpu_seconds(start), cpu_seconds(start)])
+    print_table("Seconds to start the simulator", ["", "first ever", "from the cache"], rows)
 
 
 def main() -> None:

@@ -5,27 +5,28 @@ from typing import Any
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution, Status
 from qspec.model.stability import saturated_metrics
-from qspec.simulation.layout import codes
-from qspec.simulation.outline import Outline
-from qspec.simulation.overload import prospects
-from qspec.simulation.replicated import replicate
-from qspec.simulation.rows import Rows
-from qspec.simulation.steady import SteadyRun
+from qspec.simulation.analysis.stability import stability_of
+from qspec.simulation.behaviours import BEHAVIOURS
+from qspec.simulation.build.flat_network import FlatNetwork
+from qspec.simulation.kernel import codes
+from qspec.simulation.run.replications import replicate
+from qspec.simulation.run.rows import Rows
+from qspec.simulation.run.steady_state import SteadyRun
 
 
 def simulate(problem: Problem[Any]) -> Solution:
-    outline = Outline(problem)
-    rows = Rows(outline)
-    if outline.mode != codes.STEADY:
-        rows.report(*replicate(outline))
-    elif outline.birth_death and prospects(outline).endless.any():
+    flat = FlatNetwork(problem, BEHAVIOURS)
+    rows = Rows(flat)
+    if flat.mode != codes.STEADY:
+        rows.report(*replicate(flat))
+    elif flat.birth_death and stability_of(flat).unstable.any():
         sentence = "Births keep up with deaths, so the line grows without end."
         rows.solution.set(saturated_metrics(problem)).mark(Status.UNSTABLE, sentence).weaken(Method.EXACT)
     else:
-        run = SteadyRun(outline)
+        run = SteadyRun(flat)
         if found := run.finish():
-            rows.report_troubles(run.troubles)
-            rows.report(run.machine, found)
+            rows.report_diagnosis(run.diagnosis)
+            rows.report(run.runner, found)
         else:
-            rows.report_deadlock(run.troubles.deadlocked, run.machine.customers)
+            rows.report_deadlock(run.diagnosis.deadlocked, run.runner.customers)
     return rows.finished()

@@ -13,10 +13,10 @@ from qspec.solvers.solver import EXTRAS, Solver
 
 def _solve(problem: Problem[Any]) -> Solution:
     # These load Numba, which nothing else may have to wait for.
-    from qspec.simulation.kernel.entry import kernel
+    from qspec.simulation.run.compile_cache import routine_addresses
     from qspec.simulation.simulator import simulate
 
-    kernel()  # Compiled here once, and not by every worker at the same time.
+    routine_addresses()  # Compiled here once, and not by every worker at the same time.
     return simulate(problem) if problem.timeline is not None else each_point(simulate)(problem)
 
 

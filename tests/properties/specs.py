@@ -40,7 +40,7 @@ def _by_parameters(mean):
 
 
 def _weighted(*choices):
-    """`one_of` drops repeats."""
+    """Like `one_of`, but a choice that is repeated is drawn more often."""
     return st.sampled_from(choices).flatmap(lambda choice: choice)
 
 
@@ -85,13 +85,14 @@ def _questions(mean):
 @st.composite
 def stations(draw):
     servers, mean = draw(st.sampled_from([1, 1, 2, 3, 7])), draw(st.sampled_from([0.02, 1.5, 240]))
-    gap = mean / servers / draw(st.sampled_from([0.05, 0.3, 0.45, 0.7, 0.9, 1, 1.4]))
+    interarrival = mean / servers / draw(st.sampled_from([0.05, 0.3, 0.45, 0.7, 0.9, 1, 1.4]))
     spec = {"queue": "G/G/c", "servers": servers, "service": draw(times(mean))}
     if draw(st.integers(0, 5)):
-        spec["arrival"] = draw(times(gap))
+        spec["arrival"] = draw(times(interarrival))
     else:
-        first = {"arrival": draw(times(3 * gap)), "priority": draw(st.integers(1, 2))}
-        second = {"arrival": draw(times(1.5 * gap)), "priority": 2, **_some(draw, {"service": times(mean / 2)}, 1)}
+        first = {"arrival": draw(times(3 * interarrival)), "priority": draw(st.integers(1, 2))}
+        second = {"arrival": draw(times(1.5 * interarrival)), "priority": 2}
+        second |= _some(draw, {"service": times(mean / 2)}, 1)
         spec |= {"classes": {"a": first, "b": second}, "preemptive": draw(st.booleans())}
     if not draw(st.integers(0, 11)):
         spec["servers"] = "inf"
@@ -101,19 +102,24 @@ def stations(draw):
 @st.composite
 def networks(draw):
     names, is_closed = ["a", "b", "c"][: draw(st.integers(1, 3))], draw(st.booleans())
+    behaviours = _behaviour(servers=1, mean=1)
     options = {
+        **{key: behaviours[key] for key in ("balking", "retrial", "vacation", "lines")},
         "servers": st.sampled_from([2, 3, "inf"]),
         "capacity": st.integers(3, 5),
         "discipline": st.sampled_from(["LCFS", "PS"]),
         "patience": times(3),
     }
     nodes = {name: {"service": draw(times(draw(_shares))), **_some(draw, options, 2)} for name in names}
+    for node in nodes.values():
+        if "lines" in node:
+            node.setdefault("servers", 2)
     for name, following in zip(names, [*names[1:], "a"], strict=True):
-        chance = draw(_shares)
+        probability = draw(_shares)
         if following == "a" and not is_closed:
-            nodes[name]["next"] = {"a": chance / 4}
+            nodes[name]["next"] = {"a": probability / 4}
         elif is_closed and name != following:
-            nodes[name]["next"] = {following: chance, name: 1 - chance}
+            nodes[name]["next"] = {following: probability, name: 1 - probability}
         else:
             nodes[name]["next"] = following
     spec = {"stations": nodes, **_some(draw, _questions(1), 2)}
@@ -121,7 +127,8 @@ def networks(draw):
         spec["population"] = draw(st.integers(1, 6))
     else:
         nodes["a"]["arrival"] = draw(times(draw(st.sampled_from([0.8, 2, 5]))))
-    if any("capacity" in node for node in nodes.values()):
+        nodes["a"] |= _some(draw, {"batch": behaviours["batch"]}, 1)
+    if any("capacity" in node and "retrial" not in node for node in nodes.values()):
         spec["blocking"] = draw(st.sampled_from(["loss", "after-service", "repeat"]))
     elif draw(st.booleans()):
         other = {"stations": {"a": {"service": draw(times(0.3))}}}

@@ -70,10 +70,13 @@ def test_littles_law_holds(spec):
     assume(not any(word in text for word in ("transient", "patience", "retrial", "blocking")))
     table = solved(spec)
     assume(table is not None and {"W", "throughput"} <= set(table.columns))
+    if "stations" in spec and "balking" in text:
+        # One who balks at a later station has spent time in the network, but is no part of its throughput.
+        table = table[table.station != "all"]
     rows = table[(table.status == "ok") & np.isfinite(table.L * table.W)].fillna({"L_ci": 0, "W_ci": 0})
     noise = rows.get("L_ci", 0) + rows.throughput * rows.get("W_ci", 0) + rows.W * rows.get("throughput_ci", 0)
-    gap = (rows.L - rows.throughput * rows.W).abs()
-    assert (gap <= 1e-6 * rows.L + 2 * np.nan_to_num(noise)).all()
+    error = (rows.L - rows.throughput * rows.W).abs()
+    assert (error <= 1e-6 * rows.L + 2 * np.nan_to_num(noise)).all()
 
 
 @given(specs())

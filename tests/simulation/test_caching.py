@@ -2,29 +2,28 @@
 
 import runpy
 import tempfile
-from unittest.mock import Mock
 
 import numba
 import pytest
 
-from qspec.simulation import caching
+from qspec.simulation.run import compile_cache
 
 
 @pytest.fixture
 def compiles(tmp_path, monkeypatch):
-    """Loads a function as a new process would, and tells whether that announced a compile."""
+    """Loads a function as a new process would, and tells whether it had to be compiled."""
     (tmp_path / "install").mkdir()
-    (tmp_path / "install/small.py").write_text("def double(number):\n    return 2 * number\n")
+    (tmp_path / "install/small.py").write_text("def double(number: int) -> int:\n    return 2 * number\n")
     (tmp_path / "temporary").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "temporary"))
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
 
     def load():
-        watcher = Mock()
-        monkeypatch.setattr(caching, "watcher", lambda: watcher)
+        compile_cache._fingerprint.cache_clear()
         function = runpy.run_path(str(tmp_path / "install/small.py"), run_name="math")["double"]
-        assert caching.load_or_compile(function)(21) == 42
-        return watcher.say.called
+        compiled = compile_cache.load_or_compile(function)
+        assert compiled.ctypes(21) == 42
+        return not compiled.cache_hits
 
     return load
 
@@ -38,7 +37,13 @@ def read_only(tmp_path, monkeypatch, compiles):
         monkeypatch.setenv(name, str(tmp_path / "home"))
 
 
-def test_only_the_first_compile_is_announced(compiles):
+def test_a_function_is_compiled_only_once(compiles):
+    assert [compiles(), compiles()] == [True, False]
+
+
+def test_a_change_in_a_neighbouring_file_is_noticed(compiles, tmp_path):
+    compiles()
+    (tmp_path / "install/helper.py").write_text("FACTOR = 3\n")
     assert [compiles(), compiles()] == [True, False]
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import qspec
-from qspec.simulation import machine
+from qspec.simulation.run import runner
 from tests.simulation.support import assert_agrees, simulate, simulate_row, station
 
 FEEDBACK = {"stations": {"a": {"arrival": {"rate": 0.4}, "service": {"mean": 1}, "next": {"a": 0.3}}}}
@@ -23,7 +23,7 @@ SPECS = {
 def test_results_depend_on_the_seed_and_not_on_the_speed_of_the_machine(spec, monkeypatch):
     first = simulate(spec, seed=5)
     assert first["L"].iloc[0] != simulate(spec, seed=6)["L"].iloc[0]
-    monkeypatch.setattr(machine, "_STRETCH_SECONDS", 2e-5)
+    monkeypatch.setattr(runner, "_STRETCH_SECONDS", 2e-5)
     pd.testing.assert_frame_equal(simulate(spec, seed=5), first, check_exact=True)
 
 
@@ -72,6 +72,6 @@ def test_the_warm_up_is_dropped():
 
 
 def test_too_many_customers_at_a_time_is_a_stated_limit(monkeypatch):
-    monkeypatch.setattr(machine, "MOST_JOBS", 4096)
+    monkeypatch.setattr(runner, "MOST_JOBS", 4096)
     with pytest.raises(qspec.SpecError, match="4,096 customers"):
         simulate(station("M/D/1", 1, transient={"start": 5000, "times": [1]}))

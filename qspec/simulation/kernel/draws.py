@@ -1,53 +1,59 @@
 """Random numbers, which NumPy has drawn beforehand."""
 
-from qspec.simulation.kernel.compiled import compiled
-from qspec.simulation.layout.records import Law, Routes
-from qspec.simulation.layout.state import Simulation
-from qspec.simulation.layout.sums import GAP, GAP_BY_BACKLOG, WORK, WORK_BY_BACKLOG, WORK_SQUARED
+from qspec.simulation.kernel.compiler import inlined
+from qspec.simulation.kernel.records import RandomTime, Routes
+from qspec.simulation.kernel.state import Simulation
+from qspec.simulation.kernel.sums import INTERARRIVAL, INTERARRIVAL_BY_BACKLOG, WORK, WORK_BY_BACKLOG, WORK_SQUARED
 
 
-@compiled
+@inlined
 def draw(sim: Simulation, index: int) -> float:
-    source = sim.sources[index]
-    value = source.values[source.cursor]
-    source.cursor += 1
-    if source.cursor >= source.low:
+    """The next number of a random stream."""
+    stream = sim.streams[index]
+    value = stream.values[stream.cursor]
+    stream.cursor += 1
+    if stream.cursor >= stream.low:
         sim.needs_python = 1
-        if source.cursor == source.size:
-            source.cursor = 0
+        if stream.cursor == stream.size:
+            stream.cursor = 0
     return value
 
 
-@compiled
-def draw_time(sim: Simulation, law: Law) -> float:
-    return draw(sim, law.source) * law.scale
+@inlined
+def draw_time(sim: Simulation, time: RandomTime) -> float:
+    return draw(sim, time.stream) * time.scale
 
 
-@compiled
-def draw_work(sim: Simulation, law: Law, backlog: float) -> float:
-    """A service time. Its surprise has mean 0, also times the backlog known before the draw: control variates."""
-    unit = draw(sim, law.source)
-    surprise = (unit - 1) * law.scale
-    sim.controls[WORK] += surprise
-    sim.controls[WORK_BY_BACKLOG] += surprise * backlog
-    sim.controls[WORK_SQUARED] += surprise * surprise - law.scv * law.scale * law.scale
-    return unit * law.scale
+@inlined
+def draw_work(sim: Simulation, service: RandomTime, backlog: float) -> float:
+    """A service time.
+
+    Its deviation from the mean has expectation 0, and so has that times any backlog which was known before the draw.
+    Their sums serve as control variates.
+    """
+    unit, controls = draw(sim, service.stream), sim.controls
+    deviation = (unit - 1) * service.scale
+    controls[WORK] += deviation
+    controls[WORK_BY_BACKLOG] += deviation * backlog
+    controls[WORK_SQUARED] += deviation * deviation - service.scv * service.scale * service.scale
+    return unit * service.scale
 
 
-@compiled
-def draw_gap(sim: Simulation, law: Law, backlog: float) -> float:
+@inlined
+def draw_interarrival(sim: Simulation, interarrival: RandomTime, backlog: float) -> float:
     """A time to the next arrival, with control variates as for the work."""
-    unit = draw(sim, law.source)
-    sim.controls[GAP] += unit - 1
-    sim.controls[GAP_BY_BACKLOG] += (unit - 1) * backlog
-    return unit * law.scale
+    unit, controls = draw(sim, interarrival.stream), sim.controls
+    controls[INTERARRIVAL] += unit - 1
+    controls[INTERARRIVAL_BY_BACKLOG] += (unit - 1) * backlog
+    return unit * interarrival.scale
 
 
-@compiled
-def choose(sim: Simulation, routes: Routes) -> int:
+@inlined
+def choose_route(sim: Simulation, routes: Routes) -> int:
+    """The stop that a job goes to, or EXIT."""
     row, last = routes.first, routes.first + routes.count - 1
     if row < last:
-        probability = draw(sim, routes.source)
-        while row < last and probability >= sim.routes[row].cumulative:
+        uniform = draw(sim, routes.stream)
+        while row < last and uniform >= sim.routes[row].cumulative:
             row += 1
     return sim.routes[row].to

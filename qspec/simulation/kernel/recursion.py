@@ -1,63 +1,55 @@
-"""Plain FCFS stations need no lines: each customer takes the server that is free first (Kiefer and Wolfowitz).
+"""The fast path for plain FCFS stations, which need no queues (Kiefer and Wolfowitz, 1955).
 
-A whole stay is tallied on arrival, which by Little's law gives the same time averages.
+Each customer takes the server that comes free first, so its whole stay is known when it arrives. The stay is tallied
+then, which by Little's law gives the same time averages.
 """
 
 import numpy as np
 
-from qspec.simulation.kernel.agenda import cancel, schedule
-from qspec.simulation.kernel.collections import new_job, release
-from qspec.simulation.kernel.compiled import compiled, inlined
-from qspec.simulation.kernel.draws import choose, draw_gap, draw_work
-from qspec.simulation.kernel.periods import LAST_TICK, rewind_clock
+from qspec.simulation.kernel.codes import ABSENT, EXIT, MOVE, NOBODY
+from qspec.simulation.kernel.compiler import inlined, routine
+from qspec.simulation.kernel.draws import choose_route, draw_interarrival, draw_work
+from qspec.simulation.kernel.event_list import LAST_TICK, bits_of, cancel, float_of, next_timer, schedule
+from qspec.simulation.kernel.jobs import new_job, release
+from qspec.simulation.kernel.records import Station, Stop
 from qspec.simulation.kernel.replications import start_replication
-from qspec.simulation.kernel.tallies import SOJOURNS, WAITS, add_served, add_to_histogram
-from qspec.simulation.layout.codes import ARRIVE, EXIT, MOVE
-from qspec.simulation.layout.records import Node, Stop
-from qspec.simulation.layout.state import Simulation
+from qspec.simulation.kernel.rewinding import rewind_clock
+from qspec.simulation.kernel.sources import fire_after
+from qspec.simulation.kernel.state import Simulation
+from qspec.simulation.kernel.sums import SOJOURNS, WAITS
+from qspec.simulation.kernel.tallies import add_served, add_to_histogram
+from qspec.simulation.kernel.tournament import set_key, winner
 
 
 @inlined
-def _replace_earliest(sim: Simulation, node: Node, free_at: float) -> None:
-    """The node's part of `sim.free_times` is a heap, padded with infinity. A pure delay's has only the past in it."""
-    heap, first, place, child = sim.free_times, node.first_server, 0, 1
-    while child < node.heap_size:
-        child += heap[first + child + 1] < heap[first + child]
-        if heap[first + child] >= free_at:
-            break
-        heap[first + place] = heap[first + child]
-        place, child = child, 2 * child + 1
-    if node.heap_size:
-        heap[first + place] = free_at
-
-
-@inlined
-def _pass_time(sim: Simulation, node: Node) -> None:
-    tally = sim.tallies[node.account]
-    occupied = (node.emptied if node.emptied < sim.now else sim.now) - node.updated
+def _pass_time(sim: Simulation, station: Station) -> None:
+    """Here `station.emptied` is when the station will be empty unless more customers come."""
+    tally = sim.tallies[station.account]
+    occupied = (station.emptied if station.emptied < sim.now else sim.now) - station.updated
     tally.occupied += occupied if occupied > 0 else 0.0
-    tally.time += sim.now - node.updated
-    node.updated = sim.now
+    tally.time += sim.now - station.updated
+    station.updated = sim.now
 
 
 @inlined
-def _wait_at(sim: Simulation, node: Node) -> float:
-    wait = sim.free_times[node.first_server] - sim.now
+def _wait_at(sim: Simulation, station: Station) -> float:
+    """A pure delay has no tournament of servers, and no wait."""
+    wait = float_of(winner(station.free_times, station.width).key) - sim.now if station.width else 0.0
     return wait if wait > 0 else 0.0
 
 
 @inlined
-def _visit(sim: Simulation, stop: Stop) -> float:
-    """How long one who arrives now will stay."""
-    node, tally = sim.nodes[stop.node], sim.tallies[stop.account]
-    wait = _wait_at(sim, node)
+def _visit(sim: Simulation, stop: Stop, wait: float) -> float:
+    """Tallies one who arrives now and has this wait. Returns how long it stays."""
+    station, tally = sim.stations[stop.station], sim.tallies[stop.account]
     stay = wait + float(np.rint(draw_work(sim, stop.service, wait)))
     end = sim.now + stay
-    _replace_earliest(sim, node, end)
-    _pass_time(sim, node)
-    tally.busy_periods += sim.now > node.emptied
+    if station.width:
+        set_key(station.free_times, station.width, winner(station.free_times, station.width).leaf, bits_of(end))
+    _pass_time(sim, station)
+    tally.busy_periods += sim.now > station.emptied
     tally.serving += stay - wait
-    node.emptied = end if end > node.emptied else node.emptied
+    station.emptied = end if end > station.emptied else station.emptied
     add_served(sim, tally, wait, wait, stay)
     if sim.bins:
         add_to_histogram(sim, stop.account, WAITS, wait)
@@ -65,69 +57,73 @@ def _visit(sim: Simulation, stop: Stop) -> float:
     return stay
 
 
-@compiled
-def _complete_tallies(sim: Simulation) -> None:
-    for index in range(sim.node_count):
-        _pass_time(sim, sim.nodes[index])
-    for index in range(sim.accounts):
-        tally = sim.tallies[index]
-        tally.present, tally.waiting, tally.completed = tally.sojourn, tally.wait, tally.joined
-
-
-@compiled
-def _rewind(sim: Simulation) -> None:
-    _complete_tallies(sim)
-    for index in range(sim.free_time_count):
-        sim.free_times[index] -= sim.now
-    rewind_clock(sim)
-
-
 @inlined
 def _next_at_station(sim: Simulation) -> None:
-    wait = _wait_at(sim, sim.nodes[0])
-    _visit(sim, sim.stops[0])
-    sim.now += float(np.rint(draw_gap(sim, sim.inlets[0].gap, wait)))
+    wait = _wait_at(sim, sim.stations[0])
+    _visit(sim, sim.stops[0], wait)
+    sim.now += float(np.rint(draw_interarrival(sim, sim.sources[0].interarrival, wait)))
     sim.customers += 1
-
-
-@inlined
-def _enter(sim: Simulation, index: int) -> int:
-    inlet = sim.inlets[index]
-    schedule(sim, index, ARRIVE, draw_gap(sim, inlet.gap, float(sim.agenda_size)))
-    sim.customers += 1
-    who = new_job(sim)
-    job = sim.jobs[who]
-    job.entered, job.destination = sim.now, choose(sim, inlet.routes)
-    return who
 
 
 @inlined
 def _next_in_network(sim: Simulation) -> None:
     """The only events are arrivals at stations."""
-    who, sim.now = sim.agenda[0].job, sim.agenda[0].due
-    if who < sim.inlet_count:
-        who = _enter(sim, who)
+    timer = sim.timers[next_timer(sim)]
+    who, sim.now = timer.subject, timer.due
+    if timer.event != MOVE:
+        source = sim.sources[timer.subject]
+        fire_after(sim, timer.subject, draw_interarrival(sim, source.interarrival, float(sim.stations[0].count)))
+        sim.customers += 1
+        sim.stations[0].count += 1  # The first station counts the jobs of the whole network, as the backlog.
+        who = new_job(sim, 0)
+        sim.jobs[who].entered, sim.jobs[who].destination = sim.now, choose_route(sim, source.routes)
     job, stay = sim.jobs[who], 0.0
     if job.destination != EXIT:
         stop = sim.stops[job.destination]
-        stay, job.destination = _visit(sim, stop), choose(sim, stop.routes)
+        stay = _visit(sim, stop, _wait_at(sim, sim.stations[stop.station]))
+        job.destination = choose_route(sim, stop.routes)
     if job.destination != EXIT:
-        schedule(sim, who, MOVE, stay)
+        job.timer = schedule(sim, job.timer, MOVE, who, stay)
         return
     whole, journey = sim.tallies[sim.accounts - 1], sim.now + stay - job.entered
     whole.joined += 1
     whole.sojourn += journey
     if sim.bins:
         add_to_histogram(sim, sim.accounts - 1, SOJOURNS, journey)
-    cancel(sim, who)
+    if job.timer != NOBODY:
+        cancel(sim, job.timer)
+    sim.stations[0].count -= 1
     release(sim, who)
 
 
-@compiled
+@routine
+def complete_tallies(sim: Simulation) -> None:
+    for index in range(sim.station_count):
+        _pass_time(sim, sim.stations[index])
+    for index in range(sim.accounts):
+        tally = sim.tallies[index]
+        tally.present, tally.waiting, tally.completed = tally.sojourn, tally.wait, tally.joined
+
+
+@routine
+def rewind_free_times(sim: Simulation) -> None:
+    """Measures the servers' free times from now. At the start of a run, all servers are free at once."""
+    for index in range(sim.station_count):
+        station = sim.stations[index]
+        for leaf in range(int(sim.servers[index].slots) if station.width else 0):
+            key = station.free_times[2 * leaf].key
+            left = 0.0 if key == ABSENT else float_of(key) - sim.now
+            set_key(station.free_times, station.width, leaf, bits_of(left if left > 0 else 0.0))
+
+
+@routine
 def run_recursion(sim: Simulation) -> None:
-    """For a single class, with no customers lost and no station overloaded."""
+    """For a single open class, with no customers lost and no station overloaded."""
     if not sim.started:
         start_replication(sim)
+        rewind_free_times(sim)
+        if sim.accounts == 1:
+            sim.sources[0].timer = cancel(sim, sim.sources[0].timer)
     began = sim.now
     while sim.steps < sim.pause_at and sim.customers < sim.customer_limit and not sim.needs_python:
         if sim.accounts == 1:
@@ -135,9 +131,12 @@ def run_recursion(sim: Simulation) -> None:
         else:
             _next_in_network(sim)
         if sim.now > LAST_TICK:
-            _rewind(sim)
+            complete_tallies(sim)
+            rewind_free_times(sim)
+            rewind_clock(sim)
+            sim.ticked_at = sim.steps
         sim.steps += 1
     if sim.now != began:
         sim.ticked_at = sim.steps
     if sim.steps >= sim.step_limit or sim.customers >= sim.customer_limit:
-        _complete_tallies(sim)
+        complete_tallies(sim)

@@ -1,75 +1,57 @@
-"""Processor sharing, in virtual time: a job is done when the service that each has had reaches its key."""
+"""A server whose jobs all advance at one speed, which changes as they come and go.
 
-from qspec.simulation.kernel.agenda import cancel, schedule
-from qspec.simulation.kernel.collections import heap_add, heap_remove, link, unlink
-from qspec.simulation.kernel.compiled import compiled
-from qspec.simulation.layout.codes import COMPLETE, NOBODY, SHARING
-from qspec.simulation.layout.records import Job, Pool
-from qspec.simulation.layout.state import Simulation
+It keeps virtual time: the work that each of its jobs has received since it was last empty. A job is done when that
+reaches its key, so a change of speed resets one timer, however many jobs there are.
+"""
 
-# Rounding to ticks can make a job that was never slowed look this many ticks late.
-_ROUNDING = 32
-
-
-@compiled
-def advance_sharing(sim: Simulation, pool: Pool) -> None:
-    sim.lines[pool.first_line].virtual += (sim.now - pool.updated) * pool.speed
-    pool.updated = sim.now
+from qspec.simulation.kernel.codes import COMPLETE, NOBODY
+from qspec.simulation.kernel.compiler import inlined, routine
+from qspec.simulation.kernel.event_list import cancel, schedule
+from qspec.simulation.kernel.hooks import run_hook
+from qspec.simulation.kernel.jobs import heap_add, heap_remove
+from qspec.simulation.kernel.records import Job, Server, Station
+from qspec.simulation.kernel.state import Simulation
 
 
-@compiled
-def _count_sharing(sim: Simulation, pool: Pool, job: Job, change: int) -> None:
-    pool.sharing += change
-    sim.lines[pool.first_line + job.stop - sim.nodes[pool.node].first_stop].sharing += change
+@inlined
+def _advance(sim: Simulation, server: Server) -> None:
+    is_working = server.finishing.root != NOBODY
+    server.finishing.origin = server.finishing.origin + (sim.now - server.updated) * server.speed if is_working else 0.0
+    server.updated = sim.now
 
 
-@compiled
-def start_sharing(sim: Simulation, who: int) -> None:
+@inlined
+def work_left(server: Server, job: Job) -> float:
+    """As of the server's last change."""
+    left = job.key - server.finishing.origin
+    return left if left > 0 else 0.0
+
+
+@inlined
+def start_sharing(sim: Simulation, station: Station, server: Server, who: int) -> None:
     job = sim.jobs[who]
-    pool, line = sim.pools[job.pool], sim.lines[job.line]
-    advance_sharing(sim, pool)
-    job.status, job.since = SHARING, sim.now
-    link(sim, line.serving, who, line.serving.tail, NOBODY)
-    heap_add(sim, line, who, line.virtual + job.work)
-    _count_sharing(sim, pool, job, 1)
+    _advance(sim, server)
+    job.since, job.timer = sim.now, cancel(sim, job.timer)
+    heap_add(sim, server.finishing, who, job.work)
+    run_hook(sim, station.on_start, who)
 
 
-@compiled
-def stop_sharing(sim: Simulation, who: int) -> None:
-    """What the job spent beyond the service it got counts as waiting."""
-    job = sim.jobs[who]
-    pool, line = sim.pools[job.pool], sim.lines[job.line]
-    advance_sharing(sim, pool)
-    left = job.key - line.virtual
-    delay = sim.now - job.since - (job.work - left)
-    job.waited += delay if delay > _ROUNDING else 0.0
-    job.work = left if left > 0 else 0.0
-    unlink(sim, line.serving, who)
-    heap_remove(sim, line, who)
-    _count_sharing(sim, pool, job, -1)
-    if pool.timed == who:
-        cancel(sim, who)
-        pool.timed = NOBODY
-    if not pool.sharing:
-        line.virtual = 0.0
+@inlined
+def stop_sharing(sim: Simulation, station: Station, server: Server, who: int) -> None:
+    _advance(sim, server)
+    run_hook(sim, station.on_stop, who)
+    sim.jobs[who].work = work_left(server, sim.jobs[who])
+    heap_remove(sim, server.finishing, who)
 
 
-@compiled
-def reshare(sim: Simulation, pool: Pool) -> None:
-    """Divides the servers that aren't held among the jobs, one server a job at most, and times the first to finish."""
-    advance_sharing(sim, pool)
-    free = pool.servers - pool.busy
-    pool.speed = 1.0 if free >= pool.sharing else (free / pool.sharing if free > 0 else 0.0)
-    first_stop = sim.nodes[pool.node].first_stop
-    for index in range(pool.lines):
-        counter, stop = sim.lines[pool.first_line + index], sim.stops[first_stop + index]
-        stop.serving = (stop.serving - counter.share) + counter.sharing * pool.speed
-        counter.share = counter.sharing * pool.speed
-    line = sim.lines[pool.first_line]
-    first = line.root if pool.speed > 0 else NOBODY
-    if pool.timed != NOBODY and pool.timed != first:
-        cancel(sim, pool.timed)
-    pool.timed = first
-    if first != NOBODY:
-        left = sim.jobs[first].key - line.virtual
-        schedule(sim, first, COMPLETE, left / pool.speed if left > 0 else 0.0)
+@routine
+def reshare(sim: Simulation, station: Station, index: int) -> None:
+    """Lets the station's behaviours set the server's speed, and times the first of its jobs to finish."""
+    server = sim.servers[index]
+    _advance(sim, server)
+    run_hook(sim, station.on_load, index)
+    first = server.finishing.root
+    if first != NOBODY and server.speed > 0:
+        server.timer = schedule(sim, server.timer, COMPLETE, first, work_left(server, sim.jobs[first]) / server.speed)
+    else:
+        server.timer = cancel(sim, server.timer)

@@ -1,0 +1,1 @@
+"""Output analysis: warm-up, batch means, intervals, rare events and stability."""

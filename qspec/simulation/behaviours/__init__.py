@@ -1,0 +1,25 @@
+"""What stations do beyond queueing and serving. Each file holds one behaviour's fields, handlers and stability rule.
+
+A handler is compiled, and is called as `handler(sim, fields, subject)` by a hook or by a timer. It returns PASS unless
+it has an answer to give. docs/architecture.md shows how to add a behaviour.
+"""
+
+from qspec.simulation.behaviours.balking import Balking
+from qspec.simulation.behaviours.batch import BatchArrivals
+from qspec.simulation.behaviours.finite_source import FiniteSource
+from qspec.simulation.behaviours.parallel_queues import ParallelQueues
+from qspec.simulation.behaviours.processor_sharing import ProcessorSharing
+from qspec.simulation.behaviours.retrial import Retrial
+from qspec.simulation.behaviours.vacation import Vacation
+from qspec.simulation.build.behaviour import Behaviour
+
+# Handlers on the same hook run in this order, and later rules amend earlier ones.
+BEHAVIOURS: tuple[type[Behaviour], ...] = (
+    BatchArrivals,
+    Balking,
+    ParallelQueues,
+    ProcessorSharing,
+    Retrial,
+    Vacation,
+    FiniteSource,
+)

@@ -1,0 +1,1 @@
+"""From a model to the kernel's records, random streams and clock."""

@@ -1,0 +1,92 @@
+"""What a behaviour is: something that a station does beyond queueing and serving. See `behaviours/` for each."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from qspec.errors import LimitError
+from qspec.model.batch import Floats, Number
+from qspec.model.distributions import Distribution
+from qspec.model.station import ServiceCentre
+
+if TYPE_CHECKING:
+    from qspec.simulation.build.builder import Builder
+    from qspec.simulation.build.flat_network import FlatNetwork
+
+MOST_SEPARATE_SERVERS = 2**20
+
+
+@dataclass
+class StationRule:
+    """What is known of a station without a run: when it is stable, and what can happen to its customers."""
+
+    most_load: float  # The Erlangs that its servers carry when the queue is long.
+    is_bounded: bool  # Its queue can't grow without end, whatever the load.
+    can_block: bool
+    can_abandon: bool
+    can_overtake: bool  # A later arrival can change the wait of an earlier one.
+    can_balk: bool = False
+    joining: float = 1.0  # The share of arrivals who join a long queue.
+    overload_is_unstable: bool = True  # A joining load of `most_load` or more proves it unstable.
+    spare_is_stable: bool = True  # Any less proves it stable.
+    keeps_priorities: bool = True  # A long queue is served by priority.
+    feels_variance: bool = True  # Waits grow with the variance of service.
+    splits_blindly: bool = False  # Customers are tied to a server without regard to its queue.
+    waits_while_idle: bool = False  # A customer can wait although a server is free.
+    handles_overflow: bool = False  # A behaviour takes those who find it full, so `blocking` doesn't hold them back.
+
+
+@dataclass
+class ServerLayout:
+    """How a station's servers become the kernel's records. By default one record in one pool stands for them all."""
+
+    sizes: Floats  # The servers that each record stands for, over (period, record).
+    has_a_pool_each: bool = False
+
+    def separate(self) -> None:
+        """Gives each server a record, so that it can have a state of its own. One that is off duty has size 0."""
+        servers = self.sizes.sum(axis=1, keepdims=True)
+        if servers.max() * len(servers) > MOST_SEPARATE_SERVERS:
+            raise LimitError(
+                f"The simulator takes up to {MOST_SEPARATE_SERVERS:,} separate lines or servers, over all intervals."
+            )
+        self.sizes = np.where(np.arange(max(servers.max(), 1)) < servers, 1.0, 0.0)
+
+
+class Behaviour(ABC):
+    """One behaviour at one station. Only `applies` and `install` must be written."""
+
+    # The names of the sums that it keeps for each row of the results.
+    sums: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, flat: "FlatNetwork", index: int) -> None:
+        self.flat, self.index, self.node = flat, index, flat.nodes[index]
+
+    @staticmethod
+    @abstractmethod
+    def applies(node: ServiceCentre) -> bool:
+        """Whether a station has this behaviour."""
+
+    @abstractmethod
+    def install(self, builder: "Builder") -> None:
+        """Adds its record to the simulation, and attaches its handlers to hooks and events."""
+
+    def arrange(self, layout: ServerLayout) -> None:  # noqa: B027 (it is optional)
+        """Changes how the station's servers are laid out."""
+
+    def amend(self, rule: StationRule) -> None:  # noqa: B027 (it is optional)
+        """Its stability rule, and whatever else it changes about what can happen at the station."""
+
+    def measures(self, sums: dict[str, Floats]) -> dict[str, Floats]:
+        """Its metrics, from the sums of a run."""
+        return {}
+
+    def delays(self) -> list[Distribution]:
+        """Its times that customers wait behind, as they do behind a service."""
+        return []
+
+    def mean_times(self) -> list[Number]:
+        """Times that the clock must resolve, beyond the means of the model's distributions."""
+        return []

@@ -1,0 +1,80 @@
+"""The buffers of random numbers. Each purpose has its own stream, so points that differ elsewhere share its numbers."""
+
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qspec.model.batch import Floats, Ints, alike, take
+from qspec.model.distributions import Distribution, Trace
+from qspec.simulation.build.samplers import Sampler, sampler_of, uniforms
+from qspec.simulation.kernel.codes import NEVER
+from qspec.simulation.kernel.memory import dtype_of
+from qspec.simulation.kernel.records import RandomStream
+
+_FIRST_SIZE, _LARGEST_SIZE = 1024, 32768
+_ALL_BUFFERS = 2**23
+# Left unread when a refill is due, since the event under way may draw more.
+_RESERVE = 256
+
+
+@dataclass
+class _Stream:
+    purpose: str
+    sampler: Sampler | None  # None for a trace, whose buffer is all of it.
+    values: Floats
+    random: np.random.Generator | None = None
+
+
+class RandomStreams:
+    def __init__(self, seed: int, periods: int) -> None:
+        self._seed, self._periods = seed, periods
+        self._streams: list[_Stream] = []
+        self.is_random = self.has_traces = False
+
+    def add(self, purpose: str, sampler: Sampler = uniforms, is_random: bool = True) -> int:
+        self.is_random |= is_random
+        self._streams.append(_Stream(purpose, sampler, np.zeros(0)))
+        return len(self._streams) - 1
+
+    def add_times(self, purpose: str, distribution: Distribution, ends: bool = False) -> Ints:
+        """The stream for each period. A trace that `ends` starts with an arrival at once, and any other goes round."""
+        indices = np.zeros(self._periods, np.intp)
+        if isinstance(distribution, Trace):
+            values = np.tile(distribution.unit_values, 1 + _FIRST_SIZE // len(distribution.unit_values))
+            values = np.concatenate([[0], distribution.unit_values, [NEVER**1.5, 0]]) if ends else values
+            self._streams.append(_Stream(purpose, None, values))
+            self.has_traces = True
+            return indices + len(self._streams) - 1
+        for number, periods in enumerate(alike(distribution.scv, self._periods)):
+            shape = take(distribution, int(periods[0]))
+            is_random = bool(shape.scv > 0 and np.any((distribution.mean > 0) & (distribution.mean < np.inf)))
+            indices[periods] = self.add(f"{purpose} {number}", sampler_of(shape), is_random)
+        return indices
+
+    def open(self) -> np.ndarray:
+        """The kernel's table of the streams, once all have been added."""
+        self.table = np.zeros(len(self._streams), dtype_of(RandomStream))
+        for stream, row in zip(self._streams, self.table, strict=True):
+            if stream.sampler is None:
+                row["values"], row["replayed"] = stream.values.ctypes.data, 1
+                row["low"] = row["size"] = len(stream.values)
+        self.refill()
+        return self.table
+
+    def refill(self) -> None:
+        """Buffers that are used up grow, so that a busy stream is refilled seldom and an idle one costs little."""
+        largest = max(min(_LARGEST_SIZE, _ALL_BUFFERS // len(self.table)), _FIRST_SIZE)
+        for index in np.flatnonzero(self.table["cursor"] >= self.table["low"]):
+            stream, row = self._streams[index], self.table[index]
+            size = min(max(2 * len(stream.values), _FIRST_SIZE), largest)
+            self._top_up(stream, row, size)
+
+    def _top_up(self, stream: _Stream, row: Any, size: int) -> None:
+        assert stream.sampler is not None
+        if stream.random is None:
+            stream.random = np.random.Generator(np.random.SFC64([self._seed, zlib.crc32(stream.purpose.encode())]))
+        unread = stream.values[row["cursor"] :]
+        stream.values = np.concatenate([unread, stream.sampler(stream.random, size - len(unread))])
+        row["values"], row["cursor"], row["low"], row["size"] = stream.values.ctypes.data, 0, size - _RESERVE, size

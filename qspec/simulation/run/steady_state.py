@@ -1,0 +1,157 @@
+"""The long run, from one simulation that goes on until its batches have converged and its intervals are narrow."""
+
+import numpy as np
+
+from qspec.model.batch import Floats, Mask
+from qspec.model.distributions import Pareto, distributions_in
+from qspec.simulation.analysis import convergence
+from qspec.simulation.analysis.batches import Batches, split_fields
+from qspec.simulation.analysis.deadlock import deadlocked
+from qspec.simulation.analysis.diagnosis import Diagnosis
+from qspec.simulation.analysis.estimates import Estimates, add_percentiles, estimate
+from qspec.simulation.analysis.rare_events import misses_a_tail
+from qspec.simulation.analysis.stability import infinite_means, stability_of
+from qspec.simulation.analysis.stopping import Budget, is_finished, is_precise_enough
+from qspec.simulation.build.flat_network import FlatNetwork
+from qspec.simulation.kernel import codes
+from qspec.simulation.run.runner import Runner
+
+_FEWEST_BATCHES, _MOST_BATCHES, _BATCHES_BETWEEN_LOOKS, _GROUPS = 64, 128, 16, 32
+_STEPS_PER_BATCH, _STEPS_PER_BATCH_AND_STOP = 4096, 128
+# A queue that is this long and still rising is taken to be unstable. At the end of the budget a shorter one will do.
+_LONG_QUEUE, _LONG_QUEUE_AT_THE_END, _WANDERING_QUEUE = 20_000, 100, 2_000
+_WANDERING = 0.8
+_CUT_OFF_AT = 5_000
+_STEPS_TO_BE_STUCK, _STEPS_TO_BE_STUCK_PER_JOB = 2_000_000, 100
+_STEPS_WITHOUT_A_MEAN = 8_000_000
+_SERVICES_PER_BATCH, _MOST_SCV = 4, 20
+
+
+class SteadyRun:
+    def __init__(self, flat: FlatNetwork) -> None:
+        self.flat, self.budget = flat, Budget.of(flat.problem)
+        self.runner = Runner(flat, _MOST_BATCHES)
+        expected = stability_of(flat)
+        self._stable = expected.stable
+        self.diagnosis = Diagnosis(flat, expected.unstable, infinite_means(flat))
+        length = max(_STEPS_PER_BATCH, _STEPS_PER_BATCH_AND_STOP * len(flat.stops))
+        self._batches = Batches(
+            self.runner, max(min(length, self.budget.customers // _FEWEST_BATCHES), 1), _MOST_BATCHES
+        )
+        self._cut_off()
+
+    @property
+    def uses_controls(self) -> bool:
+        """The regression on them needs independent draws whose squares have a variance."""
+        is_heavy = any(isinstance(distribution, Pareto) for distribution in distributions_in(self.flat.problem.system))
+        return not (is_heavy or self.runner.streams.has_traces)
+
+    def _cut_off(self) -> None:
+        """Cuts off the unstable queues, before the start or on the way, so that the rest can be run for long."""
+        servers = self.flat.servers[0, self.flat.node_of]
+        length = np.where(servers < np.inf, servers, 0) + _CUT_OFF_AT
+        self.runner.set_stops("discard_at", np.where(self.diagnosis.unstable, length, 0))
+
+    def _add_batches(self) -> None:
+        runner, batches, budget = self.runner, self._batches, self.budget
+        while not budget.is_spent(runner):
+            runner.run(runner.steps + batches.length, budget.customers)
+            batches.collect()
+            if batches.count >= _FEWEST_BATCHES and not batches.count % _BATCHES_BETWEEN_LOOKS:
+                break
+
+    def _counts(self) -> Floats:
+        """The mean number at each stop in each batch."""
+        sums = split_fields(self._batches.sums, self.flat)
+        counts = (sums["present"] / sums["time"])[:, 0, self.flat.stop_accounts]
+        return np.asarray(np.nan_to_num(counts))
+
+    def _is_growing(self, counts: Floats, is_last: bool) -> Mask:
+        servers = self.flat.servers[0, self.flat.node_of]
+        length, rising = counts[-1] - np.where(servers < np.inf, servers, 0), convergence.keeps_rising(counts)
+        growing = rising & (length > _LONG_QUEUE)
+        if is_last:
+            wanders = convergence.correlation(counts) > _WANDERING
+            growing |= wanders & (
+                rising & (length > _LONG_QUEUE_AT_THE_END) | (counts.mean(axis=0) > _WANDERING_QUEUE) & (length > 0)
+            )
+        return np.asarray(growing & ~self._stable & ~self.diagnosis.unstable)
+
+    def _second_half(self, tally: str) -> Floats:
+        """A tally at each stop, over the later half of the run."""
+        sums = self._batches.sums[self._batches.count // 2 :].sum(axis=0, keepdims=True)
+        return np.asarray(split_fields(sums, self.flat)[tally][0, 0, self.flat.stop_accounts])
+
+    def _is_unserved(self) -> Mask:
+        """Where there were customers in the later half of the run, but none left."""
+        is_still = (self._second_half("present") > 0) & (self._second_half("joined") == 0)
+        return np.asarray(is_still & (self.flat.birth_death is None))
+
+    def _is_long(self) -> bool:
+        return self.runner.steps > _STEPS_TO_BE_STUCK + _STEPS_TO_BE_STUCK_PER_JOB * len(self.runner.jobs)
+
+    def _is_passed_over(self) -> Mask:
+        """Where a customer has been waiting since the first half of the run. No mean wait counts it."""
+        jobs = self.runner.jobs
+        is_old = self.runner.sim["now"] - jobs["arrived"] > self._second_half("time").max()
+        stops = jobs["stop"][is_old & (jobs["status"] == codes.WAITING)]
+        return np.isin(np.arange(len(self.flat.stops)), stops) & ~self.diagnosis.without_mean
+
+    def _is_stuck(self) -> Mask:
+        """Where customers have stayed for half of a long run, with none of them served or gone."""
+        flat = self.flat
+        is_still = self._is_unserved() & (self._second_half("serving") == 0)
+        is_patient = flat.patience[0, flat.node_of] == np.inf
+        has_none = flat.servers[0, flat.node_of] == 0
+        return np.asarray(is_still & is_patient & (has_none | self._is_long()) & ~self.diagnosis.unstable)
+
+    def _is_brief(self) -> Mask:
+        """Where a batch lasts only a few services. A large station can look calm for that long before it has filled."""
+        flat = self.flat
+        if flat.birth_death:
+            return np.zeros(1, bool)
+        batches = (self._batches.count + 1) // 2
+        serving, joined = self._second_half("serving") / self._second_half("time"), self._second_half("joined")
+        scv = np.clip([stop.service.scv for stop in flat.stops], 1, _MOST_SCV)
+        return np.asarray(joined / batches < _SERVICES_PER_BATCH * (1 + scv) / 2 * serving)
+
+    def _estimate(self, counts: Floats, is_last: bool) -> Estimates | None:
+        """The estimates, if the run can end with them."""
+        diagnosis, runner = self.diagnosis, self.runner
+        watched = ~diagnosis.without_mean
+        # A long network fills so gradually that it may show only in the total.
+        total = counts[:, watched].sum(axis=1, keepdims=True)
+        first = max(map(convergence.warm_up, (counts[:, watched], total))) if watched.any() else len(counts) // 4
+        unconverged = convergence.is_unconverged(counts[first:] * watched) | convergence.is_unconverged(total[first:])
+        unconverged |= misses_a_tail(runner, self._batches.sums[first:], self.budget.precision)
+        diagnosis.unconverged = (unconverged | self._is_brief()) & watched
+        is_short = diagnosis.infinite_mean.any() and runner.steps < _STEPS_WITHOUT_A_MEAN
+        is_short |= diagnosis.passed_over.any() and not self._is_long()
+        if not is_last and (diagnosis.unconverged.any() or is_short or (diagnosis.unserved & watched).any()):
+            return None
+        groups = self._batches.groups(first, _GROUPS)
+        with_controls = bool(self.uses_controls and watched.all() and not diagnosis.unconverged.any())
+        found = estimate(runner, groups, with_controls)
+        diagnosis.overrule(found)
+        if not is_last and not is_precise_enough(runner, found, self.budget):
+            return None
+        add_percentiles(runner, groups, found)
+        diagnosis.overrule(found)
+        return found if is_last or is_finished(runner, found, self.budget) else None
+
+    def finish(self) -> Estimates | None:
+        """None if the run ends in a deadlock."""
+        while True:
+            self._add_batches()
+            self.diagnosis.deadlocked = deadlocked(self.runner)
+            if self.diagnosis.deadlocked:
+                return None
+            counts, is_last = self._counts(), self.budget.is_spent(self.runner)
+            if (growing := self._is_growing(counts, is_last)).any():
+                self.diagnosis.add_unstable(growing)
+                self._cut_off()
+            self.diagnosis.stuck = self._is_stuck()
+            self.diagnosis.passed_over = self._is_passed_over()
+            self.diagnosis.unserved = self._is_unserved()
+            if found := self._estimate(counts, is_last):
+                return found
