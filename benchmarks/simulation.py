@@ -51,8 +51,8 @@ class Tandem:
             return {"queue": f"M/M/{servers}", "service": {"rate": rate}} | arrival
         stations = {}
         for index, (servers, rate) in enumerate(self.stations):
-            to, probability = self.onward(index)
-            stations[f"s{index}"] = {"servers": servers, "service": {"rate": rate}, "next": {f"s{to}": probability}}
+            to, share = self.onward(index)
+            stations[f"s{index}"] = {"servers": servers, "service": {"rate": rate}, "next": {f"s{to}": share}}
         stations["s0"] |= arrival
         return {"stations": stations}
 
@@ -78,9 +78,7 @@ def with_ciw(line: Tandem, customers: int) -> None:
     import ciw
 
     count = len(line.stations)
-    routing = [
-        [probability * (to == other) for other in range(count)] for to, probability in map(line.onward, range(count))
-    ]
+    routing = [[share * (to == other) for other in range(count)] for to, share in map(line.onward, range(count))]
     network = ciw.create_network(
         arrival_distributions=[ciw.dists.Exponential(line.arrival_rate), *[None] * (count - 1)],
         service_distributions=[ciw.dists.Exponential(rate) for _, rate in line.stations],
@@ -98,12 +96,12 @@ def with_simpy(line: Tandem, customers: int) -> None:
     resources = [simpy.Resource(world, servers) for servers, _ in line.stations]
 
     def customer() -> Generator[Any, Any, None]:
-        arrived, index, probability = world.now, 0, 1.0
-        while probability == 1 or draws.random() < probability:
+        arrived, index, share = world.now, 0, 1.0
+        while share == 1 or draws.random() < share:
             with resources[index].request() as request:
                 yield request
                 yield world.timeout(draws.expovariate(line.stations[index][1]))
-            index, probability = line.onward(index)
+            index, share = line.onward(index)
         stays.append(world.now - arrived)
 
     def arrivals() -> Generator[Any, Any, None]:
@@ -129,9 +127,9 @@ def with_ldes(line: Tandem, customers: int) -> None:
     for index, (queue, (servers, rate)) in enumerate(zip(queues, line.stations, strict=True)):
         queue.setNumberOfServers(servers)
         queue.setService(jobs, peer.Exp(rate))
-        to, probability = line.onward(index)
-        if probability:
-            routing.set(jobs, jobs, queue, queues[to], probability)
+        to, share = line.onward(index)
+        if share:
+            routing.set(jobs, jobs, queue, queues[to], share)
     model.link(routing)
     completions = round(customers * len(queues) / (1 - line.feedback))  # LDES counts its samples in these.
     with contextlib.redirect_stdout(io.StringIO()):

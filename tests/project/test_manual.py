@@ -2,18 +2,24 @@
 
 import os
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
 import qspec
 from docs import generate
 from qspec import limits
+from qspec.model.distributions import exponential
+from qspec.model.station import ServiceCentre
+from qspec.simulation import simulator
+from tests.simulation.support import assert_agrees, simulate_row, station
 from tests.support import MM1, ROOT, cli, routing_to, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -70,11 +76,20 @@ def test_each_limit_is_stated():
 
 
 def test_the_solver_on_the_architecture_page_works():
-    ((_, source),), names = blocks(ROOT / "docs/architecture.md", "python"), {}
+    source, names = blocks(ROOT / "docs/architecture.md", "python")[0][1], {}
     exec(source, names)
     with routing_to([names["SOLVER"]]):
         row = qspec.run(MM1 | {"queue": "M/D/1"}).iloc[0]
     assert (row.solver, row.Wq) == ("md1", 0.5)
+
+
+def test_the_behaviour_on_the_architecture_page_works(tmp_path, monkeypatch):
+    source = write(tmp_path / "setup_time.py", blocks(ROOT / "docs/architecture.md", "python")[1][1])
+    behaviour = runpy.run_path(str(source), run_name="math")["Setup"]
+    monkeypatch.setattr(simulator, "BEHAVIOURS", (*simulator.BEHAVIOURS, behaviour))
+    monkeypatch.setattr(ServiceCentre, "setup", exponential(np.float64(2)), raising=False)
+    # An exponential setup time adds its mean to the time in an M/M/1 queue.
+    assert_agrees(simulate_row(station("M/M/1", 0.5)), {"W": 2 + 2, "utilization": 0.5})
 
 
 @pytest.mark.parametrize(("arrivals", "is_met"), [("200/h", True), ("220/h", False)])

@@ -17,7 +17,7 @@ SPECS = [
     station("M/M/2", 1.4),
     station("M/M/2/SIRO", 0.7, patience={"mean": 3}, batch={"mean": 2}, balking="discouraged"),
     station("M/M/3/PS", 2, lines={"join": "shortest", "jockeying": True}, vacation=VACATION),
-    station("M/M/2", 0.2, population=6, retrial={"rate": 1, "rejoin": 0.8}, transient={"start": 3, "times": [2]}),
+    station("M/M/2", 0.2, population=6, retrial={"rate": 1, "rejoin": 0.8}, transient={"start": 2, "times": [2]}),
     {"queue": "M/M/c", "arrival": {"rate": 2}, "service": {"mean": 1}, "timeline": 5}
     | {"scenarios": [{"servers": 3}, {"servers": 1}, {"servers": 4}]},
     {"birth_death": {"births": [2, 1], "deaths": [1, 3]}},
@@ -49,4 +49,4 @@ def test_uncompiled_runs_give_the_same_numbers():
 
 def test_only_the_public_parts_of_numba_are_imported():
     sources = "".join(file.read_text(encoding="utf-8") for file in Path(qspec.__file__).parent.rglob("*.py"))
-    assert set(re.findall(r"(?:from|import) (numba[\w.]*)", sources)) == {"numba", "numba.extending"}
+    assert set(re.findall(r"(?:from|import) (numba\b[\w.]*)", sources)) == {"numba", "numba.extending"}

@@ -10,11 +10,7 @@ from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.stability import mark_overloaded, overloaded
 from qspec.model.station import Station
-from qspec.solvers.each_point import each_point
-from qspec.solvers.means import means_from_wait
-from qspec.solvers.poisson.engine import batch_sizes
-from qspec.solvers.poisson.engine.batch_chain import BatchChain
-from qspec.solvers.poisson.engine.details import (
+from qspec.solvers.details import (
     ALL_METRICS,
     asks_for_waits,
     finite,
@@ -22,6 +18,10 @@ from qspec.solvers.poisson.engine.details import (
     report_waits,
     state_metrics,
 )
+from qspec.solvers.each_point import each_point
+from qspec.solvers.means import means_from_wait
+from qspec.solvers.poisson.engine import batch_sizes
+from qspec.solvers.poisson.engine.batch_chain import BatchChain
 from qspec.solvers.solver import Objection, Solver
 
 _MAX_STATES = 200_000

@@ -25,15 +25,15 @@ from qspec.model.solution import Method, Solution
 from qspec.model.stability import spare_servers
 from qspec.model.station import Station, Stream
 from qspec.numerics.erlang import erlang_c
-from qspec.solvers.markov import erlang_c as plain_queue
-from qspec.solvers.poisson.engine.delays import in_series, tail_of
-from qspec.solvers.poisson.engine.details import (
+from qspec.solvers.details import (
     ALL_METRICS,
     add_details,
     asks_for_waits,
     order_objections,
     report_waits,
 )
+from qspec.solvers.markov import erlang_c as plain_queue
+from qspec.solvers.poisson.engine.delays import in_series, tail_of
 from qspec.solvers.poisson.engine.inversion import Contour, Tail
 from qspec.solvers.poisson.engine.priority_classes import (
     PriorityClass,

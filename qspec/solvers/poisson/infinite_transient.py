@@ -15,10 +15,10 @@ from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import Station
 from qspec.numerics.expectations import split_mean, survival
+from qspec.solvers.details import ALL_METRICS, has_no_shape, service_percentiles
 from qspec.solvers.each_point import each_point
 from qspec.solvers.markov.engine.formulas import no_waiting
 from qspec.solvers.markov.engine.scope import ANY_DISCIPLINE
-from qspec.solvers.poisson.engine.details import ALL_METRICS, has_no_shape, service_percentiles
 from qspec.solvers.poisson.engine.power_series import product
 from qspec.solvers.solver import Objection, Solver
 

@@ -16,8 +16,8 @@ from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution, Status
 from qspec.model.station import Discipline, Station, Stream
+from qspec.solvers.details import ALL_METRICS, needs_shape, service_percentiles
 from qspec.solvers.markov.engine.scope import ANY_DISCIPLINE, ANY_SERVERS, has_queue
-from qspec.solvers.poisson.engine.details import ALL_METRICS, needs_shape, service_percentiles
 from qspec.solvers.solver import Objection, Solver
 
 

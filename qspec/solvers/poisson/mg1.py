@@ -6,8 +6,8 @@ from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import Station
+from qspec.solvers.details import ALL_METRICS, add_details, asks_for_waits, report_waits, state_metrics
 from qspec.solvers.poisson.engine import batch_sizes, single_server
-from qspec.solvers.poisson.engine.details import ALL_METRICS, add_details, asks_for_waits, report_waits, state_metrics
 from qspec.solvers.poisson.engine.embedded_chain import unlimited_states
 from qspec.solvers.poisson.engine.single_server import IdlePeriod, is_stable, solve_means
 from qspec.solvers.poisson.engine.single_server_waits import has_invertible_sums, wait_and_sojourn

@@ -14,10 +14,7 @@ from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import Station
 from qspec.numerics.recurrences import sums_from
-from qspec.solvers.each_point import each_point
-from qspec.solvers.means import means_from_wait
-from qspec.solvers.poisson.engine.arrival_counts import counts_and_tail
-from qspec.solvers.poisson.engine.details import (
+from qspec.solvers.details import (
     ALL_METRICS,
     asks_for_waits,
     finite,
@@ -26,6 +23,9 @@ from qspec.solvers.poisson.engine.details import (
     report_waits,
     state_metrics,
 )
+from qspec.solvers.each_point import each_point
+from qspec.solvers.means import means_from_wait
+from qspec.solvers.poisson.engine.arrival_counts import counts_and_tail
 from qspec.solvers.poisson.engine.embedded_chain import left_behind, service_starts
 from qspec.solvers.poisson.engine.mg1k_waits import wait_and_sojourn
 from qspec.solvers.poisson.engine.single_server_waits import has_invertible_sums

@@ -11,8 +11,8 @@ from qspec.model.solution import Method, Solution
 from qspec.model.stability import mark_overloaded, overloaded
 from qspec.model.station import Retrial, Station
 from qspec.numerics.erlang import erlang_b
+from qspec.solvers.details import ALL_METRICS, finite, state_metrics
 from qspec.solvers.each_point import each_point
-from qspec.solvers.poisson.engine.details import ALL_METRICS, finite, state_metrics
 from qspec.solvers.poisson.engine.orbit_chain import MAX_CELLS, MAX_LEVELS, OrbitChain
 from qspec.solvers.solver import WAIT_DISTRIBUTION, Objection, Solver
 

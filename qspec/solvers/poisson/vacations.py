@@ -6,8 +6,7 @@ from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import Station, Vacation
-from qspec.solvers.poisson import mg1
-from qspec.solvers.poisson.engine.details import (
+from qspec.solvers.details import (
     ALL_METRICS,
     DISTRIBUTION_METRICS,
     add_details,
@@ -16,6 +15,7 @@ from qspec.solvers.poisson.engine.details import (
     report_waits,
     state_metrics,
 )
+from qspec.solvers.poisson import mg1
 from qspec.solvers.poisson.engine.embedded_chain import unlimited_states
 from qspec.solvers.poisson.engine.power_series import product
 from qspec.solvers.poisson.engine.single_server import FEATURES, is_stable, solve_means

@@ -12,8 +12,8 @@ from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.stability import spare_servers
 from qspec.model.station import Station
+from qspec.solvers.details import add_details, finite, state_metrics
 from qspec.solvers.means import means_from_wait
-from qspec.solvers.poisson.engine.details import add_details, finite, state_metrics
 from qspec.solvers.renewal.engine.crommelin import QueueLength, circle_size, factored
 from qspec.solvers.renewal.engine.outcome import ANY_ORDER, Waits, has_steady_state, shared_objections, wait_metrics
 from qspec.solvers.solver import EXTRAS, Objection, Solver

@@ -12,8 +12,8 @@ from qspec.model.stability import overloaded, spare_servers
 from qspec.model.station import Station
 from qspec.model.text import Text
 from qspec.numerics.two_moments import probability_and_factor, wait_bounds
+from qspec.solvers.details import order_objections
 from qspec.solvers.means import means_from_wait
-from qspec.solvers.poisson.engine.details import order_objections
 from qspec.solvers.renewal.engine.outcome import ANY_ORDER
 from qspec.solvers.renewal.engine.two_moment_waits import wait_metrics
 from qspec.solvers.solver import WAIT_DISTRIBUTION, Objection, Solver

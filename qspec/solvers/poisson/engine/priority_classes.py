@@ -10,8 +10,8 @@ from qspec.model.problem import Problem
 from qspec.model.solution import Solution
 from qspec.model.stability import mark_overloaded, overloaded, spare_servers
 from qspec.model.station import Discipline, Station, Stream
+from qspec.solvers.details import INFINITE_VARIANCE_NOTE
 from qspec.solvers.means import means_from_wait, times
-from qspec.solvers.poisson.engine.details import INFINITE_VARIANCE_NOTE
 from qspec.solvers.solver import Objection
 
 

@@ -19,14 +19,14 @@ from qspec.model.problem import Problem
 from qspec.model.solution import Solution
 from qspec.model.stability import mark_overloaded, overloaded, spare_servers
 from qspec.model.station import Station
-from qspec.solvers.means import means_from_wait, times
-from qspec.solvers.poisson.engine import batch_sizes
-from qspec.solvers.poisson.engine.details import (
+from qspec.solvers.details import (
     DISTRIBUTION_METRICS,
     INFINITE_VARIANCE_NOTE,
     needs_shape,
     order_objections,
 )
+from qspec.solvers.means import means_from_wait, times
+from qspec.solvers.poisson.engine import batch_sizes
 from qspec.solvers.solver import Objection
 
 FEATURES = frozenset({Feature.GENERAL_SERVICE, Feature.UNKNOWN_SHAPE, Feature.LCFS, Feature.SIRO})

@@ -12,8 +12,8 @@ from qspec.model.problem import Problem
 from qspec.model.station import Station, Vacation
 from qspec.numerics.distributions import transform_complement
 from qspec.numerics.recurrences import sums_from
+from qspec.solvers.details import known_shapes
 from qspec.solvers.poisson.engine.arrival_counts import counts_and_tail
-from qspec.solvers.poisson.engine.details import known_shapes
 from qspec.solvers.poisson.engine.power_series import geometric_sum, product, renewal_sequence
 from qspec.solvers.poisson.engine.single_server import IdlePeriod
 

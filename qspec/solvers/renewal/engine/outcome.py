@@ -15,9 +15,9 @@ from qspec.model.problem import Measure, Problem
 from qspec.model.solution import Solution
 from qspec.model.stability import overloaded
 from qspec.model.station import Station
+from qspec.solvers.details import asks_for_waits, finite, order_objections, state_metrics
 from qspec.solvers.each_point import each_point
 from qspec.solvers.means import means_from_wait
-from qspec.solvers.poisson.engine.details import asks_for_waits, finite, order_objections, state_metrics
 from qspec.solvers.solver import Objection
 
 # Under these the number in the system, and so each mean, is the same as under FCFS.
