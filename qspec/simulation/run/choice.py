@@ -24,7 +24,7 @@ _PLAIN = {
 
 def _suits_recursion(flat: FlatNetwork) -> bool:
     """One open class that is served in turn, with nobody lost. The recursion never knows how many are present."""
-    if not features_of(flat.problem).keys() <= _PLAIN or flat.problem.measure.states is not None:
+    if flat.behaviours or not features_of(flat.problem).keys() <= _PLAIN or flat.problem.measure.states is not None:
         return False
     has_work = np.any(flat.flows * flat.service > 0)
     servers = flat.servers[flat.servers < np.inf].sum()
