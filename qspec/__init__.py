@@ -3,5 +3,6 @@
 from qspec.api import run
 from qspec.errors import SpecError
 from qspec.version import __version__
+from qspec.warning import SpecWarning
 
-__all__ = ["SpecError", "__version__", "run"]
+__all__ = ["SpecError", "SpecWarning", "__version__", "run"]

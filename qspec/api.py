@@ -1,9 +1,12 @@
 """The Python entry point."""
 
+import warnings
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from qspec.warning import SpecWarning
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,4 +23,7 @@ def run(path_or_mapping: str | PathLike[str] | Mapping[str, Any]) -> "pd.DataFra
     from qspec.spec.source import from_file, from_mapping
 
     source = from_mapping(path_or_mapping) if isinstance(path_or_mapping, Mapping) else from_file(Path(path_or_mapping))
-    return to_dataframe(solve_study(load(source)))
+    results = solve_study(load(source))
+    for warning in results.study.warnings:
+        warnings.warn(warning.located(), SpecWarning, stacklevel=2)
+    return to_dataframe(results)

@@ -15,6 +15,7 @@ from qspec.solvers import router
 from qspec.spec.builders.problem import MODELS
 from qspec.spec.nodes import SpecNode
 from qspec.spec.study import Points, Study
+from qspec.warning import collecting
 
 _MOST_LISTED = 1000
 
@@ -26,7 +27,8 @@ def solve_study(study: Study, *, spill: bool = False) -> Results:
     for numbers in study.batches():
         groups = []
         for members, points in study.points(numbers):
-            built, solution, faults = answer(points)
+            with collecting(study.raised):
+                built, solution, faults = answer(points)
             causes = [*results.faults, *faults.values(), *_unsolved(study, solution, list(faults))]
             results.faults = list(dict.fromkeys(causes))[:MOST_FAULTS]
             groups.append(assemble(points, numbers[members], built.problem, solution))

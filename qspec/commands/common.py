@@ -1,7 +1,7 @@
 """What the subcommands share: options, messages and exit statuses."""
 
 import sys
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
 from pathlib import Path
@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from qspec.errors import Place
 from qspec.progress import Watcher, watched_by
+from qspec.warning import InputWarning
 
 if TYPE_CHECKING:
     from qspec.model.solution import Status
@@ -40,6 +42,7 @@ paths_argument = click.argument("paths", nargs=-1, required=True, type=click.Pat
 set_option = click.option(
     "--set", "settings", multiple=True, metavar="PATH=VALUE", help="Override a value, such as servers=12. Repeatable."
 )
+strict_option = click.option("--strict", is_flag=True, help="Exit with 2 if there is any warning.")
 
 
 def _share(context: click.Context, parameter: click.Parameter, text: str) -> float:
@@ -73,6 +76,15 @@ def worker_options(command: Callable[..., Any]) -> Callable[..., Any]:
 def tell(message: str) -> None:
     """Prints to standard error, without any control characters that came from a spec or a table."""
     click.echo("".join(letter if letter.isprintable() or letter == "\n" else " " for letter in message), err=True)
+
+
+def tell_warnings(warnings: Iterable[InputWarning], strict: bool, spec: Path | None = None) -> Exit:
+    """Prints the warnings, and returns the status that they call for. `spec` is named in those without a place."""
+    status = Exit.DONE
+    for warning in warnings:
+        tell(str(InputWarning(warning.message, Place(str(spec))) if spec and not warning.place else warning))
+        status = Exit.BAD_INPUT if strict else Exit.DONE
+    return status
 
 
 class _PlainWatcher(Watcher):

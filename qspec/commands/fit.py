@@ -5,6 +5,8 @@ from typing import Any
 
 import click
 
+from qspec.commands.common import tell_warnings
+
 _TABLE_OPTIONS = ("separator", "encoding", "decimal", "sheet", "dates")
 
 
@@ -38,11 +40,14 @@ def fit(output: Path | None, **given: Any) -> None:
     from qspec.fitting.output import Output
     from qspec.fitting.request import Request
     from qspec.tables import TableOptions
+    from qspec.warning import collecting
 
     options = TableOptions(**{name: given.pop(name) for name in _TABLE_OPTIONS})
     request = Request(**given, options=options)
     destination = Output(request.log, None if output == Path("-") else output)
-    spec = fit_log(request, destination.save_table)
+    with collecting() as raised:
+        spec = fit_log(request, destination.save_table)
+    tell_warnings(raised, strict=False)
     destination.save_spec(spec.text)
     for warning in spec.warnings:
         click.echo(f"warning: {warning}", err=True)

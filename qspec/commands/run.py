@@ -14,7 +14,9 @@ from qspec.commands.common import (
     paths_argument,
     set_option,
     showing_progress,
+    strict_option,
     tell,
+    tell_warnings,
     worker_options,
 )
 from qspec.errors import suggest
@@ -54,6 +56,7 @@ def _formats(context: click.Context, parameter: click.Parameter, given: tuple[st
 @set_option
 @worker_options
 @click.option("--check", is_flag=True, help="Exit with 1 if any row misses a target.")
+@strict_option
 def run(
     paths: tuple[Path, ...],
     output: str,
@@ -62,6 +65,7 @@ def run(
     jobs: int | None,
     scheduler: str | None,
     check: bool,
+    strict: bool,
 ) -> None:
     """Solve specs, or every spec under a folder, and write their reports."""
     from qspec.execution import using
@@ -71,10 +75,12 @@ def run(
         raise click.UsageError("-o - prints one format of one spec; name a folder to write more")
     with using(jobs, scheduler):
         if specs and output == "-":
-            status = max(status, _print(specs[0], formats or ["csv"], settings, check))
+            status = max(status, _print(specs[0], formats or ["csv"], settings, check, strict))
         elif specs:
             has_index = len(specs) > 1 or any(path.is_dir() for path in paths)
-            status = max(status, _write(specs, Path(output), formats or ["csv", "md"], settings, check, has_index))
+            status = max(
+                status, _write(specs, Path(output), formats or ["csv", "md"], settings, check, strict, has_index)
+            )
     sys.exit(status)
 
 
@@ -82,7 +88,7 @@ def _status(results: "Results", check: bool) -> Exit:
     return exit_status(results.statuses, found=check and results.totals_missed > 0)
 
 
-def _print(spec: Path, formats: list[str], settings: tuple[str, ...], check: bool) -> Exit:
+def _print(spec: Path, formats: list[str], settings: tuple[str, ...], check: bool, strict: bool) -> Exit:
     from qspec.pipeline import solve_study
     from qspec.report.formats import render
     from qspec.report.view import View
@@ -96,11 +102,17 @@ def _print(spec: Path, formats: list[str], settings: tuple[str, ...], check: boo
         sys.stdout.buffer.writelines(pieces)
     for fault in results.faults:
         tell(str(fault))
-    return _status(results, check)
+    return max(_status(results, check), tell_warnings(results.study.warnings, strict))
 
 
 def _write(
-    specs: list[Path], folder: Path, formats: list[str], settings: tuple[str, ...], check: bool, has_index: bool
+    specs: list[Path],
+    folder: Path,
+    formats: list[str],
+    settings: tuple[str, ...],
+    check: bool,
+    strict: bool,
+    has_index: bool,
 ) -> Exit:
     from qspec.batch import Batch, load_all
 
@@ -116,6 +128,8 @@ def _write(
         if outcome.view is None:
             status = max(status, Exit.FAILED if outcome.crashed else Exit.BAD_INPUT)
             continue
+        spec = Path(outcome.view.study.root.place.file) if has_index else None
+        status = max(status, tell_warnings(outcome.view.study.warnings, strict, spec))
         own = _status(outcome.view.results, check)
         status = max(status, own)
         if sys.stdout.isatty():

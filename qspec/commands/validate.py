@@ -5,15 +5,16 @@ from pathlib import Path
 
 import click
 
-from qspec.commands.common import Exit, found_specs, paths_argument, set_option, tell
+from qspec.commands.common import Exit, found_specs, paths_argument, set_option, strict_option, tell, tell_warnings
 from qspec.errors import SpecError
 
 
 @click.command()
 @paths_argument
 @set_option
+@strict_option
 @click.option("--only-specs", is_flag=True, help="Skip named files that are plainly not specs, as in a folder.")
-def validate(paths: tuple[Path, ...], settings: tuple[str, ...], only_specs: bool) -> None:
+def validate(paths: tuple[Path, ...], settings: tuple[str, ...], strict: bool, only_specs: bool) -> None:
     """Report every error in the specs, without solving them."""
     from qspec.pipeline import point_faults
     from qspec.spec.discovery import looks_like_spec
@@ -24,10 +25,10 @@ def validate(paths: tuple[Path, ...], settings: tuple[str, ...], only_specs: boo
     for path in filter(looks_like_spec, specs) if only_specs else specs:
         try:
             study = load(from_file(path), settings)
-            if faults := point_faults(study):
+            faults = point_faults(study)
+            status = max(status, tell_warnings(study.warnings, strict, path if len(specs) > 1 else None))
+            if faults:
                 raise SpecError(faults)
-            for warning in study.files.warnings:
-                tell(f"warning: {warning}")
             tell(f"{path}: valid")
         except SpecError as error:
             tell(str(error))

@@ -8,6 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
 from qspec.errors import InputError
+from qspec.warning import Warnings, collecting, warn
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -39,14 +40,17 @@ class _Workers:
         self._executor = self._executor or self._start()
         tasks = [items[first : first + per_task] for first in range(0, len(items), per_task)]
         try:
-            for results in self._executor.map(partial(_each, function), tasks):
+            for results, warnings in self._executor.map(partial(_each, function), tasks):
+                for warning in warnings:
+                    warn(warning.message, warning.place)
                 yield from results
         except Exception as error:  # Each executor has its own, such as for a task that killed several workers.
             raise RuntimeError(f"the workers failed with {type(error).__name__}: {error}") from error
 
 
-def _each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    return [function(item) for item in items]
+def _each(function: Callable[[Item], Result], items: Sequence[Item]) -> tuple[list[Result], Warnings]:
+    with collecting() as warnings:
+        return [function(item) for item in items], warnings
 
 
 _workers: ContextVar[_Workers | None] = ContextVar("workers", default=None)

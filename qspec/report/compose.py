@@ -33,6 +33,7 @@ def compose(view: View, pictures: Sequence[Picture], full_table: str | None) -> 
     """`full_table` is the file beside the report that has every row, if there is one."""
     study, system = view.study, view.problem.system
     blocks: list[Block] = [Heading(study.report.title, 1), Paragraph(Span(headline(view), strong=True), "answer")]
+    blocks += _warnings(view)
     blocks += [Paragraph(text) for text in study.root.setting("description", "").split("\n\n") if text.strip()]
     blocks += [Heading("Model"), *describe(study)]
     if isinstance(system, Network) and len(system.nodes) <= MOST_STATIONS_SHOWN:
@@ -49,6 +50,14 @@ def compose(view: View, pictures: Sequence[Picture], full_table: str | None) -> 
         blocks += [Heading("Legend"), Bullets(legend)]
     origin = (f"Made by qspec {__version__} from inputs with hash ", Span(study.digest, code=True), ".")
     return [*blocks, Paragraph(origin, "footer")]
+
+
+def _warnings(view: View) -> Iterator[Paragraph]:
+    warnings = view.study.warnings
+    for warning in warnings[:_MOST_NOTES]:
+        yield Paragraph((Span("Warning:", strong=True), " ", warning.for_report()), "warning")
+    if len(warnings) > _MOST_NOTES:
+        yield Paragraph(f"'qspec run' prints {counted(len(warnings) - _MOST_NOTES, 'more warning')}.", "warning")
 
 
 def _results(view: View, full_table: str | None) -> Iterator[Block]:

@@ -29,6 +29,7 @@ from qspec.spec.source import Source
 from qspec.spec.study import Points, ReportOptions, Study
 from qspec.spec.sweep import Draft, draft_sweep
 from qspec.spec.units import UnitSurvey
+from qspec.warning import collecting
 
 _NOT_A_FILE_NAME = re.compile(r"[/\\\x00-\x1f\x7f\ud800-\udfff]|^\s*\.|^\s*$|^[A-Za-z]:")
 _LONGEST_NAME = 150
@@ -41,6 +42,11 @@ def load(source: Source, settings: Sequence[str] = ()) -> Study:
     Raises `SpecError` with all faults that concern the whole spec. Faults of single points are reported later, when
     those points are built.
     """
+    with collecting() as raised:
+        return replace(_load(source, settings), raised=raised)
+
+
+def _load(source: Source, settings: Sequence[str]) -> Study:
     context = Context(None, Files(source.folder), list(source.faults))
     root = _checked(source.root, settings, context.faults)
     survey = UnitSurvey(context.files)

@@ -10,6 +10,7 @@ import numpy as np
 
 from qspec import limits
 from qspec.errors import Fault, Place, SpecError
+from qspec.warning import warn
 
 Keys: TypeAlias = tuple[str, ...]
 
@@ -65,6 +66,10 @@ class SpecNode:
 
     def fault(self, message: str) -> Fault:
         return Fault(self.place, f"{self.path}: {message}" if self.path else message)
+
+    def warn(self, message: str) -> None:
+        """Warns that this value was accepted, but is probably not what was meant."""
+        warn(self.fault(message).message, self.place)
 
     def plain(self) -> Any:
         if isinstance(self.value, dict):

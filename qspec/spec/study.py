@@ -18,6 +18,7 @@ from qspec.spec.builders.problem import build
 from qspec.spec.files import Files
 from qspec.spec.nodes import SpecNode
 from qspec.spec.paths import Address, assign
+from qspec.warning import InputWarning, Warnings, collecting
 
 # Enough that NumPy does the work, and few enough that a batch stays in the processor's cache.
 _ROWS_AT_ONCE = 2**17
@@ -44,6 +45,11 @@ class Study:
     searched: tuple[Address, ...] = ()
     digest: str = ""
     rate_units: Mapping[str, str] = field(default_factory=dict)  # The time units of `arrival` and `cost` rates.
+    raised: Warnings = field(default_factory=Warnings)  # In loading it, and in solving it so far.
+
+    @property
+    def warnings(self) -> list[InputWarning]:
+        return list(Warnings([*self.raised, *map(InputWarning, self.files.warnings)]))
 
     @property
     def size(self) -> int:
@@ -142,7 +148,9 @@ class Points:
 
     def build_anew(self) -> Built:
         context = Context(self.study.time_unit, self.study.files)
-        built = build(self.tree(), self.size, self.study.search, context)
+        # A value that a search merely tries is no input to warn about.
+        with collecting(None if self.trial else self.study.raised):
+            built = build(self.tree(), self.size, self.study.search, context)
         if built is None or context.faults:
             raise SpecError(context.faults)
         return Built(*built, context.point_faults, list(dict.fromkeys(context.notes)))

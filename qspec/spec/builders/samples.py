@@ -14,6 +14,7 @@ from qspec.spec.nodes import SpecNode
 from qspec.spec.quantities import SECONDS, QuantityError, unit_named
 from qspec.tables import Table
 from qspec.tables.logs import read_arrivals
+from qspec.warning import warn
 
 _ARRIVAL_ONLY = ("date", "dates", "group")
 
@@ -100,6 +101,8 @@ def service_trace(node: SpecNode, arrivals: SpecNode | None, context: Context) -
 
 def _in_time_unit(found: Observed, values: Floats, context: Context) -> Floats:
     context.notes += found.warnings
+    for warning in found.warnings:
+        warn(f"{found.table.name}: {warning}")
     if found.unusable:
         count, first = len(found.unusable), found.unusable[min(found.unusable)]
         context.notes.append(f"{count:,} of {len(found.table):,} rows can't be used, the first at {first}.")
