@@ -90,7 +90,7 @@ def _json(path: Path) -> pd.DataFrame:
 
 
 def _text(path: Path) -> pd.DataFrame:
-    table = read_table(path, TableOptions(), _ALWAYS_THERE)
+    table = read_table(path, TableOptions(every_row=True), _ALWAYS_THERE)
     return pd.DataFrame({name.removeprefix("'"): _quickly_typed(table.text(name)) for name in table.headers})
 
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from qspec.errors import SpecError
 from qspec.filenames import for_system
 from qspec.spec.nodes import SpecNode
-from qspec.tables import Table, TableError, TableOptions, read_table
+from qspec.tables import STANDARD_INPUT, Table, TableError, TableOptions, read_table
 
 Remembered = TypeVar("Remembered")
 
@@ -37,7 +37,8 @@ class Files:
     def table(self, node: SpecNode, columns: Sequence[str]) -> Table:
         """The table under the node's `file` key, read with the options beside it."""
         path = self.folder / for_system(node["file"].value)
-        options = TableOptions(**{key: node.setting(key) for key in _OPTION_KEYS})
+        path = path.absolute() if path == STANDARD_INPUT else path  # A spec always names a file.
+        options = TableOptions(**{key: node.setting(key) for key in _OPTION_KEYS}, where=where_of(node))
         if path not in self.paths:
             self.paths.append(path)
         with blaming(node["file"]):
@@ -49,6 +50,16 @@ class Files:
         for content in (*(text.encode(errors="replace") for text in texts), *map(Path.read_bytes, self.paths)):
             digest.update(hashlib.sha256(content.replace(b"\r\n", b"\n")).digest())
         return digest.hexdigest()[:12]
+
+
+def where_of(node: SpecNode) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    """The columns under the `where` beside a `file`, each with the texts that it allows."""
+    if not node.states("where"):
+        return ()
+    if "where" in node.dropped or node["where"].dropped:
+        raise SpecError([])  # Its fault is already reported, and reading every row could only add false ones.
+    choices = ((column, one.value if isinstance(one.value, list) else [one]) for column, one in node["where"].items())
+    return tuple((column, tuple(item.text for item in items)) for column, items in choices)
 
 
 @contextmanager

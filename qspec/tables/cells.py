@@ -26,6 +26,20 @@ class Column:
     def cells(self) -> list[str]:
         return self.data.decode().split(END)[:-1]
 
+    def first(self, count: int) -> list[str]:
+        return [cell.decode() for cell in self.data.split(END.encode(), count)[:-1]]
+
+    def distinct(self) -> tuple[list[str], Ints]:
+        """The different cells in order of appearance, and each row's index among them."""
+        cells = self.data.split(END.encode())[:-1]
+        codes = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
+        return [cell.decode() for cell in codes], np.fromiter(map(codes.__getitem__, cells), np.intp, len(cells))
+
+    def only(self, keep: Mask) -> "Column":
+        data = np.frombuffer(self.data, np.uint8)
+        sizes = np.diff(np.flatnonzero(data == 0), prepend=-1)
+        return Column(data[np.repeat(keep, sizes)].tobytes())
+
     def faults(self, bad: Mask, cause: str, example: str) -> dict[int, str]:
         """The same fault for several rows. `cause` has {} for the cell."""
         texts, rows = self.cells() if bad.any() else [], np.flatnonzero(bad).tolist()
@@ -33,13 +47,11 @@ class Column:
 
     def shapes(self) -> Iterator[tuple[str, Ints]]:
         """Each way the cells are written, with every digit as 0, and its rows. Even a long column has few."""
-        shapes = self.data.translate(_DIGITS_TO_ZERO).split(END.encode())[:-1]
-        codes = {shape: code for code, shape in enumerate(dict.fromkeys(shapes))}
-        code_of_row = np.fromiter(map(codes.__getitem__, shapes), np.intp, len(shapes))
+        shapes, code_of_row = Column(self.data.translate(_DIGITS_TO_ZERO)).distinct()
         rows = np.argsort(code_of_row, kind="stable")
         ends = np.cumsum(np.bincount(code_of_row)).tolist()
-        for shape, start, end in zip(codes, [0, *ends], ends, strict=False):
-            yield shape.decode(), rows[start:end]
+        for shape, start, end in zip(shapes, [0, *ends], ends, strict=False):
+            yield shape, rows[start:end]
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,14 @@ from itertools import chain, islice
 
 from qspec.tables.errors import LONGEST_LINE, MOST_CELLS, MOST_ROWS, TableError, check_limit
 from qspec.tables.grid import BLOCK_ROWS, Block, Grid, gather
-from qspec.tables.headers import ROWS_SEARCHED, find_header
+from qspec.tables.headers import ROWS_SEARCHED, blank_header, find_header
 
 _SEPARATORS = ",;\t|"
 _NO_SEPARATOR = "\x1f"
 _MOST_LINES_IN_A_ROW = 200
 
 
-def read_delimited(name: str, data: bytes, separator: str | None, wanted: Sequence[str]) -> Grid:
+def read_delimited(name: str, data: bytes, separator: str | None, wanted: Sequence[str], has_header: bool) -> Grid:
     """`data` is UTF-8."""
     data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
     if data.startswith(b"```"):  # Copied from a chat or a Markdown page.
@@ -33,10 +33,10 @@ def read_delimited(name: str, data: bytes, separator: str | None, wanted: Sequen
         first_rows = list(_careful_rows(iter(top), separator, 1))
         if not any("".join(row).strip() for row, _ in first_rows):
             raise TableError(f"{name}: the file is empty, or its first {ROWS_SEARCHED} lines are; it needs a header")
-        index, _ = find_header([row for row, _ in first_rows], wanted)
-        header, line = first_rows[index]
+        rows = [row for row, _ in first_rows]
+        header, line = first_rows[find_header(rows, wanted)[0]] if has_header else (blank_header(rows, wanted), 0)
         after = line + "".join(header).count("\n")
-        grid = gather(name, header, line, _blocks(chain(top[after:], lines), separator, after + 1))
+        grid = gather(name, header, max(line, 1), _blocks(chain(top[after:], lines), separator, after + 1))
     except csv.Error:
         raise TableError(f"{name}: a cell is past the limit of {csv.field_size_limit():,} characters") from None
     grid.separator = separator

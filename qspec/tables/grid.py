@@ -1,11 +1,11 @@
 """Rows gathered into columns, a block at a time, for text files and workbooks alike."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from qspec.model.batch import Ints
+from qspec.model.batch import Ints, Mask
 from qspec.tables.cells import Column
 from qspec.tables.errors import MOST_CELLS, MOST_COLUMNS, MOST_ROWS, check_limit
 
@@ -25,6 +25,20 @@ class Grid:
     separator: str | None = None
     shown: list[Column] | None = None  # A workbook shows its cells with less detail than it holds.
     warnings: list[str] = field(default_factory=list)
+
+    def only(self, keep: Mask) -> "Grid":
+        """The same table with just those rows."""
+        if keep.all():
+            return self
+        new_index = np.cumsum(keep) - 1
+        return replace(
+            self,
+            columns=[column.only(keep) for column in self.columns],
+            shown=self.shown and [column.only(keep) for column in self.shown],
+            lines=self.lines[keep],
+            lengths=self.lengths[keep],
+            overflowing=[int(new_index[row]) for row in self.overflowing if keep[row]],
+        )
 
 
 def gather(name: str, header: Sequence[str], header_line: int, blocks: Iterable[Block]) -> Grid:

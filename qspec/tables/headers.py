@@ -28,6 +28,12 @@ def name_columns(cells: Sequence[str]) -> list[str]:
     return names
 
 
+def blank_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> list[str]:
+    """For a file without a header. It reaches the last wanted column, which the first rows of a log may lack."""
+    numbers = [int(match[1]) for name in wanted if (match := re.fullmatch("column([0-9]{1,3})", loose(name)))]
+    return [""] * max([*map(len, rows), *numbers], default=0)
+
+
 def find_header(rows: Sequence[Sequence[str]], wanted: Sequence[str]) -> tuple[int, tuple[int, int]]:
     """The header's index among the first rows, and its score: the wanted names it has, then its number of names."""
     keys = {loose(name) for name in wanted}

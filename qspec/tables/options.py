@@ -1,6 +1,6 @@
 """The options that say how to read a file that is ambiguous."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from qspec.tables.errors import TableError, advice, quoted
 
@@ -15,6 +15,9 @@ class TableOptions:
     decimal: str | None = None
     sheet: str | None = None
     dates: str | None = None
+    where: tuple[tuple[str, tuple[str, ...]], ...] = ()  # Columns, each with the values that a row may have there.
+    has_header: bool = True  # Without one, the columns are `column 1`, `column 2` and so on.
+    every_row: bool = False  # For qspec's own results, in which no row is a total to be skipped.
 
     def checked(self, name: str, is_workbook: bool) -> "TableOptions":
         """These options with marks such as `tab` spelled as characters, if they all make sense for the file."""
@@ -30,4 +33,4 @@ class TableOptions:
         if self.dates not in (None, DAY_FIRST, MONTH_FIRST):
             fix = advice("dates", DAY_FIRST, MONTH_FIRST)
             raise TableError(f"{name}: {quoted(str(self.dates))} is not an order of dates; {fix}")
-        return TableOptions(separator, self.encoding, decimal, self.sheet, self.dates)
+        return replace(self, separator=separator, decimal=decimal)

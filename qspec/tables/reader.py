@@ -1,6 +1,7 @@
 """From a path to a table: what kind of file it is, and whether it may be read at all."""
 
 import stat
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from qspec.tables.options import TableOptions
 from qspec.tables.table import Table
 from qspec.tables.workbook import read_workbook
 
+STANDARD_INPUT = Path("-")
 _ZIP = b"PK\x03\x04"
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password; save it as xlsx or CSV, without a password",
@@ -23,20 +25,26 @@ _OTHER_FORMATS = {
 
 def read_table(path: Path, options: TableOptions, wanted: Sequence[str]) -> Table:
     """Reads a CSV, TSV or xlsx file that has the `wanted` columns. Its contents tell which, not its name."""
-    name = path.name or str(path)
-    data = _read_bytes(path)
+    name = "standard input" if path == STANDARD_INPUT else path.name or str(path)
+    data = _read_standard_input(name) if path == STANDARD_INPUT else _read_bytes(path)
+    wanted = [*wanted, *(column for column, _ in options.where)]
     for signature, kind in _OTHER_FORMATS.items():
         if data.startswith(signature):
             raise TableError(f"{name}: this is {kind}")
     options = options.checked(name, is_workbook=data.startswith(_ZIP))
     if data.startswith(_ZIP):
-        grid = read_workbook(name, data, options.sheet, wanted)
+        grid = read_workbook(name, data, options.sheet, wanted, options.has_header)
     else:
         grid = _read_text(name, data, options, wanted)
-    table = Table(name, grid, options)
-    for column in wanted:
-        table.header(column)
-    return table
+    return Table(name, grid, options, wanted)
+
+
+def _read_standard_input(name: str) -> bytes:
+    if sys.stdin is None or sys.stdin.isatty():
+        raise TableError(f"{name}: nothing is piped in; pipe a table to qspec, or name its file in place of '-'")
+    data = sys.stdin.buffer.read(MOST_BYTES + 1)
+    check_limit(name, len(data), MOST_BYTES, "bytes")
+    return data
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -64,7 +72,7 @@ def _read_text(name: str, data: bytes, options: TableOptions, wanted: Sequence[s
         data = decode_as(data, encoding, is_stated=bool(options.encoding)).encode(errors="replace")
     except TableError as error:
         raise TableError(f"{name}: {error}") from None
-    grid = read_delimited(name, data, options.separator, wanted)
+    grid = read_delimited(name, data, options.separator, wanted, options.has_header)
     if not (options.encoding or encoding == WESTERN or encoding.startswith("utf")):
         grid.warnings.append(
             f"{name} is not UTF-8 and was read as {encoding}; to be sure, {advice('encoding', encoding)}"

@@ -1,7 +1,7 @@
 """A table's columns by name, as text, quantities or timestamps."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from qspec.tables.grid import Grid
 from qspec.tables.headers import match_header, name_columns
 from qspec.tables.options import TableOptions
 from qspec.tables.quantities import read_quantities
+from qspec.tables.selection import absent_values, matching_rows, without_header_lines
 
 _TOTAL = re.compile(rb"\0 *(grand total|totale?s?|totaal|sum|summe|gesamt|average):? *\0\Z", re.IGNORECASE)
 
@@ -23,9 +24,8 @@ Read = TypeVar("Read", bound=Cells)
 class Table:
     """A file's non-blank rows, in order. `warnings` lists the assumptions made in the columns read so far."""
 
-    def __init__(self, name: str, grid: Grid, options: TableOptions) -> None:
+    def __init__(self, name: str, grid: Grid, options: TableOptions, wanted: Sequence[str]) -> None:
         self.name = name
-        self.lines = grid.lines
         self.warnings = grid.warnings
         self._grid, self._options = grid, options
         self._positions = {
@@ -35,7 +35,15 @@ class Table:
         }
         self.headers = list(self._positions)
         self._matched = {header: header for header in self.headers}
-        self._misaligned = _misaligned(grid)
+        for column in wanted:
+            self.header(column)
+        if options.has_header and not options.every_row:
+            self._grid = without_header_lines(grid)
+        for column, values in options.where:
+            self._keep_matching(column, values)
+        grid = self._grid
+        self.lines = grid.lines
+        self._misaligned = _misaligned(grid) if options.has_header else _longer_than_most(grid)
         if any(_TOTAL.search(column.data[-30:]) for column in grid.columns[:3]):
             self.warnings.append(f"{name}:{self.lines[-1]}: this looks like a totals row, but is read like any other")
 
@@ -69,6 +77,13 @@ class Table:
         dates = None if date_column is None else self._column(date_column)
         return self._read(name, lambda: read_timestamps(self._column(name), dates, unit, self._grid, self._options))
 
+    def _keep_matching(self, name: str, values: Sequence[str]) -> None:
+        column = (self._grid.shown or self._grid.columns)[self._positions[self.header(name)]]
+        place = f"{self.name} (column {quoted(self.header(name))})"
+        self._grid = self._grid.only(matching_rows(column, values, place))
+        if len(values) > 1 and (absent := absent_values(column, values)):
+            self.warnings.append(f"{place}: no row has {' or '.join(map(quoted, absent))}; check it under `where`")
+
     def _column(self, name: str) -> Column:
         return self._grid.columns[self._positions[self.header(name)]]
 
@@ -82,6 +97,15 @@ class Table:
         cells.refuse(self._misaligned)
         self.warnings += [text for warning in cells.warnings if (text := f"{place}: {warning}") not in self.warnings]
         return cells
+
+
+def _longer_than_most(grid: Grid) -> dict[int, str]:
+    """With no header to go by, a row of a comma-separated file may have been shifted if it is longer than most."""
+    if grid.separator != "," or not len(grid.lengths):
+        return {}
+    usual = int(np.bincount(grid.lengths).argmax())
+    cause = "the row has {} cells, but most have {}; put quotes around any cell that holds ','"
+    return {row: cause.format(grid.lengths[row], usual) for row in np.flatnonzero(grid.lengths > usual).tolist()}
 
 
 def _misaligned(grid: Grid) -> dict[int, str]:

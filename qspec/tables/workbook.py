@@ -32,7 +32,7 @@ _SHOWN_PART = re.compile(f"(?<![^{END}])[^{END}{_HOLDS}]*+{_HOLDS}".encode())
 _HELD_PART = re.compile(f"{_HOLDS}[^{END}]*".encode())
 
 
-def read_workbook(name: str, data: bytes, sheet: str | None, wanted: Sequence[str]) -> Grid:
+def read_workbook(name: str, data: bytes, sheet: str | None, wanted: Sequence[str], has_header: bool) -> Grid:
     import openpyxl
 
     try:
@@ -40,7 +40,9 @@ def read_workbook(name: str, data: bytes, sheet: str | None, wanted: Sequence[st
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # About styles and extensions, which hold no data.
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-            return _read_sheet(name, _choose_sheet(name, book.worksheets, sheet, wanted), wanted)
+            return _read_sheet(
+                name, _choose_sheet(name, book.worksheets, sheet, wanted if has_header else ()), wanted, has_header
+            )
     except TableError:
         raise
     except Exception as error:  # A damaged workbook fails anywhere in zipfile, the XML parser or openpyxl.
@@ -78,16 +80,16 @@ def _choose_sheet(name: str, sheets: list[Any], title: str | None, wanted: Seque
     return visible[scores.index(max(scores))]
 
 
-def _read_sheet(name: str, sheet: Any, wanted: Sequence[str]) -> Grid:
+def _read_sheet(name: str, sheet: Any, wanted: Sequence[str], has_header: bool) -> Grid:
     rows = _rows(name, sheet)
     top = list(islice(rows, ROWS_SEARCHED))
     index, (_, names) = find_header(_shown(top), wanted)
     if not names:
         raise TableError(f"{name}: the sheet {quoted(sheet.title)} is empty; it needs a header and rows")
     # A sheet's cells can't slip out of line, so a remark beside the table is only a column without a name.
-    header = _shown(top)[index]
-    header += [""] * (max(map(len, top[index:])) - len(header))
-    grid = gather(name, header, index + 1, _blocks(chain(top[index + 1 :], rows), index + 2))
+    header, index = (_shown(top)[index], index) if has_header else ([], -1)
+    header += [""] * (max(map(len, top[max(index, 0) :])) - len(header))
+    grid = gather(name, header, max(index + 1, 1), _blocks(chain(top[index + 1 :], rows), index + 2))
     grid.overflowing = []
     grid.shown = [Column(_HELD_PART.sub(b"", column.data)) for column in grid.columns]
     grid.columns = [Column(_SHOWN_PART.sub(b"", column.data)) for column in grid.columns]

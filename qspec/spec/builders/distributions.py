@@ -15,7 +15,7 @@ from qspec.spec.kendall import Process
 from qspec.spec.nodes import SpecNode
 
 _SPREAD = ("scv", "cv", "sd")
-_TABLE = ("file", "column", "unit", "sheet", "separator", "decimal", "encoding")
+_TABLE = ("file", "column", "unit", "where", "sheet", "separator", "decimal", "encoding")
 _BY_MOMENTS: dict[str, type[Distribution]] = {
     "general": model.TwoMoments,
     "gamma": model.Gamma,

@@ -9,7 +9,7 @@ from qspec.model.distributions import Empirical, Sample, Trace
 from qspec.model.metrics import Dimension
 from qspec.spec.builders.context import Context, give_up
 from qspec.spec.builders.shapes import needed
-from qspec.spec.files import Files, blaming
+from qspec.spec.files import Files, blaming, where_of
 from qspec.spec.nodes import SpecNode
 from qspec.spec.quantities import SECONDS, QuantityError, unit_named
 from qspec.tables import Table
@@ -33,7 +33,7 @@ class Observed:
 def observed(node: SpecNode, files: Files, *, timestamps: bool) -> Observed:
     """The durations in the column that the node names, or the inter-arrival times of its timestamps."""
     needed(node, "sampled", "file", "column")
-    key = (timestamps, *((key, child.text) for key, child in node.items()))
+    key = (timestamps, where_of(node), *((key, child.text) for key, child in node.items()))
     return files.once(key, lambda: _interarrival_times(node, files) if timestamps else _durations(node, files))
 
 
@@ -92,11 +92,15 @@ def service_trace(node: SpecNode, arrivals: SpecNode | None, context: Context) -
         context.pointless(node.get(key), "for service times")
     found = observed(node, context.files, timestamps=False)
     values = found.values
-    if arrivals and not arrivals.dropped and all(arrivals.setting(k) == node.setting(k) for k in ("file", "sheet")):
+    if arrivals and not arrivals.dropped and _same_rows(arrivals, node):
         # An arrival whose own time is unusable borrows the next usable row's, so that later ones stay matched.
         rows = observed(arrivals, context.files, timestamps=True).rows
         values = values[np.minimum(np.searchsorted(found.rows, rows), len(values) - 1)] if len(values) else values
     return _sample(Trace, _in_time_unit(found, values, context), node)
+
+
+def _same_rows(one: SpecNode, other: SpecNode) -> bool:
+    return all(one.setting(key) == other.setting(key) for key in ("file", "sheet")) and where_of(one) == where_of(other)
 
 
 def _in_time_unit(found: Observed, values: Floats, context: Context) -> Floats:
