@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from qspec.model.arrivals import MarkovianArrivals
 from qspec.model.batch import Flag, Number
 from qspec.model.distributions import Distribution, Trace, distributions_in
 from qspec.model.network import Network
@@ -18,6 +19,7 @@ class Feature(Enum):
     """Each value completes "it doesn't cover …"."""
 
     GENERAL_ARRIVALS = "non-Poisson arrivals"
+    BURSTY_ARRIVALS = "bursty arrivals (regimes or a MAP)"
     GENERAL_SERVICE = "non-exponential service"
     UNKNOWN_SHAPE = "a distribution given by two moments only"
     TRACE = "a replayed trace"
@@ -62,6 +64,7 @@ def _candidates(problem: Problem[Any]) -> Iterator[tuple[Feature, Flag]]:
     for distribution in distributions_in(problem.system):
         yield Feature.UNKNOWN_SHAPE, distribution.shape_unknown
         yield Feature.TRACE, isinstance(distribution, Trace)
+        yield Feature.BURSTY_ARRIVALS, isinstance(distribution, MarkovianArrivals)
     if isinstance(problem.system, Station):
         yield from _of_station(problem.system)
     elif isinstance(problem.system, Network):

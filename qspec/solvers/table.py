@@ -33,6 +33,8 @@ _TABLE = (
     "renewal.gmc",
     "renewal.ph_ph_c",
     "renewal.g_ph_1",
+    "bursty.map_ph_c",
+    "bursty.map_patience",
     "renewal.two_moments",
     "network.jackson",
     "network.closed",

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from qspec.model.station import Discipline
 
 DISCIPLINES = {one.value: one for one in Discipline} | {"FIFO": Discipline.FCFS, "LIFO": Discipline.LCFS}
+BURSTY_LETTERS = ("MMPP", "MAP")
 COUNT_KEYS = ("servers", "capacity", "population")
 
-_PROCESS = re.compile(r"(?P<letter>M|D|GEO|PH|GI?|[EH])(?:(?<=[EH])_?(?P<order>[1-9][0-9]{0,8}|[A-Z]))?")
+_PROCESS = re.compile(r"(?P<letter>MMPP|MAP|M|D|GEO|PH|GI?|[EH])(?:(?<=[EH])_?(?P<order>[1-9][0-9]{0,8}|[A-Z]))?")
 _BATCH = re.compile(r"(\^?\[X\]|\^X|\^\(X\))$")
 _FORM = "write A/B/c[/K[/N]][/D], like M/M/c or M/G/1/10"
 
@@ -20,7 +21,7 @@ class KendallError(ValueError):
 
 @dataclass(frozen=True)
 class Process:
-    letter: str  # M, D, E, H, PH, G or GEO.
+    letter: str  # M, D, E, H, PH, G, GEO, MMPP or MAP.
     order: int | None = None
 
 
@@ -41,6 +42,8 @@ def parse_kendall(text: str) -> Kendall:
     discipline = DISCIPLINES[parts.pop()] if parts[-1] in DISCIPLINES else None
     if not 3 <= len(parts) <= 5:
         raise KendallError(f"'{text}' is not Kendall notation; {_FORM}")
+    if parts[1] in BURSTY_LETTERS:
+        raise KendallError(f"{parts[1]} describes arrivals, so it comes first; write M, PH or G for the service")
     arrival, batches = _BATCH.subn("", parts[0])
     counts: dict[str, float | str] = {}
     letters: dict[str, str] = {"C": "servers"}
@@ -54,7 +57,9 @@ def parse_kendall(text: str) -> Kendall:
 
 def _process(part: str) -> Process:
     if not (match := _PROCESS.fullmatch(part)):
-        raise KendallError(f"'{part}' is not a distribution's letter; use M, D, Ek (or E3), H2, PH, G or Geo")
+        raise KendallError(
+            f"'{part}' is not a distribution's letter; use M, D, Ek (or E3), H2, PH, G, Geo, MMPP or MAP"
+        )
     order = match["order"] or ""
     return Process("G" if match["letter"] == "GI" else match["letter"], int(order) if order.isdigit() else None)
 

@@ -11,6 +11,7 @@ from qspec.spec.schema import Schema, child_schema, root_schema, types_of
 
 # Alternative ways to give one value. Setting a key removes the others of its group.
 _ALTERNATIVES = ({"mean", "rate"}, {"scv", "cv", "sd"}, {"size", "mean", "pmf"}, {"step", "count"})
+_REGIMES = ("arrival", "regimes")
 
 
 class PathError(ValueError):
@@ -37,7 +38,7 @@ class Address:
 
     @property
     def is_rate_of_distribution(self) -> bool:
-        return self.keys[-1] == "rate" and self.keys[-2] != "retrial"
+        return self.keys[-1] == "rate" and self.keys[-2] != "retrial" and self.keys[-4:-2] != _REGIMES
 
     @property
     def slot(self) -> Keys:
@@ -86,12 +87,14 @@ def _list_entry(address: Address, node: SpecNode, word: str) -> tuple[Address, S
 
 def _take_key(words: list[str], address: Address, node: SpecNode | None, root: SpecNode) -> str:
     section = address.keys[-1] if address.keys and "properties" not in address.schema else ""
-    if section in ("stations", "next", "classes"):
+    if section in ("stations", "next", "classes", "regimes"):
         owner = root.get("classes" if section == "classes" else "stations")
+        noun = "class" if section == "classes" else "station"
+        if _REGIMES in (address.keys[-2:], address.keys[-4:-2]):
+            owner, noun = inherited(root, address.keys if section == "regimes" else address.keys[:-2]), "regime"
         names = [name for name, _ in owner.items()] if owner else []
         length = next((n for n in range(len(words), 0, -1) if ".".join(words[:n]) in names), 0)
         if not length:
-            noun = "class" if section == "classes" else "station"
             raise PathError(f"there is no {noun} '{words[0]}'; {suggest(words[0], names) if names else 'define it'}")
     elif section in ("sweep", "columns") or (address.keys[:1] == ("scenarios",) and address.in_list):
         # These keys are dotted paths themselves.

@@ -4,6 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from qspec.model.arrivals import MarkovianArrivals, Regimes
 from qspec.model.batch import Number
 from qspec.model.distributions import Distribution, Gamma, Sample, Trace, TwoMoments, Uniform
 from qspec.model.metrics import Dimension
@@ -45,9 +46,23 @@ class Amounts(Wording):
         return f"mean {self.time(distribution.mean)} ({self.shape(distribution)})"
 
     def arrivals(self, distribution: Distribution) -> str:
+        if isinstance(distribution, MarkovianArrivals):
+            return self._bursts(distribution)
         shape, rate = self.shape(distribution), self.rate(distribution.rate)
         pattern = {"exponential": "at random", "constant": "evenly spaced"}.get(shape, f"gaps: {shape}")
         return f"{rate} ({pattern})" if rate[0].isdigit() else f"{pattern}, rate {rate}"
+
+    def _bursts(self, arrivals: MarkovianArrivals) -> str:
+        rate = self.rate(arrivals.rate)
+        mean = f"{rate} in the long run" if rate[0].isdigit() else f"long-run rate {rate}"
+        if not isinstance(arrivals, Regimes):
+            return f"{mean} (a Markovian arrival process with {counted(arrivals.order, 'phase')})"
+        regimes = (
+            f"{one.name}: {self.rate(arrivals.rate * one.relative_rate)} for {self.time(one.lasts)} on average, "
+            f"{self.share(one.time_share)} of the time"
+            for one in arrivals.regimes
+        )
+        return f"{mean}, in regimes ({'; '.join(regimes)})"
 
 
 def is_limited(count: Number) -> bool:

@@ -16,6 +16,9 @@ from qspec.spec.study import Study
 
 def facts(study: Study, say: Amounts) -> Iterator[Fact]:
     problem, plan = study.first.problem, study.first.plan
+    demand = study.root.get("demand")
+    if demand and not any(one.name == "demand" for axis in study.axes for one in axis.inputs):
+        yield "Demand", f"{demand.text} of the spec's arrival rates, which the rates above include"
     if problem.transient:
         present = f"a start with {say.amount(problem.transient.start)} present"
         yield "Over time", f"from {'the start' if isinstance(problem.system, Network) else present}"

@@ -65,6 +65,7 @@ SOLVER = Solver(
     supports=frozenset(
         {
             Feature.GENERAL_ARRIVALS,
+            Feature.BURSTY_ARRIVALS,
             Feature.GENERAL_SERVICE,
             Feature.UNKNOWN_SHAPE,
             Feature.TRACE,

@@ -76,6 +76,7 @@ SOLVER = Solver(
     supports=frozenset(
         {
             Feature.GENERAL_ARRIVALS,
+            Feature.BURSTY_ARRIVALS,
             Feature.GENERAL_SERVICE,
             Feature.UNKNOWN_SHAPE,
             Feature.MANY_SERVERS,

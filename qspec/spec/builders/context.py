@@ -39,6 +39,7 @@ class Context:
     point_faults: list[PointFault] = field(default_factory=list)
     unused: list[Fault] = field(default_factory=list)  # Keys without effect: faults unless some variant uses them.
     notes: list[str] = field(default_factory=list)
+    demand: Number = 1.0  # Multiplies every rate of arrivals from outside.
 
     def number(self, node: SpecNode | None, default: Any = None) -> Number:
         if node is None:

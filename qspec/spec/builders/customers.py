@@ -1,5 +1,7 @@
 """Arrival, service and patience times, with the rules of each role. Stations and networks share them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from qspec.model.batch import Flag
@@ -21,7 +23,7 @@ def build_arrival(node: SpecNode, role: Role, context: Context) -> Distribution:
     arrival = build_times(node, role, context)
     message = "a mean of 0 between arrivals is an infinite rate; for no arrivals, write a rate of 0"
     context.forbid(arrival.mean == 0, [pace_node(node)], message)
-    return arrival
+    return replace(arrival, mean=arrival.mean / context.demand)
 
 
 def build_service(node: SpecNode, role: Role, has_arrivals: Flag, context: Context) -> Distribution:

@@ -7,11 +7,12 @@ import numpy as np
 
 from qspec.errors import SpecError
 from qspec.model import distributions as model
+from qspec.model.arrivals import GeneralMap, MarkovianArrivals
 from qspec.model.batch import Flag, Number
 from qspec.model.distributions import Distribution
-from qspec.spec.builders import samples, shapes
+from qspec.spec.builders import bursts, samples, shapes
 from qspec.spec.builders.context import Context, give_up
-from qspec.spec.kendall import Process
+from qspec.spec.kendall import BURSTY_LETTERS, Process
 from qspec.spec.nodes import SpecNode
 
 _SPREAD = ("scv", "cv", "sd")
@@ -34,6 +35,11 @@ _BY_PARAMETERS: dict[str, tuple[Callable[[SpecNode, Context], Distribution], tup
     "phase_type": (shapes.phase_type, ("start", "generator")),
     "empirical": (samples.empirical, ("values", *_TABLE)),
 }
+# Arrival processes whose times depend on each other. A mean or rate beside them scales them.
+_BURSTY: dict[str, tuple[Callable[[SpecNode, Context], Distribution], tuple[str, ...]]] = {
+    "regimes": (bursts.regimes, ("regimes",)),
+    "map": (bursts.general_map, ("dist", "d0", "d1")),
+}
 _OF_LETTER = {"M": "exponential", "GEO": "exponential", "D": "deterministic", "E": "erlang", "H": "hyperexponential"}
 
 
@@ -54,6 +60,14 @@ def build_distribution(node: SpecNode, role: Role, context: Context) -> Distribu
     if family == "trace":
         distribution = _rescaled(_trace(node, role, context), node, context)
         keys: tuple[str, ...] = ("trace",)
+    elif family in _BURSTY:
+        if role.key != "arrival":
+            raise give_up(
+                node, "only arrivals can have regimes or be a map; for a mix of times, see 'hyperexponential'"
+            )
+        build, keys = _BURSTY[family]
+        distribution, mean = build(node, context), mean_of(node, context)
+        distribution = distribution if mean is None else replace(distribution, mean=mean)
     elif family in _BY_PARAMETERS and (family not in _BY_MOMENTS or "probabilities" in node or "means" in node):
         build, keys = _BY_PARAMETERS[family]
         keys = ("dist", "values") if family == "empirical" and "values" in node else ("dist", *keys)
@@ -65,18 +79,22 @@ def build_distribution(node: SpecNode, role: Role, context: Context) -> Distribu
         if key not in (*keys, "mean", "rate"):
             is_listed = family == "empirical" and "values" in node
             why = "beside 'values', which carry their own units" if is_listed else f"for {family} {role.key} times"
-            context.pointless(child, why)
+            context.pointless(child, "beside 'regimes'" if family == "regimes" else why)
     if role.process and role.process.letter != "G":
         shape = [node.get(key) for key in ("dist", *_SPREAD, "stages")]
         message = f"this {family} shape contradicts the notation {role.notation}; change the shape, or write G"
+        if family in _BURSTY:
+            message = f"these bursty arrivals contradict the notation {role.notation}; start it with MAP or G"
         context.forbid(~_fits(distribution, family, role.process), [*shape, node], message)
     return distribution
 
 
 def _family(node: SpecNode, role: Role) -> str:
+    if "regimes" in node:
+        return "regimes"
     if "trace" in node or "dist" in node:
         return "trace" if "trace" in node else str(node["dist"].value)
-    for family, (_, keys) in _BY_PARAMETERS.items():
+    for family, (_, keys) in (_BY_PARAMETERS | _BURSTY).items():
         if any(key in node for key in keys):
             return family
     letter = role.process.letter if role.process else ""
@@ -84,6 +102,8 @@ def _family(node: SpecNode, role: Role) -> str:
         return "erlang"
     if letter in _OF_LETTER:
         return _OF_LETTER[letter]
+    if letter in BURSTY_LETTERS:
+        return "regimes" if letter == "MMPP" else "map"
     if letter == "PH":
         return "phase_type"
     return "general" if letter == "G" or any(key in node for key in _SPREAD) else "exponential"
@@ -182,6 +202,11 @@ def _impossible_scv(distribution: Distribution, family: str) -> tuple[Flag, str]
 def _fits(distribution: Distribution, family: str, process: Process) -> Flag:
     if family == "trace":
         return np.False_
+    if isinstance(distribution, MarkovianArrivals) or process.letter in BURSTY_LETTERS:
+        is_modulated = not isinstance(distribution, GeneralMap) or not np.any(
+            distribution.unit_d1 - np.diag(np.diag(distribution.unit_d1))
+        )
+        return np.bool_(family in _BURSTY and (process.letter == "MAP" or (process.letter == "MMPP" and is_modulated)))
     if process.letter in ("M", "GEO"):
         return distribution.is_exponential
     if process.letter == "D":

@@ -18,7 +18,7 @@ from qspec.spec.builders.service_centre import KendallValues, build_service_cent
 from qspec.spec.kendall import DISCIPLINES
 from qspec.spec.nodes import SpecNode
 
-NETWORK_KEYS = ("arrival", "population", "reference", "blocking", "classes")
+NETWORK_KEYS = ("arrival", "demand", "population", "reference", "blocking", "classes")
 
 
 def build_network(root: SpecNode, context: Context) -> Network:
@@ -42,6 +42,10 @@ def build_network(root: SpecNode, context: Context) -> Network:
             context.fail(node, f"station '{name}' is unreachable; {fix}")
     if not any(chain.is_closed for chain in network.chains):
         context.pointless(root.get("reference"), "in an open network")
+    if all(chain.is_closed for chain in network.chains):
+        context.pointless(
+            root.get("demand"), "in a closed network, where 'population' sets the load and nobody arrives"
+        )
     _check_blocking(network, root, context)
     _check_batches(network, root, context)
     check_populations(network, root, context)

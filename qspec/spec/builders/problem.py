@@ -75,6 +75,7 @@ def _system(root: SpecNode, context: Context) -> AnySystem:
         raise SpecError([])
     builder, keys, where = MODELS[kinds[0]]
     context.only(root, root_schema(), (*kinds, *keys, *_ANY_MODEL), where)
+    context.demand = context.number(root.get("demand"), 1)
     return builder(root, context)
 
 

@@ -6,6 +6,7 @@ from functools import reduce
 import numpy as np
 
 from qspec.errors import SpecError
+from qspec.model.arrivals import MarkovianArrivals
 from qspec.model.distributions import Distribution, Trace, exponential
 from qspec.model.station import ZERO, Discipline, Station, Stream
 from qspec.spec.builders.context import Context
@@ -17,7 +18,7 @@ from qspec.spec.builders.service_centre import SERVICE_CENTRE_KEYS, KendallValue
 from qspec.spec.kendall import Kendall
 from qspec.spec.nodes import SpecNode
 
-STATION_KEYS = (*SERVICE_CENTRE_KEYS, "arrival", "service", "population", "frame", "classes", "preemptive")
+STATION_KEYS = (*SERVICE_CENTRE_KEYS, "arrival", "demand", "service", "population", "frame", "classes", "preemptive")
 # A probability of 1 may come out of unit conversion a rounding error above it.
 _CERTAIN = 1 + 1e-14
 
@@ -97,6 +98,9 @@ def _check_combination(root: SpecNode, station: Station, context: Context) -> No
     if station.discipline is Discipline.PS and ranked:
         context.fail(ranked[0], "PS serves everyone at once, so nobody goes first; delete the priorities, or PS")
     is_replayed = any(isinstance(stream.arrival, Trace) for stream in station.streams)
+    if any(isinstance(stream.arrival, MarkovianArrivals) for stream in station.streams):
+        message = "bursty arrivals come from outside, and not from a finite population; delete one of the two"
+        context.forbid(station.population < np.inf, population, message)
     if station.batch or is_replayed:
         message = "a finite population sends customers one by one; delete it, or the batch or trace"
         context.forbid(station.population < np.inf, population, message)

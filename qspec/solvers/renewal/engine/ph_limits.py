@@ -14,7 +14,7 @@ from qspec.solvers.renewal.engine.ph_waits import MOST_DENSE_STATES
 from qspec.solvers.solver import WAIT_DISTRIBUTION, Objection
 
 # A few seconds, counted in the floating-point operations of matrix products. Other work is converted to these.
-_MOST_WORK = 3e11
+MOST_WORK = 3e11
 _WORK_PER_LEVEL = 1e7
 _WORK_PER_EVENT = 6e5
 _WORK_PER_SPARSE_ENTRY = 60
@@ -31,7 +31,7 @@ def size_objections(problem: Problem[Station]) -> Iterator[Objection]:
     if not np.any(phase_type):
         return
     places, imbalance = station.capacity - station.servers, np.abs(1 - station.offered_load / station.servers)
-    limited, states = places < np.inf, _server_states(station)
+    limited, states = places < np.inf, server_states(station.servers, station.service.phases)
     # The longest queue that matters. The probabilities fall off at about the rate that they do in heavy traffic.
     reach = 20 * (1 + station.arrival.scv + station.service.scv) / np.maximum(imbalance, 1e-10)
     # A finite queue takes up to two doublings for each binary digit of its length.
@@ -49,10 +49,8 @@ def size_objections(problem: Problem[Station]) -> Iterator[Objection]:
     )
     if problem.required & WAIT_DISTRIBUTION:
         depth = np.where(station.offered_load < station.servers, np.minimum(places, reach), places)
-        chain = np.where(limited, depth * states, states)
-        sparse = limited & (chain > MOST_DENSE_STATES)
-        work = np.where(sparse, _sparse_wait_work(station, states, depth), _dense_wait_work(station, chain, depth))
-        large = np.greater(work, _MOST_WORK) | limited & (places * states * station.arrival.phases > _MOST_CELLS)
+        work = np.where(limited, finite_wait_work(station, states, depth), _dense_wait_work(station, states, depth))
+        large = np.greater(work, MOST_WORK) | limited & (places * states * station.arrival.phases > _MOST_CELLS)
         yield Objection(
             phase_type & fits & large,
             "the distribution of waits with this many places and stages: it is too large for a quick answer",
@@ -60,10 +58,9 @@ def size_objections(problem: Problem[Station]) -> Iterator[Objection]:
         )
 
 
-def _server_states(station: Station) -> Number:
+def server_states(servers: Number, phases: Number) -> Number:
     """The number of ways to place the servers in the phases of service."""
     log_gamma = np.vectorize(lgamma, otypes=[float])
-    servers, phases = station.servers, station.service.phases
     return np.exp(log_gamma(servers + phases) - log_gamma(servers + 1) - log_gamma(phases))
 
 
@@ -78,7 +75,14 @@ def _chain_fits(station: Station, states: Number, doublings: Number) -> Flag:
     # Each level without a queue, and each doubling of a finite queue, keeps its matrices to the end.
     kept = downward_states**2 * servers / (2 * phases - 1)
     kept = kept + (station.capacity < np.inf) * doublings * (downward_states + states) * (downward_states + 2 * states)
-    return (work <= _MOST_WORK) & (kept <= _MOST_KEPT_CELLS)
+    return (work <= MOST_WORK) & (kept <= _MOST_KEPT_CELLS)
+
+
+def finite_wait_work(station: Station, states: Number, depth: Number) -> Number:
+    """The work for the distribution of waits behind up to `depth` customers."""
+    chain = depth * states
+    sparse = chain > MOST_DENSE_STATES
+    return np.where(sparse, _sparse_wait_work(station, states, depth), _dense_wait_work(station, chain, depth))
 
 
 def _dense_wait_work(station: Station, chain: Number, depth: Number) -> Number:

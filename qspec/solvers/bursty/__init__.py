@@ -1,0 +1,1 @@
+"""Exact solvers for Markovian arrival processes."""
