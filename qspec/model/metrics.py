@@ -30,7 +30,7 @@ CATALOGUE = {
     name: Metric(name, dimension, label, meaning)
     for name, dimension, label, meaning in (
         ("staff", _NUMBER, "staff", "people to schedule: servers / (1 − shrinkage)"),
-        ("cost", _RATE, "cost", "cost per time unit of servers, waiting and lost customers"),
+        ("cost", _RATE, "cost", "cost per time unit of servers, staff, waiting and lost customers"),
         ("visits", _NUMBER, "visits", "visits to the station per customer, or per cycle of a closed network"),
         ("offered_load", _NUMBER, "offered load", "work offered, in Erlangs"),
         ("utilization", _SHARE, "utilization", "mean share of servers serving"),
@@ -45,6 +45,7 @@ CATALOGUE = {
         ("response_time", _TIME, "response time", "cycle time, less the time at the reference station if a delay"),
         ("p_wait", _SHARE, "chance of waiting", "share of those who join that wait at all"),
         ("p_block", _SHARE, "share blocked", "share of all arrivals turned away by a full system"),
+        ("p_busy", _SHARE, "share of busy signals", "share of attempts, first or repeated, that find the station full"),
         ("p_balk", _SHARE, "share balking", "share of all arrivals that choose not to join"),
         ("p_abandon", _SHARE, "share abandoning", "share of all arrivals that give up waiting"),
         ("service_level", _SHARE, "service level", "share of all arrivals that start service in time"),

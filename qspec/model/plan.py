@@ -35,6 +35,7 @@ class Costs:
     server: Number
     waiting: Number
     lost: Number
+    staff: Number
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Staff from servers, and the cost of servers, waiting and lost customers."""
+"""Staff from servers, and the cost of servers, staff, waiting and lost customers."""
 
 from typing import Any
 
@@ -34,14 +34,18 @@ def add_cost(solution: Solution, problem: Problem[Any], plan: Plan) -> None:
     """Adds each station's cost, and their sum. Half-widths are summed too, which overstates the interval."""
     if plan.costs is None:
         return
-    server, waiting, lost = (problem.spread(one)[:, None] for one in vars(plan.costs).values())
+    costs = plan.costs
+    server, staff, waiting, lost = (
+        problem.spread(one)[:, None] for one in (costs.server, costs.staff, costs.waiting, costs.lost)
+    )
     for part, servers in _servers_by_part(problem).items():
         rows = {name: column[:, part :: len(problem.parts)] for name, column in solution.metrics.items()}
         if "Lq" not in rows:
             continue
         share, share_width = (sum(np.nan_to_num(rows.get(name + end, 0)) for name in _LOSSES) for end in ("", "_ci"))
         arrivals = _arrival_rate(problem, rows, share)
-        cost = server * servers[:, None] + times(waiting, rows["Lq"]) + times(lost * share, arrivals)
+        paid = np.nan_to_num(rows["staff"]) if "staff" in rows else servers[:, None]
+        cost = server * servers[:, None] + staff * paid + times(waiting, rows["Lq"]) + times(lost * share, arrivals)
         _set(solution, problem, "cost", part, cost)
         if "Lq_ci" in rows:
             _set(solution, problem, "cost_ci", part, waiting * rows["Lq_ci"] + times(lost * share_width, arrivals))

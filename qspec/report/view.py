@@ -20,7 +20,7 @@ from qspec.results.rows import POINT, Rows
 
 # A table longer than `_MOST_ROWS` is thinned along each axis, to about `_THINNED_ROWS`.
 _MOST_ROWS, _THINNED_ROWS = 120_000, 25_000
-_LOSSES = ("p_abandon", "p_block", "p_balk")
+_LOSSES = ("p_abandon", "p_busy", "p_block", "p_balk")
 
 
 def with_numbers(rows: Rows) -> Mask:

@@ -8,6 +8,7 @@ from typing import Any
 from jsonschema import Draft202012Validator, ValidationError
 
 from qspec.errors import Fault, closest, suggest
+from qspec.spec.commas import warn_of_split_numbers
 from qspec.spec.kendall import KendallError, parse_kendall
 from qspec.spec.kinds import pace_key, read_quantity
 from qspec.spec.nodes import SpecNode, child_path
@@ -79,6 +80,7 @@ def _normalised(node: SpecNode, schema: Schema) -> SpecNode:
         kept = ((key, child) for key, child in node.items() if (key, child.value) != ("service", None))
         return replace(node, value={key: _normalised(child, child_schema(schema, key) or {}) for key, child in kept})
     if isinstance(node.value, list):
+        warn_of_split_numbers(node.value)
         return replace(node, value=[_normalised(item, schema.get("items", {})) for item in node.value])
     for choice in schema.get("enum", ()):
         if _loosely(node.text) == _loosely(str(choice)):
@@ -133,6 +135,9 @@ def _messages(error: ValidationError, node: SpecNode) -> Iterator[str]:
         yield f"'{node.text or '…'}' is not a choice here; {suggest(node.text, map(str, wanted))}"
     elif error.validator == "type":
         words = " or ".join(_TYPE_WORDS[name] for name in types_of(schema) if name in _TYPE_WORDS)
+        if isinstance(node.value, list) and _can_be_swept(node, schema):
+            yield f"takes one value; to try each of these, list them under 'sweep': 'sweep: {{{node.path}: […]}}'"
+            return
         yield f"must be {words}. {schema.get('description', '')}".strip()
     elif error.validator in ("minItems", "minProperties"):
         yield "is empty; fill it in, or delete the key"
@@ -140,6 +145,11 @@ def _messages(error: ValidationError, node: SpecNode) -> Iterator[str]:
         yield f"is past the limit of {wanted} entries; shorten it"
     else:
         yield f"can't read '{node.text}'. {schema['description']}"
+
+
+def _can_be_swept(node: SpecNode, schema: Schema) -> bool:
+    is_value = "x-quantity" in schema or "x-short-form" in schema or schema.get("format") == "kendall"
+    return is_value and not node.path.startswith(("sweep", "scenarios", "solve", "measure.percentiles", "transient"))
 
 
 def _read(node: SpecNode, schema: Schema, faulty: set[int], faults: list[Fault]) -> SpecNode | None:

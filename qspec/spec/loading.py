@@ -29,7 +29,7 @@ from qspec.spec.source import Source
 from qspec.spec.study import Points, ReportOptions, Study
 from qspec.spec.sweep import Draft, draft_sweep
 from qspec.spec.units import UnitSurvey
-from qspec.warning import collecting
+from qspec.warning import collecting, warn
 
 _NOT_A_FILE_NAME = re.compile(r"[/\\\x00-\x1f\x7f\ud800-\udfff]|^\s*\.|^\s*$|^[A-Za-z]:")
 _LONGEST_NAME = 150
@@ -157,6 +157,7 @@ def _check_structures(study: Study, context: Context) -> None:
         message = f"{count:,} combinations of values that aren't numbers are past the limit of {limits.STRUCTURES:,}"
         raise give_up(blamed, f"{message}; sweep fewer")
     unused: set[Fault] | None = None
+    without_effect: list[list[Fault]] = []
     rows = columns = 1
     samples = [[_sample(axis.positions_of(variant)) for variant in range(len(axis.variants))] for axis in study.axes]
     for chosen in itertools.product(*samples):
@@ -166,7 +167,11 @@ def _check_structures(study: Study, context: Context) -> None:
         if built := build(points.tree(), size, study.search, own):
             rows, columns = max(rows, built[0].rows_per_point), max(columns, built[0].measure.column_count)
         unused = set(own.unused) if unused is None else unused & set(own.unused)
+        without_effect.append(own.without_effect)
     context.faults += unused or ()
+    for doubt in without_effect[0] if without_effect else ():
+        if all(doubt in others for others in without_effect):
+            warn(doubt.message, doubt.place)
     if study.size * rows > limits.ROWS:
         raise give_up(blamed, f"{study.size * rows:,} rows are past the limit of {limits.ROWS:,}; sweep fewer values")
     if study.size * rows * columns > limits.MEASURED_CELLS:

@@ -17,6 +17,8 @@ def test_general_service_matches_the_chain():
     orbit, busy = chain.mean(lambda state: state[0]), chain.mean(lambda state: state[1] is not None)
     found = row("M/PH/1", 0.9, STAGED, retrial={"rate": 0.5})
     assert_matches(found, {"orbit": orbit, "Lq": orbit, "L": orbit + busy, "Wq": orbit / 0.9, "p_wait": busy})
+    failing = chain.mean(lambda state: (state[1] is not None) * (0.9 + 0.5 * state[0]))
+    assert_matches(found, {"p_busy": failing / (0.9 + 0.5 * orbit)})
 
 
 @pytest.mark.parametrize(
@@ -41,7 +43,8 @@ def test_everything_matches_the_chain(servers, capacity, rate, join, rejoin):
     expected |= {"L": chain.mean(sum), "Lq": chain.mean(sum) - served, "orbit": chain.mean(lambda state: state[1])}
     expected |= {"throughput": served, "p_block": blocked, "p_abandon": 1 - blocked - served / rate}
     expected |= {"W": chain.mean(sum) / (rate * (1 - blocked)), "p_wait": 1 - at_once / (1 - blocked)}
-    assert_matches(found, expected)
+    failing = chain.mean(lambda state: (state[0] == capacity) * (rate + 0.6 * state[1]))
+    assert_matches(found, expected | {"p_busy": failing / (rate + 0.6 * expected["orbit"])})
 
 
 @pytest.mark.parametrize(("load", "retry"), [(0.999, 2), (0.5, 1e-3), (1e-6, 1e4)])

@@ -37,4 +37,5 @@ def test_retrials_in_frames():
                 steps[origin, states.index((1, min(left + now, 59)))] += 0.25 * chance
     orbit = np.linalg.matrix_power(steps, 4096)[0] @ [orbit for _, orbit in states]
     spec = station("Geo/Geo/1", 0.25, service={"mean": 2}, frame=1, retrial={"rate": 0.3})
-    assert_agrees(simulate_row(spec), {"orbit": orbit, "utilization": 0.5})
+    failing = 0.3 * orbit / (0.25 + 0.3 * orbit)  # Each customer has one attempt that succeeds.
+    assert_agrees(simulate_row(spec), {"orbit": orbit, "utilization": 0.5, "p_busy": failing})

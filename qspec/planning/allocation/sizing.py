@@ -21,7 +21,7 @@ from qspec.spec.study import Points
 _ROWS_AT_ONCE = 2**17
 _RISE_WITH_SERVERS = {"service_level", "service_level_served", "throughput"}
 _FALL_WITH_SERVERS = {"L", "Lq", "W", "Wq", "response_time", "utilization", "p_wait", "p_block", "p_abandon"}
-_FALL_WITH_SERVERS |= {metrics.W_PERCENTILES, metrics.WQ_PERCENTILES}
+_FALL_WITH_SERVERS |= {"p_busy", metrics.W_PERCENTILES, metrics.WQ_PERCENTILES}
 
 # The columns of a rank, most important first. Lower is better. The shortfall is 0 where all targets are met, and the
 # price is the servers in total or the cost.
@@ -50,7 +50,8 @@ class Sizing:
         self.is_closed = any(chain.is_closed for chain in self.network.chains)
         self.is_lossy = any(node.patience or np.any(node.capacity < np.inf) for node in self.network.nodes)
         costs = built.plan.costs if search.minimize_cost else None
-        self.server_price = self.problem.spread(costs.server if costs else 1)
+        # Under shrinkage a server costs more than this, but each takes one person at least, and a lower bound will do.
+        self.server_price = self.problem.spread(costs.server + costs.staff if costs else 1)
 
         index = {f"stations.{node.name}.servers": index for index, node in enumerate(self.network.nodes)}
         self.nodes = [self.network.nodes[index[column]] for column in search.columns]

@@ -19,7 +19,8 @@ def facts(centre: ServiceCentre, say: Amounts) -> Iterator[Fact]:
         yield "Balking", f"on finding n = 0, 1, 2… present, the probability of joining is {joining}"
     if retrial := centre.retrial:
         first = f"of those who find it full, {say.share(retrial.join)} retry at {say.rate(retrial.rate)}"
-        yield "Retrials", f"{first}, and {say.share(retrial.rejoin)} go on after each failure"
+        shares = "p_busy counts every attempt that finds it full, and p_block only first attempts that are lost at once"
+        yield "Retrials", f"{first}, and {say.share(retrial.rejoin)} go on after each failure; {shares}"
     if centre.vacation:
         yield "Vacations", _vacation(centre.vacation, place, say)
     if lines := centre.lines:

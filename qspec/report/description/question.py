@@ -38,6 +38,7 @@ def facts(study: Study, say: Amounts) -> Iterator[Fact]:
 def _costs(costs: Costs, say: Amounts) -> str:
     priced = (
         (costs.server, Dimension.RATE, "a server"),
+        (costs.staff, Dimension.RATE, "a person paid"),
         (costs.waiting, Dimension.RATE, "a customer in line"),
         (costs.lost, Dimension.NUMBER, "a customer lost"),
     )

@@ -72,6 +72,7 @@ def zero_count_bounds(flat: FlatNetwork, totals: Columns, values: Columns, trial
         "Lq": of_time * can_wait,
         "throughput": np.nan_to_num(if_nobody_seen / mean_service(flat), posinf=0),
         "p_balk": of_customers,
+        "p_busy": of_customers,
         "p_block": of_customers * can_be_blocked,
         "p_abandon": of_customers * can_wait * _holds(flat, "can_abandon"),
         "service_level": of_customers * can_miss,

@@ -21,7 +21,7 @@ def solve(problem: Problem[Station]) -> Solution:
     station, measure = problem.system, problem.measure
     zeros = ["offered_load", "utilization", "throughput", "L", *measure.state_columns[1:]]
     zeros += ["p_balk"] * bool(station.balking) + ["Wq_served"] * bool(station.patience)
-    zeros += ["p_abandon"] * bool(station.patience or station.retrial) + ["orbit"] * bool(station.retrial)
+    zeros += ["p_abandon"] * bool(station.patience or station.retrial) + ["orbit", "p_busy"] * bool(station.retrial)
     ones = ["p_empty", *measure.state_columns[:1]]
     if measure.within is not None:
         ones += ["service_level"] + ["service_level_served"] * bool(station.patience)

@@ -39,7 +39,7 @@ def solve(problem: Problem[Station]) -> Solution:
     if station.balking:
         solution.set({"p_balk": 1 - _joining_probability(station)})
     if station.retrial:
-        solution.set({"orbit": solution["L"]})
+        solution.set({"orbit": solution["L"], "p_busy": 1.0})
     # Under LCFS and PS some arrivals still start soon, and this solver can't tell how many.
     if station.discipline in (Discipline.LCFS, Discipline.PS) and measure.within is not None:
         solution.set({"service_level": np.nan})

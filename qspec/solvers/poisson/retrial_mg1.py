@@ -37,7 +37,9 @@ def _solve(problem: Problem[Station]) -> Solution:
     gathered = np.where(station.service.is_exponential, emptier, np.nan)[()]
     solution = solve_means(problem, IdlePeriod(wait=load / (retrial.rate * spare_servers(load, 1)), gathered=gathered))
     solution.set({"busy_period": np.nan}, np.broadcast_to(np.isinf(gathered) & is_stable(station), problem.size))
-    return solution.set({"orbit": solution["Lq"], "p_block": 0.0, "p_abandon": 0.0})
+    # Every customer makes exactly one attempt that succeeds, so the retries are as many as the attempts that fail.
+    p_busy = 1 / (1 + station.arrival.rate / (retrial.rate * solution["Lq"][:, 0]))
+    return solution.set({"orbit": solution["Lq"], "p_busy": p_busy, "p_block": 0.0, "p_abandon": 0.0})
 
 
 SOLVER = Solver(

@@ -84,7 +84,7 @@ def _solve_point(problem: Problem[Station]) -> Solution:
     if _is_overloaded(station, retrial):
         mark_overloaded(solution, problem, 0, station.offered_load * retrial.join)
         limits = {"orbit": np.inf, "throughput": servers * service_rate, "p_block": 1 - retrial.join, "p_abandon": 0}
-        return solution.set(limits)
+        return solution.set(limits | {"p_busy": 1.0})
     chain = OrbitChain(rate, service_rate, servers, capacity, retrial.rate, retrial.join, retrial.rejoin)
     steady = chain.solve(_least_levels(station, retrial))
 
@@ -103,6 +103,7 @@ def _solve_point(problem: Problem[Station]) -> Solution:
             "orbit": orbit,
             "p_wait": (steady.inside[servers:-1].sum() + retrial.join * full) / joining,
             "p_block": (1 - retrial.join) * full,
+            "p_busy": (rate * full + retrial.rate * steady.orbit[-1]) / (rate + retrial.rate * orbit),
             "p_abandon": (1 - retrial.rejoin) * retrial.rate * steady.orbit[-1] / rate,
             "p_empty": steady.present[0],
             "busy_period": finite(steady.present[1:].sum() / steady.present[0]) / rate,

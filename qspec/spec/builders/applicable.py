@@ -39,6 +39,7 @@ def lacking(name: str, system: AnySystem, root: SpecNode, station: str | None = 
             "Wq_served": (impatient, "'patience'"),
             "service_level_served": (impatient, "'patience'"),
             "orbit": (any(one.states("retrial") for one in judged), f"'retrial'{there}"),
+            "p_busy": (any(one.states("retrial") for one in judged), f"'retrial'{there} (without it, see p_block)"),
             "visits": (network, "a network"),
             "response_time": (network and any(chain.is_closed for chain in network.chains), "a closed network"),
         }

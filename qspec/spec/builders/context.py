@@ -38,6 +38,7 @@ class Context:
     faults: list[Fault] = field(default_factory=list)
     point_faults: list[PointFault] = field(default_factory=list)
     unused: list[Fault] = field(default_factory=list)  # Keys without effect: faults unless some variant uses them.
+    without_effect: list[Fault] = field(default_factory=list)  # The same, but they only draw warnings.
     notes: list[str] = field(default_factory=list)
     demand: Number = 1.0  # Multiplies every rate of arrivals from outside.
 

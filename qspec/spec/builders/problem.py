@@ -1,7 +1,7 @@
 """The problem and the plan that a checked tree describes."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from qspec.model.targets import Target
 from qspec.spec.builders.chains import build_birth_death, build_little
 from qspec.spec.builders.context import Context, give_up
 from qspec.spec.builders.network import NETWORK_KEYS, build_network
+from qspec.spec.builders.no_effect import keys_without_effect
 from qspec.spec.builders.station import STATION_KEYS, build_station
 from qspec.spec.builders.targets import build_target, check_reported
 from qspec.spec.nodes import SpecNode
@@ -55,6 +56,7 @@ def build(root: SpecNode, size: int, search: Search | None, context: Context) ->
         _check_over_time(root, system, context)
         _check_cheapest(root, search, context)
         _check_allocation(root, search, context)
+        context.without_effect += keys_without_effect(root, system)
         plan = Plan(targets, search, context.number(root.get("shrinkage")), _costs(root, system, context))
     solved = tuple(target for target in targets if target.metric not in _PLANNED)
     problem = replace(problem, measure=measuring(problem.measure, solved), targets=solved)
@@ -131,9 +133,12 @@ def _check_over_time(root: SpecNode, system: AnySystem, context: Context) -> Non
 
 def _check_cheapest(root: SpecNode, search: Search | None, context: Context) -> None:
     if search and search.minimize_cost and search.variable == "servers" and "costs" in root:
-        is_free = not root["costs"].dropped and context.number(root.get("costs", "server"), 0) == 0
-        message = "servers that cost nothing have no cheapest number; give 'costs.server' a value above 0"
-        context.forbid(is_free, [root.get("costs", "server"), root["costs"]], message)
+        prices = [root.get("costs", key) for key in ("server", "staff")]
+        is_free = not root["costs"].dropped and sum(context.number(price, 0) for price in prices) == 0
+        message = (
+            "servers that cost nothing have no cheapest number; give 'costs.server' or 'costs.staff' a value above 0"
+        )
+        context.forbid(is_free, [*prices, root["costs"]], message)
 
 
 def _check_allocation(root: SpecNode, search: Search | None, context: Context) -> None:
@@ -152,8 +157,12 @@ def _simulation(node: SpecNode, context: Context) -> SimulationSettings:
 
 def _costs(root: SpecNode, system: AnySystem, context: Context) -> Costs | None:
     if isinstance(system, Station | BirthDeath):
-        for node in (root.get("shrinkage"), root.get("costs", "server")):
+        for node in (root.get("shrinkage"), root.get("costs", "server"), root.get("costs", "staff")):
             if np.all(system.servers == np.inf):
                 context.pointless(node, "with infinitely many servers")
     node = root.get("costs")
-    return Costs(*(context.number(node.get(key), 0) for key in ("server", "waiting", "lost"))) if node else None
+    if node is None:
+        return None
+    if "server" in node and not node.states("staff") and np.any(context.number(root.get("shrinkage"), 0) > 0):
+        node["server"].warn("prices only those serving, not all who are paid under 'shrinkage'; use 'costs.staff'")
+    return Costs(**{field.name: context.number(node.get(field.name), 0) for field in fields(Costs)})

@@ -6,8 +6,10 @@ from typing import Any, cast
 
 from qspec.errors import suggest
 from qspec.model import metrics
+from qspec.model.batch import parts
 from qspec.model.metrics import Dimension
 from qspec.model.problem import ALL, Problem
+from qspec.model.station import ServiceCentre
 from qspec.model.targets import Comparison, Target
 from qspec.spec.builders.applicable import FOR_INFORMATION, lacking
 from qspec.spec.builders.context import Context, give_up
@@ -24,6 +26,13 @@ _SCOPES = (
 )
 _EXAMPLES = {metrics.WQ_PERCENTILES: "Wq_p95", metrics.W_PERCENTILES: "W_p95", metrics.STATES: "p0"}
 _MOST_STATES = 10_000
+# `p99` is the chance of 99 in the system, but dashboards use that name for a percentile of latency.
+_LIKE_A_PERCENTILE = re.compile(r"(?:^|\.)([pP]([1-9][0-9](?:\.[0-9]+)?|9{3,5}))$")
+_USUAL_PERCENTILES = {"p50", "p75", "p80", "p85", "p90", "p95", "p98", "p99", "p999", "p9999"}
+_OTHER_NAMES = {"occupancy": "utilization"}
+_HIGHER_IS_BETTER = {"service_level", "service_level_served"}
+_LOWER_IS_BETTER = {"W", "Wq", "Wq_served", "response_time", "p_block", "p_busy", "p_balk", "p_abandon"}
+_LOWER_IS_BETTER |= {metrics.W_PERCENTILES, metrics.WQ_PERCENTILES}
 
 
 def named_metric(name: str, node: SpecNode) -> metrics.Metric:
@@ -32,7 +41,7 @@ def named_metric(name: str, node: SpecNode) -> metrics.Metric:
     found = metrics.metric(metrics.member(family, float(number)) if number else name)
     if found is None or "<" in name:
         known = [_EXAMPLES.get(name, name) for name in metrics.CATALOGUE]
-        raise give_up(node, f"'{name}' is not a metric; {suggest(name, known)}")
+        raise give_up(node, f"'{name}' is not a metric; {suggest(_OTHER_NAMES.get(name.lower(), name), known)}")
     if family == metrics.STATES and float(number) > _MOST_STATES:
         raise give_up(node, f"'{name}' is past the limit of {_MOST_STATES:,} states")
     if number and family != metrics.STATES and not 1 <= float(number) < 100:
@@ -45,6 +54,9 @@ def split_target(node: SpecNode) -> tuple[str, metrics.Metric, Comparison, SpecN
     match = _TARGET.fullmatch(node.text.strip().replace("≤", "<=").replace("≥", ">="))
     if match is None:
         raise give_up(node, f"can't read '{node.text}'; write a metric, one of <= >= < >, and a value: 'Wq <= 30 s'")
+    like_percentile = _LIKE_A_PERCENTILE.search(match["subject"])
+    if like_percentile and not (like_percentile[1][0] == "p" and like_percentile[2].isdigit()):
+        raise give_up(node, f"'{like_percentile[1]}' is not a metric; {_percentile_hint(like_percentile[2])}")
     name = cast(re.Match[str], _METRIC.search(match["subject"]))
     metric = named_metric(name[1], node)
     if metric.name.endswith("_ci"):
@@ -54,8 +66,35 @@ def split_target(node: SpecNode) -> tuple[str, metrics.Metric, Comparison, SpecN
     try:
         bound = SpecNode(read_quantity(match["bound"], schema), node.place, node.path, match["bound"])
     except QuantityError as error:
+        if like_percentile:
+            raise give_up(node, _state_or_percentile(metric)) from None
         raise give_up(node, f"for {metric.name}, {error}") from None
     return match["subject"][: name.start()], metric, cast(Comparison, match["comparison"]), bound, schema
+
+
+def _percentile_hint(number: str) -> str:
+    percent = f"{number[:2]}.{number[2:]}" if number.isdigit() and len(number) > 2 else number
+    return f"for a percentile, write W_p{percent} (time in the system) or Wq_p{percent} (the wait)"
+
+
+def _state_or_percentile(metric: metrics.Metric) -> str:
+    return f"{metric.name} is the {metric.meaning}; {_percentile_hint(metric.name[1:])}"
+
+
+def _has_retrials(problem: Problem[Any], station: str | None) -> bool:
+    centres = (part for part in parts(problem.system) if isinstance(part, ServiceCentre))
+    return any(centre.retrial and station in (None, centre.name) for centre in centres)
+
+
+def _warn_of_other_meanings(node: SpecNode, target: Target, metric: metrics.Metric, problem: Problem[Any]) -> None:
+    family, number = metrics.family_of(metric.name)
+    if metric.name in _USUAL_PERCENTILES and (problem.measure.states or 0) < int(number):
+        node.warn(f"{_state_or_percentile(metric)}. If you mean the state, add 'measure: {{states: {number}}}'")
+    if family == "p_block" and _has_retrials(problem, target.station):
+        node.warn("with 'retrial', p_block counts only those who don't try again; for busy signals, use p_busy")
+    if family in (_HIGHER_IS_BETTER if target.is_ceiling else _LOWER_IS_BETTER):
+        other = ">=" if target.is_ceiling else "<="
+        node.warn(f"'{target.text}' is met by worse service and missed by better; did you mean '{other}'?")
 
 
 def build_target(node: SpecNode, problem: Problem[Any], root: SpecNode, context: Context) -> Target:
@@ -73,6 +112,7 @@ def build_target(node: SpecNode, problem: Problem[Any], root: SpecNode, context:
     target = Target(metric.name, comparison, limit, station, customer_class, " ".join(node.text.split()))
     if math.isnan(limit) or not problem.parts_judged_by(target):
         raise give_up(node, f"class '{customer_class}' never visits '{station}'; name a station that it does")
+    _warn_of_other_meanings(node, target, metric, problem)
     return target
 
 
