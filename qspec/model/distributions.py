@@ -91,6 +91,15 @@ class Lognormal(Distribution):
 
 
 @dataclass(frozen=True)
+class PiecewiseLognormal(Distribution):
+    """Log time is linear in the normal score between given percentiles, and the outer pieces go on."""
+
+    family: ClassVar[str] = "piecewise lognormal"
+    scores: tuple[float, ...]  # The normal scores of the percentiles, ascending.
+    unit_times: tuple[Number, ...]  # The percentiles at a mean of 1.
+
+
+@dataclass(frozen=True)
 class Weibull(Distribution):
     family: ClassVar[str] = "weibull"
 

@@ -13,11 +13,13 @@ from qspec.model.distributions import (
     Lognormal,
     Pareto,
     PhaseType,
+    PiecewiseLognormal,
     Sample,
     Uniform,
     Weibull,
 )
 from qspec.numerics.log_forms import DEPTH, log_form, weibull_shape
+from qspec.numerics.percentile_shapes import pieces_of, score_of, time_at
 from qspec.numerics.recurrences import sums_from
 
 PHASE_TYPES = (PhaseType, BalancedHyperexponential)
@@ -70,6 +72,8 @@ def _survival(distribution: Distribution, x: Floats) -> Number:
         return np.minimum(distribution.minimum / x, 1) ** distribution.index
     if isinstance(distribution, Lognormal):
         return scipy.special.ndtr(-log_form(distribution).position(x))
+    if isinstance(distribution, PiecewiseLognormal):
+        return scipy.special.ndtr(-score_of(distribution, x))
     if isinstance(distribution, Weibull):
         with np.errstate(over="ignore"):
             return np.exp(-((x / log_form(distribution).scale) ** weibull_shape(float(distribution.scv))))
@@ -107,6 +111,8 @@ def quadrature(distribution: Distribution, breaks: ArrayLike = ()) -> tuple[Floa
         low, high = distribution.minimum, distribution.maximum
         times, widths = gauss_panels(low, high, np.append(cuts, high * np.exp(-np.arange(0, DEPTH, _PANEL))))
         return times, widths / widths.sum()
+    if isinstance(distribution, PiecewiseLognormal):
+        return _piecewise_quadrature(distribution, cuts)
     form = log_form(distribution)
     low = max(form.low, form.position(form.offset + distribution.mean * np.exp(-DEPTH)) if not form.offset else -DEPTH)
     grid = np.arange(low, form.high, _PANEL / max(1, form.spread))
@@ -115,6 +121,14 @@ def quadrature(distribution: Distribution, breaks: ArrayLike = ()) -> tuple[Floa
     # A very variable distribution has real mass at times too short to tell from zero.
     early = 1 - survival(distribution, form.time(low))
     return np.append(form.offset, form.time(z)), np.append(early, weights * (1 - early) / weights.sum())
+
+
+def _piecewise_quadrature(distribution: PiecewiseLognormal, cuts: Floats) -> tuple[Floats, Floats]:
+    _, slopes, edges = pieces_of(distribution)
+    grids = map(np.arange, edges[:-1], edges[1:], _PANEL / np.maximum(slopes, 1))
+    z, widths = gauss_panels(edges[0], edges[-1], np.concatenate([*grids, score_of(distribution, cuts[cuts > 0])]))
+    weights = widths * np.exp(-z * z / 2)
+    return time_at(distribution, z), weights / weights.sum()
 
 
 def _phase_type_quadrature(distribution: Distribution, cuts: Floats) -> tuple[Floats, Floats]:

@@ -10,9 +10,10 @@ import numpy as np
 
 from qspec.lazy import scipy
 from qspec.model.batch import Floats, Number
-from qspec.model.distributions import Distribution, Gamma, Uniform
+from qspec.model.distributions import Distribution, Gamma, PiecewiseLognormal, Uniform
 from qspec.numerics.expectations import PHASE_TYPES, atoms, gauss_panels, is_discrete
 from qspec.numerics.log_forms import DEPTH, LogForm, log_form
+from qspec.numerics.percentile_shapes import pieces_of
 
 _CELLS_AT_ONCE = 250_000
 _SERIES_TERMS = 17
@@ -48,6 +49,8 @@ def _expected_remainder(distribution: Distribution, s: Number, order: int) -> Nu
         values = _of_phases(flat, *distribution.phase_type(), order)
     elif isinstance(distribution, Uniform):
         values = _of_uniform(flat, distribution.minimum, distribution.maximum, order)
+    elif isinstance(distribution, PiecewiseLognormal):
+        values = _along_detours(flat, distribution, order)
     else:
         values = _along_ray(flat, log_form(distribution), order)
     return (values if np.iscomplexobj(s) else values.real).reshape(np.shape(s))[()]
@@ -149,4 +152,27 @@ def _along_ray(s: Number, form: LogForm, order: int) -> Number:
     z = form.low + step * np.arange((form.high - form.low) / step + 1) - 1j * tilt
     weights = form.density(z)
     values = _weighted_sum(s.real + 1j * np.abs(s.imag), form.time(z), weights / weights.sum(), order)
+    return np.where(s.imag < 0, values.conj(), values)
+
+
+def _along_detours(s: Number, distribution: PiecewiseLognormal, order: int) -> Number:
+    """The density has a corner at each percentile, so each piece gets a path of its own: down, along and up again.
+
+    Next to the real axis exp(−sx) changes on a scale of 1 / |s x|, so the panels there halve until they are that fine.
+    """
+    times, weights = [], []
+    intercepts, slopes, edges = pieces_of(distribution)
+    for intercept, slope, low, high in zip(intercepts, slopes, edges[:-1], edges[1:], strict=True):
+        tilt = min(1, np.pi / 4 / slope)
+        along, widths = gauss_panels(low, high, np.arange(low, high, tilt / 2))
+        legs = [(along - 1j * tilt, widths + 0j)]
+        for edge, direction in ((low, -1j), (high, 1j)):
+            if edge in edges[1:-1]:
+                reach = np.abs(s).max(initial=0) * np.exp(intercept + slope * edge)
+                depths, steps = gauss_panels(0, tilt, tilt / 2 ** np.arange(np.log2(4 + reach)))
+                legs.append((edge - 1j * depths, direction * steps))
+        times += [np.exp(intercept + slope * z) for z, _ in legs]
+        weights += [steps * np.exp(-z * z / 2) for z, steps in legs]
+    weight = np.concatenate(weights)
+    values = _weighted_sum(s.real + 1j * np.abs(s.imag), np.concatenate(times), weight / weight.sum(), order)
     return np.where(s.imag < 0, values.conj(), values)

@@ -115,7 +115,7 @@ def unknown_key_message(key: str, schema: Schema) -> str:
 
 
 def _unknown_keys(node: SpecNode, schema: Any) -> Iterator[Fault]:
-    unknown = [(key, child) for key, child in node.items() if key not in schema["properties"]]
+    unknown = [(key, child) for key, child in node.items() if child_schema(schema, key) is None]
     for key, child in unknown[:_MOST_UNKNOWN_KEYS]:
         yield replace(node, place=child.key_place or child.place).fault(unknown_key_message(key, schema))
     if len(unknown) > _MOST_UNKNOWN_KEYS:

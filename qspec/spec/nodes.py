@@ -30,6 +30,7 @@ class SpecNode:
     key_place: Place | None = None
     dropped: frozenset[str] = frozenset()  # Keys whose values were faulty, and so are not missing.
     varied: bool = False  # Set by a sweep, a scenario or a search.
+    replaces: "SpecNode | None" = None  # For a varied mean or rate: the distribution as the spec wrote it.
     cell: Callable[[int], str] | None = None  # For values from a table: where a point's cell is.
 
     def __contains__(self, key: str) -> bool:

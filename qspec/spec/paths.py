@@ -10,7 +10,7 @@ from qspec.spec.nodes import Keys, SpecNode, child_path
 from qspec.spec.schema import Schema, child_schema, root_schema, types_of
 
 # Alternative ways to give one value. Setting a key removes the others of its group.
-_ALTERNATIVES = ({"mean", "rate"}, {"scv", "cv", "sd"}, {"size", "mean", "pmf"}, {"step", "count"})
+_ALTERNATIVES = ({"mean", "rate"}, {"scv", "cv", "sd"}, {"size", "mean", "pmf"}, {"step", "count"}, {"median", "p50"})
 _REGIMES = ("arrival", "regimes")
 
 
@@ -73,7 +73,7 @@ def dimension_at(path: str) -> Dimension | None:
     for first in range(max(len(keys) - 3, 0), len(keys)):
         schema: Schema | None = root_schema()
         for key in keys[first:]:
-            schema = schema and schema.get("properties", {}).get(key) and child_schema(schema, key)
+            schema = child_schema(schema, key) if schema and "properties" in schema else None
         if schema and "x-quantity" in schema:
             return dimension_of(schema)
     return None
@@ -99,6 +99,8 @@ def _take_key(words: list[str], address: Address, node: SpecNode | None, root: S
     elif section in ("sweep", "columns") or (address.keys[:1] == ("scenarios",) and address.in_list):
         # These keys are dotted paths themselves.
         length = next((n for n in range(len(words), 0, -1) if node and ".".join(words[:n]) in node), len(words))
+    elif "patternProperties" in address.schema and child_schema(address.schema, ".".join(words)):
+        length = len(words)  # A percentile such as p99.9.
     else:
         length = 1
     key = ".".join(words[:length])
@@ -130,6 +132,8 @@ def _assign_inside(node: SpecNode, schema: Schema, depth: int, root: SpecNode, k
     child = node.get(key) or child or SpecNode({}, value.place, child_path(node.path, key))
     rivals = {rival for group in _ALTERNATIVES if key in group and "properties" in schema for rival in group}
     changed = _assign_inside(child, child_schema(schema, key) or {}, depth + 1, root, keys, value)
+    if key in ("mean", "rate") and changed.varied and (stated := node.get("mean") or node.get("rate")):
+        changed = replace(changed, replaces=stated.replaces if stated.varied else node)
     return node.without(*(rivals - {key})).with_child(key, changed)
 
 

@@ -1,6 +1,7 @@
 """The JSON Schema, which also tells what kind of quantity stands at each path."""
 
 import json
+import re
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -37,6 +38,9 @@ def root_schema() -> Schema:
 
 def child_schema(schema: Schema, key: str) -> Schema | None:
     """The schema of the value under `key`. It is None for an unknown key, and empty where any value is allowed."""
+    for pattern, matching in schema.get("patternProperties", {}).items():
+        if re.search(pattern, key):
+            return dict(matching)
     found = schema.get("properties", {}).get(key, schema.get("additionalProperties", {}))
     return found if isinstance(found, dict) else None
 

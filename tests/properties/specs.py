@@ -28,6 +28,8 @@ def _by_parameters(mean):
     return st.sampled_from(
         [
             {"dist": "uniform", "min": seconds(mean / 2), "max": seconds(3 * mean / 2)},
+            {"mean": seconds(mean), "p90": seconds(2 * mean)},
+            {"median": seconds(0.8 * mean), "p90": seconds(1.6 * mean), "p99": seconds(5 * mean)},
             {"dist": "coxian", "rates": [f"{rate:.6g}/s", f"{rate / 2:.6g}/s"], "continue": [0.5]},
             {"dist": "empirical", "values": [seconds(share * mean) for share in (0, 0.5, 1, 2.5)]},
             {

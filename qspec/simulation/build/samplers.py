@@ -11,9 +11,19 @@ from numpy.random import Generator
 
 from qspec.errors import LimitError
 from qspec.model.batch import Floats
-from qspec.model.distributions import Distribution, Gamma, Lognormal, Pareto, Sample, Uniform, Weibull
+from qspec.model.distributions import (
+    Distribution,
+    Gamma,
+    Lognormal,
+    Pareto,
+    PiecewiseLognormal,
+    Sample,
+    Uniform,
+    Weibull,
+)
 from qspec.model.station import ONE
 from qspec.numerics.distributions import weibull_shape
+from qspec.numerics.percentile_shapes import time_at
 
 Sampler: TypeAlias = Callable[[Generator, int], Floats]
 
@@ -54,6 +64,8 @@ def sampler_of(distribution: Distribution) -> Sampler:
     if isinstance(unit, Lognormal):
         variance = math.log1p(scv)
         return lambda random, count: np.exp(random.standard_normal(count) * math.sqrt(variance) - variance / 2)
+    if isinstance(unit, PiecewiseLognormal):
+        return lambda random, count: time_at(unit, random.standard_normal(count))
     if isinstance(unit, Weibull):
         power = 1 / weibull_shape(scv)
         return lambda random, count: random.standard_exponential(count) ** power / math.gamma(1 + power)

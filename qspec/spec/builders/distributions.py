@@ -12,6 +12,7 @@ from qspec.model.batch import Flag, Number
 from qspec.model.distributions import Distribution
 from qspec.spec.builders import bursts, samples, shapes
 from qspec.spec.builders.context import Context, give_up
+from qspec.spec.builders.percentiles import from_percentiles, percentile_keys
 from qspec.spec.kendall import BURSTY_LETTERS, Process
 from qspec.spec.nodes import SpecNode
 
@@ -68,6 +69,11 @@ def build_distribution(node: SpecNode, role: Role, context: Context) -> Distribu
         build, keys = _BURSTY[family]
         distribution, mean = build(node, context), mean_of(node, context)
         distribution = distribution if mean is None else replace(distribution, mean=mean)
+    elif percentiles := percentile_keys(node):
+        family = "lognormal" if family == "general" else family
+        distribution = from_percentiles(node, family, _implied_scv(node, family, role, context), context)
+        distribution = _rescaled(distribution, node, context)
+        keys = ("dist", *_SPREAD, *percentiles, *(("stages",) if family == "erlang" else ()))
     elif family in _BY_PARAMETERS and (family not in _BY_MOMENTS or "probabilities" in node or "means" in node):
         build, keys = _BY_PARAMETERS[family]
         keys = ("dist", "values") if family == "empirical" and "values" in node else ("dist", *keys)
@@ -106,7 +112,7 @@ def _family(node: SpecNode, role: Role) -> str:
         return "regimes" if letter == "MMPP" else "map"
     if letter == "PH":
         return "phase_type"
-    return "general" if letter == "G" or any(key in node for key in _SPREAD) else "exponential"
+    return "general" if letter == "G" or any(key in node for key in _SPREAD) or percentile_keys(node) else "exponential"
 
 
 def mean_of(node: SpecNode, context: Context) -> Number:
@@ -129,7 +135,8 @@ def _rescaled(distribution: Distribution, node: SpecNode, context: Context) -> D
     if stated.varied:
         return replace(distribution, mean=mean)
     message = "contradicts the mean that the other parameters fix; delete it"
-    context.forbid(~np.isclose(mean, distribution.mean, rtol=1e-6, atol=0), [stated], message)
+    differs = ~np.isclose(mean, distribution.mean, rtol=1e-6, atol=0) & ~np.isnan(distribution.mean)
+    context.forbid(differs, [stated], message)
     return distribution
 
 
