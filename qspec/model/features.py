@@ -31,6 +31,7 @@ class Feature(Enum):
     POPULATION = "a finite population"
     PATIENCE = "patience"
     GENERAL_PATIENCE = "non-exponential patience"
+    CLASS_PATIENCE = "patience by class"
     BALKING = "balking"
     BATCH = "batch arrivals"
     RETRIAL = "retrials"
@@ -108,6 +109,7 @@ def _of_station(station: Station) -> Iterator[tuple[Feature, Flag]]:
     yield from _of_centre(station, station.population)
     yield Feature.FRAME, station.frame is not None
     yield Feature.CLASSES, station.has_classes
+    yield Feature.CLASS_PATIENCE, any(stream.patience for stream in station.streams)
     for stream in station.streams[1:]:
         ranked = stream.priority != station.streams[0].priority
         yield Feature.PRIORITIES, ranked
@@ -118,7 +120,12 @@ def _of_network(network: Network) -> Iterator[tuple[Feature, Flag]]:
     yield Feature.CLASSES, network.has_classes
     for node in network.nodes:
         yield from _of_centre(node)
+    is_preemptive = any(node.preemptive for node in network.nodes)
     for chain in network.chains:
+        ranked = chain.priority != network.chains[0].priority
+        yield Feature.PRIORITIES, ranked
+        yield Feature.PREEMPTION, ranked & is_preemptive
+        yield Feature.CLASS_PATIENCE, any(stop.patience for stop in chain.stops)
         yield Feature.CLOSED_CLASS if chain.is_closed else Feature.OPEN_CLASS, True
         yield Feature.GENERAL_ARRIVALS, _general([chain.arrival, *(stop.arrival for stop in chain.stops)])
         yield Feature.GENERAL_SERVICE, _general(stop.service for stop in chain.stops)

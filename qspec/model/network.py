@@ -5,7 +5,7 @@ from enum import StrEnum
 
 from qspec.model.batch import Number
 from qspec.model.distributions import Distribution
-from qspec.model.station import ONE, ServiceCentre, Station
+from qspec.model.station import ONE, ZERO, ServiceCentre, Station
 
 
 class Blocking(StrEnum):
@@ -32,6 +32,7 @@ class Stop:
     arrival: Distribution | None = None
     routes: tuple[Route, ...] = ()
     visits: Number | None = None
+    patience: Distribution | None = None  # The class's own, in place of the station's.
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Chain:
     population: Number | None = None  # None: the class is open.
     arrival: Distribution | None = None  # Only for an open class given by visits.
     reference: int = 0  # The node, one of its stops, at which a closed class's cycles are counted.
+    priority: Number = ZERO  # Lower goes first, at every station with a queue.
 
     @property
     def is_closed(self) -> bool:
@@ -69,5 +71,10 @@ class Network:
 
 def network_of_one(station: Station) -> Network:
     """A single station as a network with one node, and an open chain for each of its classes."""
-    chains = (Chain((Stop(0, stream.service, stream.arrival),), stream.name) for stream in station.streams)
+    chains = (
+        Chain(
+            (Stop(0, stream.service, stream.arrival, patience=stream.patience),), stream.name, priority=stream.priority
+        )
+        for stream in station.streams
+    )
     return Network((station,), tuple(chains))

@@ -29,6 +29,7 @@ class Stream:
     service: Distribution
     name: str = ""
     priority: Number = ZERO  # Lower goes first.
+    patience: Distribution | None = None  # In place of the station's.
 
 
 @dataclass(frozen=True)

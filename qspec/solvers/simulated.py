@@ -42,6 +42,7 @@ SOLVER = Solver(
             Feature.POPULATION,
             Feature.PATIENCE,
             Feature.GENERAL_PATIENCE,
+            Feature.CLASS_PATIENCE,
             Feature.BALKING,
             Feature.BATCH,
             Feature.RETRIAL,

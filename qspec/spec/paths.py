@@ -128,7 +128,7 @@ def _assign_inside(node: SpecNode, schema: Schema, depth: int, root: SpecNode, k
         items[int(key)] = _assign_inside(items[int(key)], schema.get("items", {}), depth + 1, root, keys, value)
         return replace(node, value=items)
     # Changing one number of an inherited distribution keeps the rest of it.
-    child = inherited(root, keys[: depth + 1]) if key in ("arrival", "service", "next") else None
+    child = inherited(root, keys[: depth + 1]) if key in ("arrival", "service", "patience", "next") else None
     child = node.get(key) or child or SpecNode({}, value.place, child_path(node.path, key))
     rivals = {rival for group in _ALTERNATIVES if key in group and "properties" in schema for rival in group}
     changed = _assign_inside(child, child_schema(schema, key) or {}, depth + 1, root, keys, value)

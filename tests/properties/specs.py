@@ -94,7 +94,7 @@ def stations(draw):
     else:
         first = {"arrival": draw(times(3 * interarrival)), "priority": draw(st.integers(1, 2))}
         second = {"arrival": draw(times(1.5 * interarrival)), "priority": 2}
-        second |= _some(draw, {"service": times(mean / 2)}, 1)
+        second |= _some(draw, {"service": times(mean / 2), "patience": times(2 * mean)}, 2)
         spec |= {"classes": {"a": first, "b": second}, "preemptive": draw(st.booleans())}
     if not draw(st.integers(0, 11)):
         spec["servers"] = "inf"
@@ -134,6 +134,7 @@ def networks(draw):
         spec["blocking"] = draw(st.sampled_from(["loss", "after-service", "repeat"]))
     elif draw(st.booleans()):
         other = {"stations": {"a": {"service": draw(times(0.3))}}}
+        other |= _some(draw, {"priority": st.just(1), "patience": times(3)}, 2)
         spec["classes"] = {"x": {}, "y": other}
         for one in spec["classes"].values() if is_closed else ():
             one["population"] = spec.pop("population", 2)

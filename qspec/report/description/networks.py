@@ -21,8 +21,14 @@ _BLOCKING = {
 
 
 def facts(network: Network, say: Amounts) -> Iterator[Fact]:
+    is_ranked = any(np.any(chain.priority != network.chains[0].priority) for chain in network.chains)
     for chain in network.chains:
-        yield f"Class {chain.name}" if chain.name else "Customers", _source(chain, network, say)
+        priority = f"; priority {say.amount(chain.priority)}" if is_ranked else ""
+        yield f"Class {chain.name}" if chain.name else "Customers", _source(chain, network, say) + priority
+    if is_ranked:
+        preemptive = series([node.name for node in network.nodes if node.preemptive])
+        interrupts = f", and interrupts a higher at {preemptive}" if preemptive else ""
+        yield "Priorities", f"a lower number goes first in every queue{interrupts}"
     if any(is_limited(node.capacity) and not node.retrial for node in network.nodes):
         exception = ", unless that station has retrials" if any(node.retrial for node in network.nodes) else ""
         yield "Blocking", f"a customer whose next station is full {_BLOCKING[network.blocking]}{exception}"
@@ -58,8 +64,8 @@ def _rules(stop: Stop, network: Network, say: Amounts) -> str:
         rules.append(node.discipline.value)
     if is_limited(node.capacity):
         rules.append(f"capacity {say.amount(node.capacity)}")
-    if node.patience:
-        rules.append(f"patience {say.times(node.patience)}")
+    if (patience := stop.patience or node.patience) and is_limited(patience.mean):
+        rules.append(f"patience {say.times(patience)}")
     return ", ".join(rules)
 
 

@@ -25,7 +25,8 @@ def customers(station: Station, say: Amounts) -> Iterator[Fact]:
             arrivals += f", from each customer outside the system; population {say.amount(station.population)}"
         if stream.name:
             priority = f"; priority {say.amount(stream.priority)}" if is_ranked else ""
-            yield f"Class {stream.name}", f"arrivals {arrivals}; service {service}{priority}"
+            patience = f"; patience {say.times(stream.patience)}" if stream.patience else ""
+            yield f"Class {stream.name}", f"arrivals {arrivals}; service {service}{patience}{priority}"
         else:
             yield from (("Arrivals", arrivals), ("Service", service))
     order = _DISCIPLINES[station.discipline]

@@ -21,7 +21,7 @@ def _awaited(runner: Runner, node: int, jobs: np.ndarray) -> set[int] | None:
     """The stations of which one must have room before anyone can leave this one. None if someone can anyway."""
     flat = runner.flat
     here = jobs[flat.node_of[jobs["stop"]] == node]
-    if flat.patience[-1, node] < np.inf and np.any(here["status"] == codes.WAITING):
+    if np.any((here["status"] == codes.WAITING) & (flat.patience[-1, here["stop"]] < np.inf)):
         return None
     held, served = here[here["status"] == codes.HELD], here[here["status"] == codes.SERVING]
     if flat.network.blocking is Blocking.AFTER_SERVICE:
@@ -47,10 +47,11 @@ def deadlocked(runner: Runner) -> list[int]:
 
 def can_deadlock(flat: FlatNetwork) -> bool:
     """Whether blocking after service can close a ring of stations, given customers enough to fill it."""
+    has_patient = np.isin(np.arange(len(flat.nodes)), flat.node_of[flat.patience[-1] == np.inf])
     limited = np.flatnonzero(
         (flat.capacities[-1] < np.inf)
         & (flat.blocking == codes.AFTER_SERVICE)
-        & ((flat.patience[-1] == np.inf) | (flat.capacities[-1] <= flat.servers[-1]))
+        & (has_patient | (flat.capacities[-1] <= flat.servers[-1]))
     )
     if len(limited) < 2:
         return False

@@ -29,12 +29,14 @@ class Diagnosis:
         self.deadlocked: list[int] = []  # The nodes that block each other for good.
 
     def add_unstable(self, growing: Mask) -> None:
-        """Whoever shares a queue that grows, or has a lower priority, waits without end too."""
+        """Whoever shares a queue that grows, or has a lower priority, waits without end too, unless it gives up."""
         flat = self._flat
         levels = flat.levels[0] * flat.by_rule("keeps_priorities")[flat.node_of]
         first = np.full(len(flat.nodes), np.inf)
         np.minimum.at(first, flat.node_of[growing], levels[growing])
-        self.unstable = self.unstable | (levels >= first[flat.node_of]) & (flat.flows[0] > 0)
+        self.unstable = self.unstable | (levels >= first[flat.node_of]) & (flat.flows[0] > 0) & (
+            growing | (flat.patience[0] == np.inf)
+        )
 
     @property
     def starved(self) -> Mask:

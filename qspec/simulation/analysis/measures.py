@@ -76,7 +76,8 @@ def _of_customers(flat: FlatNetwork, sums: Columns, per_time: float) -> Columns:
     found["p_wait"] = ratio(np.where(shares, slowed, sums["delayed"]), joined, nothing)
     if flat.birth_death:
         return found
-    impatient = np.where(at_accounts(flat, np.array([bool(node.patience) for node in flat.nodes])), 0, np.nan)
+    has_patience = np.isin(np.arange(len(flat.nodes)), flat.node_of[[bool(time) for time in flat.patience_times]])
+    impatient = np.where(at_accounts(flat, has_patience), 0, np.nan)
     limited = np.where(at_accounts(flat, flat.capacities) < np.inf, 0, np.nan)
     found["p_block"] = share_of_arrivals(flat, sums, "blocked") + limited
     found["p_abandon"] = share_of_arrivals(flat, sums, "abandoned") + impatient

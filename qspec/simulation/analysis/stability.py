@@ -32,11 +32,11 @@ def _loads(flat: FlatNetwork) -> Floats:
     return np.where(flat.flows[0] > 0, flat.flows[0] * flat.service[0], 0.0)
 
 
-def _load_through(flat: FlatNetwork) -> Floats:
+def _load_through(flat: FlatNetwork, counted: Mask | bool = True) -> Floats:
     """The load that joins a long queue at each stop's station, from its own priority and those before it."""
     count = flat.levels.max() + 1
     places = flat.node_of * count + flat.levels[0] * _at_stops(flat, "keeps_priorities")
-    by_level = np.bincount(places, _loads(flat), len(flat.nodes) * count)
+    by_level = np.bincount(places, _loads(flat) * counted, len(flat.nodes) * count)
     loads = by_level.reshape(len(flat.nodes), -1).cumsum(axis=1).ravel()[places]
     if flat.is_network:
         loads = np.where(np.isclose(loads, np.round(loads), rtol=_WHOLE_LOAD, atol=0), np.round(loads), loads)
@@ -45,7 +45,9 @@ def _load_through(flat: FlatNetwork) -> Floats:
 
 def _is_bounded(flat: FlatNetwork) -> Mask:
     """Where customers are too few to pile up, or leave the faster the more they are."""
-    return np.asarray(_at_stops(flat, "is_bounded") | flat.is_closed[flat.chain_of])
+    gives_up = (flat.patience[0] < np.inf) & (flat.capacities[0] == np.inf)[flat.node_of]
+    gives_up &= flat.servers[0, flat.node_of] < np.inf
+    return np.asarray(_at_stops(flat, "is_bounded") | flat.is_closed[flat.chain_of] | gives_up)
 
 
 def _is_deterministic(flat: FlatNetwork) -> bool:
@@ -63,7 +65,7 @@ def _is_surely_fed(flat: FlatNetwork, is_full: Mask) -> Mask:
     if is_full.sum() <= 1:
         return is_full
     servers = flat.servers[0]
-    if np.isfinite(flat.visits).all() and np.all(flat.by_rule("most_load") == servers):
+    if np.isfinite(flat.visits).all() and not flat.levels.any() and np.all(flat.by_rule("most_load") == servers):
         served = flat.at_stops(flat.traffic.completions())[0] * flat.service[0]
         return np.asarray(is_full & (np.bincount(flat.node_of, served, len(servers)) >= servers * _FULL))
     return np.asarray(is_full & ~downstream_of(flat, is_full)[0])
@@ -75,7 +77,9 @@ def stability_of(flat: FlatNetwork) -> Stability:
         return Stability(grows, ~grows)
     load, most_load, is_bounded = _load_through(flat), _at_stops(flat, "most_load"), _is_bounded(flat)
     is_full = overloaded(load, most_load)
-    unstable = is_full & _at_stops(flat, "overload_is_unstable") & ~behind_losses(flat)[0, flat.node_of] & ~is_bounded
+    # A class that gives up may leave the servers to the others, so only the load of the patient proves anything.
+    unstable = overloaded(_load_through(flat, flat.patience[0] == np.inf), most_load)
+    unstable &= _at_stops(flat, "overload_is_unstable") & ~behind_losses(flat)[0, flat.node_of] & ~is_bounded
     unstable &= _is_surely_fed(flat, _any_at_node(flat, unstable))[flat.node_of]
     unstable &= ~(overloaded(most_load, load) & _is_deterministic(flat))
     stable = ~_any_at_node(flat, is_full)[flat.node_of] & _at_stops(flat, "spare_is_stable")

@@ -159,7 +159,9 @@ class Retrial(Behaviour):
             rule.is_bounded = bool(join == 0 or (rejoin < 1 and rate > 0))
             rule.joining, rule.most_load, rule.keeps_priorities = join, min(rule.most_load, capacity), False
             # Those who abandon the waiting room make way for more than the servers carry.
-            rule.overload_is_unstable &= self.node.patience is None
+            rule.overload_is_unstable &= not any(
+                self.flat.patience_times[stop] for stop in self.flat.stops_at(self.index)
+            )
             # With a queue for each server, a full station may have idle servers.
             rule.spare_is_stable &= bool(rate > 0) and self.node.lines is None
 

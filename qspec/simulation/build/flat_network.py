@@ -72,8 +72,14 @@ class FlatNetwork:
         return self.table([node.capacity for node in self.nodes])
 
     @cached_property
+    def patience_times(self) -> list[Distribution | None]:
+        """At each stop: the class's own, or else the station's."""
+        return [stop.patience or self.nodes[stop.node].patience for stop in self.stops]
+
+    @cached_property
     def patience(self) -> Floats:
-        return self.table([node.patience.mean if node.patience else UNLIMITED for node in self.nodes])
+        """The mean at each stop."""
+        return self.table([time.mean if time else UNLIMITED for time in self.patience_times])
 
     @cached_property
     def service(self) -> Floats:
@@ -85,11 +91,11 @@ class FlatNetwork:
 
     @cached_property
     def levels(self) -> Ints:
-        """Each stop's rank among the priorities, from 0."""
-        if not isinstance(self.problem.system, Station):
-            return np.zeros((self.periods, len(self.stops)), np.intp)
-        priorities = self.table([stream.priority for stream in self.problem.system.streams])
-        return np.array([np.unique(row, return_inverse=True)[1] for row in priorities], np.intp)
+        """Each stop's rank among the priorities, from 0. Processor sharing knows no ranks."""
+        priorities = self.table([chain.priority for chain in self.chains])
+        ranks = np.array([np.unique(row, return_inverse=True)[1] for row in priorities], np.intp)
+        is_ranked = np.array([node.discipline is not Discipline.PS for node in self.nodes])
+        return np.asarray(ranks[:, self.chain_of] * is_ranked[self.node_of])
 
     @cached_property
     def is_closed(self) -> Mask:
@@ -166,12 +172,13 @@ class FlatNetwork:
         return rules
 
     def _plain_rule(self, node: int) -> StationRule:
-        servers, capacity, patience = self.servers[0, node], self.capacities[:, node], self.patience[:, node]
+        servers, capacity = self.servers[0, node], self.capacities[:, node]
+        patience = self.patience[:, self.node_of == node]
         # Jobs that are held at a delay, for want of room ahead, can pile up there.
         holds = self.network.blocking is not Blocking.LOSS and np.any(self.capacities < np.inf)
         return StationRule(
             most_load=float(servers),
-            is_bounded=bool(capacity[0] < np.inf or (not holds if servers == np.inf else patience[0] < np.inf)),
+            is_bounded=bool(capacity[0] < np.inf or (not holds if servers == np.inf else patience[0].max() < np.inf)),
             can_block=bool(capacity.min() < np.inf),
             can_abandon=bool(patience.min() < np.inf),
             can_overtake=bool(self.nodes[node].discipline is not Discipline.FCFS or self.levels.any()),

@@ -144,8 +144,8 @@ class _CustomerTables:
             node = flat.nodes[stop.node]
             name = f"{node.name}/{flat.chains[chain].name}"
             builder.set_time(row["service"], f"service {name}", replace(stop.service, mean=flat.service[:, index]))
-            if node.patience is not None:
-                builder.set_time(row["patience"], f"patience {name}", node.patience)
+            if (patience := flat.patience_times[index]) and np.any(patience.mean < np.inf):
+                builder.set_time(row["patience"], f"patience {name}", patience)
             self._set_routes(row["routes"], name, routes.onward(flat, index))
             if stop.arrival is not None:
                 self._add_source(name, [(index, ONE)], chain, stop.arrival)

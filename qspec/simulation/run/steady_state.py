@@ -101,7 +101,7 @@ class SteadyRun:
         """Where customers have stayed for half of a long run, with none of them served or gone."""
         flat = self.flat
         is_still = self._is_unserved() & (self._second_half("serving") == 0)
-        is_patient = flat.patience[0, flat.node_of] == np.inf
+        is_patient = flat.patience[0] == np.inf
         has_none = flat.servers[0, flat.node_of] == 0
         return np.asarray(is_still & is_patient & (has_none | self._is_long()) & ~self.diagnosis.unstable)
 

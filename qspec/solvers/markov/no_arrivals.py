@@ -19,12 +19,13 @@ from qspec.solvers.solver import EXTRAS, Objection, Solver
 def solve(problem: Problem[Station]) -> Solution:
     """Nobody waits and nobody is lost. W is the service time, which is what a first customer would spend."""
     station, measure = problem.system, problem.measure
+    is_impatient = bool(station.patience or any(stream.patience for stream in station.streams))
     zeros = ["offered_load", "utilization", "throughput", "L", *measure.state_columns[1:]]
-    zeros += ["p_balk"] * bool(station.balking) + ["Wq_served"] * bool(station.patience)
-    zeros += ["p_abandon"] * bool(station.patience or station.retrial) + ["orbit", "p_busy"] * bool(station.retrial)
+    zeros += ["p_balk"] * bool(station.balking) + ["Wq_served"] * is_impatient
+    zeros += ["p_abandon"] * bool(is_impatient or station.retrial) + ["orbit", "p_busy"] * bool(station.retrial)
     ones = ["p_empty", *measure.state_columns[:1]]
     if measure.within is not None:
-        ones += ["service_level"] + ["service_level_served"] * bool(station.patience)
+        ones += ["service_level"] + ["service_level_served"] * is_impatient
     solution = Solution(problem).set(
         formulas.no_waiting(measure) | dict.fromkeys(zeros, 0.0) | dict.fromkeys(ones, 1.0)
     )
@@ -77,6 +78,7 @@ SOLVER = Solver(
             Feature.POPULATION,
             Feature.PATIENCE,
             Feature.GENERAL_PATIENCE,
+            Feature.CLASS_PATIENCE,
             Feature.BALKING,
             Feature.BATCH,
             Feature.RETRIAL,

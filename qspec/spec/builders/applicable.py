@@ -27,6 +27,7 @@ def lacking(name: str, system: AnySystem, root: SpecNode, station: str | None = 
     # The keys are read too, so that a faulty one isn't also reported as missing.
     owners = [root, *(node for _, node in (root.get("stations") or SpecNode({}, root.place)).items())]
     impatient = any(centre.patience for centre in centres) or "patience" in root
+    impatient |= any("patience" in one for _, one in (root.get("classes") or SpecNode({}, root.place)).items())
     limited = any(np.any(centre.capacity != np.inf) for centre in centres) or any("capacity" in one for one in owners)
     judged, there = ([root["stations"][station]], f" at '{station}'") if station else (owners, "")
     needs = (

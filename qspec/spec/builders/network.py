@@ -8,6 +8,7 @@ from qspec.model.batch import Flag, Number
 from qspec.model.distributions import Distribution
 from qspec.model.network import Blocking, Chain, Network, Stop
 from qspec.model.station import Discipline, ServiceCentre
+from qspec.spec.builders.classes import with_class_rules
 from qspec.spec.builders.context import Context, give_up
 from qspec.spec.builders.customers import UNKNOWN, build_arrival, build_service
 from qspec.spec.builders.distributions import Role
@@ -18,7 +19,7 @@ from qspec.spec.builders.service_centre import KendallValues, build_service_cent
 from qspec.spec.kendall import DISCIPLINES
 from qspec.spec.nodes import SpecNode
 
-NETWORK_KEYS = ("arrival", "demand", "population", "reference", "blocking", "classes")
+NETWORK_KEYS = ("arrival", "demand", "population", "reference", "blocking", "classes", "preemptive")
 
 
 def build_network(root: SpecNode, context: Context) -> Network:
@@ -35,6 +36,7 @@ def build_network(root: SpecNode, context: Context) -> Network:
     if None in chains or root.dropped & set(NETWORK_KEYS):
         raise SpecError([])
     network = Network(nodes, tuple(filter(None, chains)), Blocking(root.setting("blocking", "loss")))
+    network = with_class_rules(network, classes, root, context)
     reached = {stop.node for chain in network.chains for stop in chain.stops}
     for index, (name, node) in enumerate(stations.items()):
         if index not in reached:
@@ -131,7 +133,6 @@ def _population(owner: SpecNode, context: Context) -> Number:
 
 def _as_seen_by(owner: SpecNode, root: SpecNode, context: Context) -> dict[str, SpecNode]:
     """The stations with a class's overrides."""
-    context.pointless(owner.get("priority"), "in a network, where classes share each queue")
     context.pointless(owner.get("service"), "for a network's class, which sets it under 'stations'")
     stations = dict(root["stations"].items())
     if (overrides := owner.get("stations")) is None:

@@ -1,14 +1,14 @@
 """A single station, from `queue` and the keys beside it."""
 
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
 from qspec.errors import SpecError
 from qspec.model.arrivals import MarkovianArrivals
 from qspec.model.distributions import Distribution, Trace, exponential
-from qspec.model.station import ZERO, Discipline, Station, Stream
+from qspec.model.station import ZERO, Discipline, ServiceCentre, Station, Stream
+from qspec.spec.builders.classes import class_patience, priorities_of
 from qspec.spec.builders.context import Context
 from qspec.spec.builders.customers import UNKNOWN, build_arrival, build_service
 from qspec.spec.builders.distributions import Role, pace_node
@@ -35,7 +35,7 @@ def build_station(root: SpecNode, context: Context) -> Station:
     )
     centre = replace(build_service_centre(root, values, context), preemptive=root.setting("preemptive", False))
     station = Station(
-        _streams(root, kendall, context),
+        _streams(root, kendall, centre, context),
         population=values.population,
         frame=context.number(root.get("frame")),
         **vars(centre),
@@ -47,20 +47,19 @@ def build_station(root: SpecNode, context: Context) -> Station:
     return station
 
 
-def _streams(root: SpecNode, kendall: Kendall, context: Context) -> tuple[Stream, ...]:
+def _streams(root: SpecNode, kendall: Kendall, centre: ServiceCentre, context: Context) -> tuple[Stream, ...]:
     if not root.states("classes"):
         return (Stream(*_times(root, root, kendall, context)),)
     context.pointless(root.get("arrival"), "beside classes, which each have their own")
     classes = named_entries(root, "classes")
     if not classes:
         raise SpecError([])
-    priorities = {name: context.number(node["priority"]) for name, node in classes.items() if "priority" in node}
-    last = reduce(np.maximum, priorities.values(), ZERO) + 1
+    priorities = priorities_of(classes, context)
     for node in classes.values():
         for key in ("population", "reference", "stations"):
             context.pointless(node.get(key), "for a class at a single station")
     return tuple(
-        Stream(*_times(node, root, kendall, context), name, priorities.get(name, last))
+        Stream(*_times(node, root, kendall, context), name, priorities[name], class_patience(node, [centre], context))
         for name, node in classes.items()
     )
 
@@ -121,7 +120,7 @@ def _check_frame(root: SpecNode, station: Station, context: Context) -> None:
         message = "the frame is longer than the mean service time, which is one frame at least; shorten the frame"
         blamed = [frame, pace_node(owner.get("service") or root.get("service"))]
         context.forbid((stream.service.mean > 0) & (stream.service.rate * station.frame > _CERTAIN), blamed, message)
-    if station.patience:
-        too_short = station.patience.is_exponential & (station.patience.rate * station.frame > _CERTAIN)
-        message = "the frame is longer than the mean patience, which is one frame at least; shorten the frame"
-        context.forbid(too_short, [frame, pace_node(root["patience"])], message)
+        if patience := stream.patience or station.patience:
+            too_short = patience.is_exponential & (patience.rate * station.frame > _CERTAIN)
+            message = "the frame is longer than the mean patience, which is one frame at least; shorten the frame"
+            context.forbid(too_short, [frame, pace_node(owner.get("patience") or root["patience"])], message)
