@@ -28,7 +28,7 @@ def answer(points: Points) -> tuple[Built, Solution, dict[int, Fault]]:
     faults = points.faults(built)
     explain_invalid(solution, faults)
     _locate_unsolved(solution, points, list(faults))
-    for note in (*points.study.files.warnings, *built.notes):
+    for note in (*points.study.files.notes, *built.notes):
         solution.note(note, solution.status < Status.INVALID)
     return built, solution, faults
 

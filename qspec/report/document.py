@@ -25,7 +25,10 @@ def plain(line: Inline) -> str:
 
 def printable(text: str) -> str:
     """On one line, without characters that would steer a terminal or break an XML file."""
-    return text if text.isprintable() else "".join(letter if letter.isprintable() else " " for letter in text)
+    if text.isprintable():
+        return text
+    # Zero-width joiners and non-joiners are part of the spelling in Persian, in Indic scripts and in emoji.
+    return "".join(letter if letter.isprintable() or letter in "\u200c\u200d" else " " for letter in text)
 
 
 @dataclass(frozen=True)

@@ -25,8 +25,15 @@ class Files:
     @property
     def warnings(self) -> list[str]:
         """The assumptions that were made in reading the files."""
-        tables = (one for one in self._memory.values() if isinstance(one, Table))
-        return list(dict.fromkeys(warning for table in tables for warning in table.warnings))
+        return list(dict.fromkeys(warning for table in self._tables() for warning in table.warnings))
+
+    @property
+    def notes(self) -> list[str]:
+        """What a result's note says of the files: the warnings, and the readings that are not in doubt."""
+        return [*self.warnings, *dict.fromkeys(note for table in self._tables() for note in table.notes)]
+
+    def _tables(self) -> list[Table]:
+        return [one for one in self._memory.values() if isinstance(one, Table)]
 
     def once(self, key: Hashable, compute: Callable[[], Remembered]) -> Remembered:
         if key not in self._memory:

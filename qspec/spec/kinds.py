@@ -30,8 +30,8 @@ def dimension_of(schema: Schema) -> Dimension:
 
 def read_quantity(text: str, schema: Schema) -> Quantity:
     """Raises `QuantityError` unless the text is a quantity that fits the schema."""
-    quantity = parse_quantity(text)
     wanted = dimension_of(schema)
+    quantity = parse_quantity(text, wanted)
     if schema["x-quantity"] == "percent" and quantity.dimension is Dimension.SHARE:
         quantity = replace(quantity, amount=quantity.amount * 100, dimension=Dimension.NUMBER)
     if quantity.dimension not in (wanted, Dimension.NUMBER):

@@ -8,6 +8,7 @@ from functools import lru_cache
 
 from qspec.errors import closest
 from qspec.model.metrics import Dimension
+from qspec.spec.prefixes import FACTORS, noun_factor
 
 SECONDS = {
     "ns": Fraction(1, 10**9),
@@ -34,21 +35,23 @@ _SPELLINGS = {
     for spelling in spellings.split()
 }
 _RATE_WORDS = {"rps": "s", "qps": "s", "tps": "s", "hz": "s", "rpm": "min", "qpm": "min", "tpm": "min"}
-# Words that scale a number, which must not pass for the noun in `20 calls/h`.
-_MULTIPLIERS = re.compile(r"[kmgbe]|[kmg]req|(hundred|thousand|million|billion|dozen|lakh|crore)s?|mio|mn|bn|mil|mln")
+_RATE_WORDS |= {"pps": "s", "iops": "s"}
+_PARTS_OF_AN_HOUR = {"half": 1800, "quarter": 900}
 _UNLIMITED = {"inf", ".inf", "+inf", "infinity", "infinite", "unlimited", "∞"}
 
 # Beyond these, squares and products of inputs would overflow.
 LARGEST, SMALLEST = 1e30, 1e-30
 _LONGEST_TEXT = 100
 
-_DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]{1,3})?"
+_DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?"
 _NUMBER = rf"{_DECIMAL}(?:\s*/\s*{_DECIMAL})?"
 _WORD = r"[^\W\d_]+"
 _PLAIN = re.compile(rf"({_NUMBER})\s*(%?)")
 _CLOCK = re.compile(r"(?:([0-9]+):(?=[0-5][0-9]:))?([0-9]+):([0-5][0-9](?:\.[0-9]+)?)")
 _TERM = re.compile(rf"({_DECIMAL})\s*({_WORD})\s*")
-_RATE = re.compile(rf"({_DECIMAL})\s*((?:{_WORD}[ -]?)??(?:{_WORD})?)\s*(?:/|\bper\b|\bevery\b)\s*(\S.*)")
+_RATE = re.compile(rf"({_DECIMAL})\s*((?:{_WORD}[ -]?)??(?:{_WORD})?)\s*(?:/|\b(?i:per|every)\b)\s*(\S.*)")
+_PREFIXED = re.compile(rf"({_DECIMAL})\s*([{''.join(FACTORS)}])(?:\s*((?i:{'|'.join(_RATE_WORDS)}))|\s+({_WORD}))?")
+_PART_OF_AN_HOUR = re.compile(r"(?:1 ?|an? )?(half|quarter)(?: of)?(?: an)?[ -]?(?:hour|hr)")
 
 
 class QuantityError(ValueError):
@@ -85,15 +88,18 @@ def unit_named(word: str) -> str:
     raise QuantityError(f"'{word}' is not a unit of time; {fix}")
 
 
-def parse_quantity(value: object) -> Quantity:
-    """Reads a YAML scalar or a table's cell. The sign is kept: ranges are the caller's to check."""
-    text = " ".join(str(value).lower().replace("−", "-").split())
-    if text in _UNLIMITED:
+def parse_quantity(value: object, wanted: Dimension = Dimension.TIME) -> Quantity:
+    """Reads a YAML scalar or a table's cell. The sign is kept: ranges are the caller's to check.
+
+    `wanted` only decides `4M`, which is minutes where a time may stand, and millions elsewhere.
+    """
+    text = " ".join(str(value).replace("−", "-").split())
+    if text.lower() in _UNLIMITED:
         return Quantity(math.inf, Dimension.NUMBER)
     if len(text) > _LONGEST_TEXT:
         raise QuantityError(f"'{text[:20]}…' is past the limit of {_LONGEST_TEXT} characters for a quantity")
     try:
-        quantity = _unsigned(text[1:] if text[:1] in ("+", "-") else text)
+        quantity = _unsigned(text[1:] if text[:1] in ("+", "-") else text, wanted)
     except ZeroDivisionError:
         raise QuantityError(f"'{value}' divides by zero; give a length above 0 after the slash") from None
     if quantity is None:
@@ -115,24 +121,32 @@ def _how_to_write(text: str) -> str:
 
 
 @lru_cache(maxsize=4096)  # A large network or table repeats a few values many times.
-def _unsigned(text: str) -> Quantity | None:
+def _unsigned(text: str, wanted: Dimension) -> Quantity | None:
     if match := _PLAIN.fullmatch(text):
         top, _, bottom = match[1].partition("/")
         amount = Fraction(top) / Fraction(bottom or 1)
         return Quantity(amount / 100, Dimension.SHARE) if match[2] else Quantity(amount, Dimension.NUMBER)
-    if (match := _TERM.fullmatch(text)) and match[2] in _RATE_WORDS:
-        unit = _RATE_WORDS[match[2]]
+    if (match := _TERM.fullmatch(text)) and match[2].lower() in _RATE_WORDS:
+        unit = _RATE_WORDS[match[2].lower()]
         return Quantity(Fraction(match[1]) / SECONDS[unit], Dimension.RATE, unit)
     if match := _RATE.fullmatch(text):
-        return _rate(Fraction(match[1]), match[2].split(), match[3])
-    return _time(text)
+        return _rate(Fraction(match[1]), match[2].replace("-", " ").split(), match[3].lower())
+    match = _PREFIXED.fullmatch(text)
+    if match and not (text[-1] == "M" and wanted is Dimension.TIME):
+        one = _unsigned(f"1{match[3] or match[4] or ''}", Dimension.TIME)
+        return one and Quantity(one.amount * Fraction(match[1]) * FACTORS[match[2]], one.dimension, one.unit)
+    return _time(text.lower())
 
 
 def _rate(count: Fraction, nouns: list[str], per: str) -> Quantity | None:
     for noun in nouns:
-        if noun in _SPELLINGS or noun in _RATE_WORDS or _MULTIPLIERS.fullmatch(noun):
+        is_time = noun not in FACTORS and (noun.lower() in _SPELLINGS or noun.lower() in _RATE_WORDS)
+        # After a prefix, a `b` can only be the unit.
+        factor = 1 if noun in "bB" and nouns[0] in FACTORS else noun_factor(noun)
+        if is_time or factor is None:
             raise QuantityError(f"'{noun}' can't come before the slash of a rate; write the count out, like 2000/h")
-    is_plain_unit = per[0].isalpha()
+        count *= factor
+    is_plain_unit = per[0].isalpha() and not _PART_OF_AN_HOUR.fullmatch(per)
     period = _time(f"1{per}" if is_plain_unit else per)
     return period and Quantity(count / period.amount, Dimension.RATE, period.unit if is_plain_unit else None)
 
@@ -140,6 +154,8 @@ def _rate(count: Fraction, nouns: list[str], per: str) -> Quantity | None:
 def _time(text: str) -> Quantity | None:
     if match := _CLOCK.fullmatch(text):
         return Quantity(int(match[1] or 0) * 3600 + int(match[2]) * 60 + Fraction(match[3]), Dimension.TIME)
+    if match := _PART_OF_AN_HOUR.fullmatch(text):
+        return Quantity(Fraction(_PARTS_OF_AN_HOUR[match[1]]), Dimension.TIME)
     terms = list(_TERM.finditer(text))
     if not terms or "".join(term[0] for term in terms) != text:
         return None

@@ -19,6 +19,7 @@ from qspec.spec.quantities import SECONDS
 from qspec.spec.sweep import Draft
 from qspec.spec.units import UnitSurvey
 from qspec.tables import Cells, Table
+from qspec.tables.header_units import header_unit
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,8 @@ def _mappings(columns: SpecNode, root: SpecNode) -> list[_Mapped]:
         if address is None or node.dropped or "column" not in node:
             continue
         if address.is_distribution:
-            unit = node.setting("unit", "")
-            address = address.inside("rate" if "/" in unit or unit.startswith(("per", "rp")) else "mean")
+            unit = node.setting("unit") or node["column"].value
+            address = address.inside("rate" if header_unit(unit, Dimension.RATE) else "mean")
         if twin := next((one for one in mapped if are_rivals(one.address.keys, address.keys)), None):
             faults.append(node.fault(f"sets the same value as '{twin.path}'; keep one"))
         if "unit" in node and not address.is_number:
@@ -75,7 +76,7 @@ def _read(column: _Mapped, table: Table, survey: UnitSurvey) -> _Mapped:
         cells = table.quantities(column.header, dimension, unit)
     if dimension in (Dimension.TIME, Dimension.RATE):
         if cells.has_unit.any():
-            survey.see_unit(plain_unit(unit), column.address.keys)
+            survey.see_unit(plain_unit(unit or table.unit(column.header, dimension)), column.address.keys)
         elif _is_bare(cells).any():
             if column.address.keys[-1] != column.path.rpartition(".")[2]:
                 fix = f"add its 'unit', or fill '{column.path}.rate' or '{column.path}.mean'"
@@ -91,16 +92,21 @@ def _is_bare(cells: Cells) -> Mask:
 def _axis(table: Table, mapped: list[_Mapped], time_unit: str | None) -> Axis:
     faults: dict[int, Fault] = {}
     inputs, numbers = [], []
+    idle = _without_arrivals(mapped, len(table))
     for column in mapped:
         if column.cells is None:
             inputs.append(Input(column.path, Text.of(table.text(column.header))))
             continue
         values, causes = _values(column, column.cells, time_unit)
+        unneeded = column.cells.blank & idle & bool({"service", "patience", "shrinkage"} & set(column.address.keys))
+        causes = {row: cause for row, cause in causes.items() if not unneeded[row]}
         cell = partial(table.where, name=column.header)
         faults = {row: Fault(Place(cell(row)), cause) for row, cause in causes.items()} | faults
         inputs.append(Input(column.path, values, dimension_of(column.address.schema)))
         # A blank service time is 0, which the model accepts where nobody arrives.
         given = np.where(column.cells.blank & _is_service(column), 0.0, as_stored(column.address, values))
+        if not _is_service(column):
+            given = _filled_from_neighbours(given, unneeded)
         numbers.append(Varied(column.address.slot, column.node, given, cell))
     used = {table.header(column.header) for column in mapped}
     carried = [Input(name, Text.of(table.text(name)), is_carried=True) for name in table.headers if name not in used]
@@ -109,6 +115,20 @@ def _axis(table: Table, mapped: list[_Mapped], time_unit: str | None) -> Axis:
         if isinstance(shown.values, Text):
             axis = _with_words(axis, column, shown.values, table)
     return axis
+
+
+def _without_arrivals(mapped: list[_Mapped], size: int) -> Mask:
+    rates = [one.cells.values for one in mapped if one.cells and one.address.keys[-2:] == ("arrival", "rate")]
+    return np.asarray(np.all(np.equal(rates, 0), axis=0)) if rates else np.zeros(size, bool)
+
+
+def _filled_from_neighbours(values: Floats, blank: Mask) -> Floats:
+    """Where nobody arrives, a blank takes the value before it, which a timeline's backlog then keeps."""
+    known = np.flatnonzero(~np.isnan(values))
+    if not (len(known) and blank.any()):
+        return values
+    before = known[np.maximum(np.searchsorted(known, np.arange(len(values))) - 1, 0)]
+    return np.where(blank, values[before], values)
 
 
 def _is_service(column: _Mapped) -> bool:

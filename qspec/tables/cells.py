@@ -1,5 +1,6 @@
 """A column of text, and the numbers read from it."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
@@ -11,6 +12,13 @@ from qspec.tables.errors import quoted
 DAY = 86_400
 END = "\0"  # Ends each cell of a column. No text file holds one.
 _DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
+_NOT_DIGITS = bytes(set(range(1, 256)) - set(b"0123456789"))
+# What programs write where they have no value. #REF! and #VALUE! are broken formulas, and stay faults.
+_PLACEHOLDER = re.compile(
+    rb"\0(?![0-9\0]) *(?:#?n/?a|n\.a\.?|#div/0!|#nv|nan|nat|<na>|\(?null\)?|none|nil|undefined|no data|\\N|\(blank\)"
+    rb"|-+(?::-+)*|\xe2\x80[\x93\x94]) *(?=\0)",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -34,6 +42,20 @@ class Column:
         cells = self.data.split(END.encode())[:-1]
         codes = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
         return [cell.decode() for cell in codes], np.fromiter(map(codes.__getitem__, cells), np.intp, len(cells))
+
+    def without_placeholders(self) -> "Column":
+        """With cells such as `N/A` and `-` made blank."""
+        return Column(_PLACEHOLDER.sub(b"\0", b"\0" + self.data)[1:])
+
+    def is_blank(self) -> Mask:
+        return self._only_has(b" \t")
+
+    def lacks_digits(self) -> Mask:
+        return self._only_has(_NOT_DIGITS)
+
+    def _only_has(self, letters: bytes) -> Mask:
+        is_end = np.frombuffer(b"\0" + self.data.translate(None, letters), np.uint8) == 0
+        return is_end[:-1][is_end[1:]]
 
     def only(self, keep: Mask) -> "Column":
         data = np.frombuffer(self.data, np.uint8)

@@ -1,5 +1,7 @@
 """The error for a table that can't be read, and the limits on a table's size."""
 
+from collections.abc import Sequence
+
 from qspec.errors import InputError
 
 MOST_BYTES = 256_000_000  # Of a file, and of an xlsx file's contents once unzipped.
@@ -24,6 +26,12 @@ def advice(option: str, *choices: str) -> str:
 def check_limit(name: str, count: int, limit: int, what: str) -> None:
     if count > limit:
         raise TableError(f"{name}: past the limit of {limit:,} {what}; keep only the rows and columns that you need")
+
+
+def at_lines(name: str, lines: Sequence[int]) -> tuple[str, str]:
+    """The place of the first of several rows, and a phrase for the others."""
+    others = ", ".join(map(str, lines[1:6])) + (f" and {len(lines) - 6:,} more" if len(lines) > 6 else "")
+    return f"{name}:{lines[0]}", f" (also line{'s' * (len(lines) > 2)} {others})" if others else ""
 
 
 def quoted(text: str) -> str:

@@ -25,6 +25,7 @@ class Grid:
     separator: str | None = None
     shown: list[Column] | None = None  # A workbook shows its cells with less detail than it holds.
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # Readings that are not in doubt, but are worth a word in a report.
 
     def only(self, keep: Mask) -> "Grid":
         """The same table with just those rows."""

@@ -1,6 +1,7 @@
 """Cells as times, rates, shares and plain numbers."""
 
 import re
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
@@ -18,6 +19,7 @@ from qspec.tables.workbook import HOURS_AND_MINUTES
 _SCALED = re.compile(r"(\s*[+-]?(?:0{1,30}(?:[.,]0{0,30})?|[.,]0{1,30})(?:[eE][+-]?0{1,2})?)\s*(%|/?[^\W\d_]*)\s*")
 _GROUPED = re.compile(r"0{1,3}(?:[., \u00a0\u202f'’]000){1,4}(?:[.,]0{1,15})?")
 _CLOCK = re.compile(r"(?:0{1,9}:00|0{1,9}):00(?:\.0{1,30})?")
+_WITH_SECONDS = re.compile("0?0:[0-9]{2}:(?!00)[0-9.]+")
 _FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}  # As East Asian keyboards type them.
 _EXAMPLES = {
     Dimension.TIME: ("s", "min"),
@@ -47,6 +49,23 @@ def read_quantities(column: Column, dimension: Dimension, unit: str | None, deci
         cells.has_unit[bare] = True
     cells.warnings.extend(filter(None, [decimal.doubt, _clock_doubt(column, scale)]))
     return cells
+
+
+def numbers_in(column: Column, decimal: Decimal) -> Floats | None:
+    """The column's amounts, of whichever kind most of its first cells are. None if those are no amounts."""
+    sample = Column.of(cell for cell in column.first(40) if cell.strip())
+    for dimension in (Dimension.NUMBER, Dimension.RATE, Dimension.TIME):
+        with suppress(TableError):
+            known = np.isfinite(read_quantities(sample, dimension, None, decimal).values)
+            if known.sum() * 2 > len(known):
+                return read_quantities(column, dimension, None, decimal).values
+    return None
+
+
+def with_seconds(column: Column) -> Column:
+    """Cells like 3:05 as 3:05:00, for a column that is known to hold hours and minutes."""
+    data = column.data.replace(HOURS_AND_MINUTES.encode(), b"")
+    return Column(re.sub(rb"(?<![0-9:])([0-9]+:[0-9]{2}) *\0", rb"\1:00\0", data))
 
 
 def unit_scale(unit: str | None, dimension: Dimension) -> Fraction | None:
@@ -87,7 +106,8 @@ def _read_alike(shape: str, texts: list[str], dimension: Dimension, decimal: Dec
         return np.nan, False
     if match[2] or "," in number:
         texts = [text[: match.end(1)].replace(",", ".") for text in texts]
-    return _scaled(np.fromiter(map(float, map(str.strip, texts)), float, len(texts)), one.amount), bool(match[2])
+    values = np.fromiter(map(float, map(str.strip, texts)), float, len(texts))
+    return _scaled(values, one.amount), one.dimension is not Dimension.NUMBER
 
 
 def _read_grouped(shape: str, texts: list[str], decimal: Decimal) -> Floats | float:
@@ -123,7 +143,7 @@ def _read_cell(text: str, dimension: Dimension, decimal: Decimal) -> Quantity:
     # Spreadsheets keep a number as text with a leading apostrophe, or as ="185".
     text = re.sub(r"""^(?:'|="(?=.*"$))|"$""", "", text.strip())
     text = "".join(letter if letter.isprintable() else " " for letter in text[:200]).translate(_FULL_WIDTH)
-    quantity = parse_quantity(decimal.plain(text))
+    quantity = parse_quantity(decimal.plain(text), dimension)
     if quantity.dimension not in (dimension, Dimension.NUMBER):
         raise QuantityError(f"{quoted(text)} is a {quantity.dimension}, but a {dimension} is needed here")
     return quantity
@@ -137,6 +157,8 @@ def _resolve_excel_clocks(texts: NDArray[np.object_], scale: Fraction | None) ->
     # Typed `25:30` gets the format [h]:mm:ss instead.
     pattern = re.compile(rf"([0-9]+:[0-9]+){re.escape(HOURS_AND_MINUTES)}|((?:2[4-9]|[3-9][0-9]):[0-9]+):00")
     clocks = {row: match[1] or match[2] for row, text in enumerate(texts) if (match := pattern.fullmatch(text))}
+    if all(int(clock.split(":")[0]) == 0 for clock in clocks.values()) and any(map(_WITH_SECONDS.fullmatch, texts)):
+        scale = SECONDS["h"]  # Beside 0:03:05, a cell that shows 0:03 is a true three minutes.
     doubtful = [row for row, clock in clocks.items() if clock.strip("0:")]
     if doubtful and scale not in (SECONDS["s"], SECONDS["h"]):
         first, second = map(int, clocks[doubtful[0]].split(":"))

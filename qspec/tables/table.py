@@ -8,15 +8,19 @@ import numpy as np
 
 from qspec.model.metrics import Dimension
 from qspec.tables.cells import END, Cells, Column, Timestamps
-from qspec.tables.decimals import choose_decimal
-from qspec.tables.errors import TableError, quoted
+from qspec.tables.decimals import Decimal, choose_decimal
+from qspec.tables.errors import TableError, advice, at_lines, quoted
 from qspec.tables.grid import Grid
+from qspec.tables.header_units import header_unit, says_hours_and_minutes, unread_unit
 from qspec.tables.headers import match_header, name_columns
 from qspec.tables.options import TableOptions
-from qspec.tables.quantities import read_quantities
+from qspec.tables.quantities import numbers_in, read_quantities, unit_scale, with_seconds
 from qspec.tables.selection import absent_values, matching_rows, without_header_lines
+from qspec.tables.totals import Totals
 
-_TOTAL = re.compile(rb"\0 *(grand total|totale?s?|totaal|sum|summe|gesamt|average):? *\0\Z", re.IGNORECASE)
+_BARE_NUMBER = re.compile(rb"\0[ '+]*+[0.,]*+[1-9][0-9.,' \xc2\xa0]*+(?:[eE][+-]?[0-9]+|[kKMG])? *\0")
+_PREFIX = re.compile(rb"[0-9] ?[kKMG](?:[a-zA-Z]{0,3}/| |\0)")
+_CONVERT = "convert the numbers and rename the column"
 
 Read = TypeVar("Read", bound=Cells)
 
@@ -26,7 +30,7 @@ class Table:
 
     def __init__(self, name: str, grid: Grid, options: TableOptions, wanted: Sequence[str]) -> None:
         self.name = name
-        self.warnings = grid.warnings
+        self.warnings, self.notes = grid.warnings, grid.notes
         self._grid, self._options = grid, options
         self._positions = {
             header: position
@@ -41,11 +45,11 @@ class Table:
             self._grid = without_header_lines(grid)
         for column, values in options.where:
             self._keep_matching(column, values)
+        if not options.every_row:
+            self._skip_totals(wanted)
         grid = self._grid
         self.lines = grid.lines
         self._misaligned = _misaligned(grid) if options.has_header else _longer_than_most(grid)
-        if any(_TOTAL.search(column.data[-30:]) for column in grid.columns[:3]):
-            self.warnings.append(f"{name}:{self.lines[-1]}: this looks like a totals row, but is read like any other")
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -65,10 +69,16 @@ class Table:
         return f"{self.name}:{self.lines[row]}:{self._positions[header] + 1} (column {quoted(header)})"
 
     def quantities(self, name: str, dimension: Dimension, unit: str | None) -> Cells:
-        """In seconds, per second or as fractions where a cell or `unit` gives a unit; else as written."""
+        """In seconds, per second or as fractions where a cell, `unit` or the header gives a unit; else as written."""
         column = self._column(name)
+        if dimension is Dimension.TIME and says_hours_and_minutes(self.header(name)):
+            column = with_seconds(column)
         decimal = choose_decimal(column, self._grid, self._options.decimal)
-        return self._read(name, lambda: read_quantities(column, dimension, unit, decimal))
+        return self._read(name, lambda: self._in_unit(name, column, dimension, unit, decimal))
+
+    def unit(self, name: str, dimension: Dimension) -> str | None:
+        """The unit that the column's header names."""
+        return header_unit(self.header(name), dimension, self.headers)
 
     def timestamps(self, name: str, date_column: str | None = None, unit: str | None = None) -> Timestamps:
         """In seconds from an origin. Plain numbers are in `unit`; without it they are epochs, or have no unit."""
@@ -76,6 +86,56 @@ class Table:
 
         dates = None if date_column is None else self._column(date_column)
         return self._read(name, lambda: read_timestamps(self._column(name), dates, unit, self._grid, self._options))
+
+    def _in_unit(self, name: str, column: Column, dimension: Dimension, unit: str | None, decimal: Decimal) -> Cells:
+        named = self.unit(name, dimension)
+        cells = read_quantities(column, dimension, unit or named, decimal)
+        if _PREFIX.search(column.data[:100_000]) and dimension is not Dimension.TIME:
+            self._note(name, "k, M and G multiply the numbers by a thousand, a million and a billion")
+        if not _BARE_NUMBER.search(b"\0" + column.data):
+            return cells
+        if (unread := unread_unit(self.header(name))) and not re.match(r"\s*\w", unit or ""):
+            cells.warnings.append(f"{quoted(unread)} in the header was not applied; {_CONVERT}")
+        if named and unit and unit_scale(named, dimension) != unit_scale(unit, dimension):
+            cells.warnings.append(f"the header says {quoted(named)}, but the stated unit {quoted(unit)} was used")
+        elif named == "%" and not unit and not (cells.values > 0.01).any():
+            # Exports often hold 0.82 under such a header, and mean 82%.
+            cells = read_quantities(column, dimension, None, decimal)
+            fix = f"if it is 0.3%, {advice('unit', '%')}; if not, take the % out of the header"
+            cells.warnings.append(f"no number is over 1, so one like 0.3 was read as 30%; {fix}")
+        elif named and not unit:
+            self._note(name, f"the numbers are in {quoted(named)}, as the header says")
+        return cells
+
+    def _note(self, name: str, text: str) -> None:
+        if (note := f"{self.name} (column {quoted(self.header(name))}): {text}") not in self.notes:
+            self.notes.append(note)
+
+    def _skip_totals(self, wanted: Sequence[str]) -> None:
+        grid = self._grid
+        # Rows that `where` asks for by name are never totals for having that name.
+        picked = {self.header(column) for column, _ in self._options.where}
+        headers = [header for header in self.headers if header not in picked]
+        used = {self.header(column) for column in wanted}
+        totals = Totals(
+            [grid.columns[self._positions[header]] for header in headers],
+            [index for index, header in enumerate(headers) if header in used],
+            len(grid.lines),
+            lambda column: numbers_in(
+                column.without_placeholders(), choose_decimal(column, grid, self._options.decimal)
+            ),
+        )
+        for rows, text in (
+            (
+                totals.skipped,
+                "this is a row of totals, and was skipped{}; delete such rows, or leave them out with `where`",
+            ),
+            (totals.doubtful, "this may be a row of totals, but was read like any other{}; if it is one, delete it"),
+        ):
+            if rows.any():
+                place, others = at_lines(self.name, grid.lines[rows].tolist())
+                self.warnings.append(f"{place}: {text.format(others)}")
+        self._grid = grid.only(~totals.skipped)
 
     def _keep_matching(self, name: str, values: Sequence[str]) -> None:
         column = (self._grid.shown or self._grid.columns)[self._positions[self.header(name)]]
@@ -85,7 +145,7 @@ class Table:
             self.warnings.append(f"{place}: no row has {' or '.join(map(quoted, absent))}; check it under `where`")
 
     def _column(self, name: str) -> Column:
-        return self._grid.columns[self._positions[self.header(name)]]
+        return self._grid.columns[self._positions[self.header(name)]].without_placeholders()
 
     def _read(self, name: str, read: Callable[[], Read]) -> Read:
         place = f"{self.name} (column {quoted(self.header(name))})"

@@ -73,12 +73,11 @@ def test_a_file_cut_within_a_letter_is_still_utf_8():
     assert decode("déjà été".encode()[:-1]) == "déjà ét\ufffd"
 
 
-@pytest.mark.parametrize(("row", "cause"), [("Total,52,", "totals row"), ("a\0b,52,", "a byte")])
-def test_a_suspect_row_is_kept_with_a_warning(read, row, cause):
-    table = read(f"{CLEAN}{row}\n", WANTED)
+def test_a_stray_byte_is_kept_with_a_warning(read):
+    table = read(f"{CLEAN}a\0b,52,\n", WANTED)
     assert table.text("Calls") == ["12", "40", "52"]
     assert table.warnings[0].startswith("t.csv:4: ")
-    assert cause in table.warnings[0]
+    assert "a byte" in table.warnings[0]
 
 
 def test_lines_count_titles_blank_rows_and_cells_of_several_lines(read):

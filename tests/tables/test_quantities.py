@@ -53,7 +53,7 @@ def test_cells(read, cell, dimension, unit, value, has_unit):
 
 @pytest.mark.parametrize(
     "cell",
-    ["n/a", "#DIV/0!", "nan", "1_000", "1,2,3", "12 34", "3:75", "20/h", "80%", "1e99", "1e999", "3 mn", "01.02.2024"],
+    ["t.b.c.", "#REF!", "1_000", "1,2,3", "12 34", "3:75", "20/h", "80%", "1e99", "1e999", "3 mn", "01.02.2024"],
 )
 def test_a_bad_cell_costs_only_its_row(read, cell):
     cells = read(f"k;x\na;1\nb;{cell}\nc;\nd;2\n", ["x"]).quantities("x", TIME, "s")

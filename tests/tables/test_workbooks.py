@@ -58,11 +58,11 @@ def test_minutes_and_seconds_that_excel_took_for_hours_and_minutes(read_sheets):
 
 def test_the_sheet_is_the_visible_one_with_the_columns(read_sheets):
     def forecast(calls):
-        return [["Forecast"], [], [None, "Slot", "Calls"], [None, "a", calls, None, "remark"], [], [None, "b", "#N/A"]]
+        return [["Forecast"], [], [None, "Slot", "Calls"], [None, "a", calls, None, "remark"], [], [None, "b", "#REF!"]]
 
     sheets = {"Notes": [["Read me"]], "Empty": [], "hidden copy": forecast(1), "Monday": forecast(2)}
     table = read_sheets(sheets, ["Calls"])
-    assert (table.text("Calls"), table.where(1, "Calls")) == (["2", "#N/A"], "t.xlsx:6:3 (column 'Calls')")
+    assert (table.text("Calls"), table.where(1, "Calls")) == (["2", "#REF!"], "t.xlsx:6:3 (column 'Calls')")
     assert list(table.quantities("Calls", Dimension.NUMBER, None).faults) == [1]
     sheets["Tuesday"] = forecast(3)
     assert read_sheets(sheets, ["Calls"], sheet="tuesday").text("Calls")[0] == "3"

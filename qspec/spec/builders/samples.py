@@ -52,6 +52,7 @@ def _durations(node: SpecNode, files: Files) -> Observed:
     table = files.table(node, [column])
     with blaming(node.get("unit") or node["column"]):
         cells = table.quantities(column, Dimension.TIME, unit)
+    unit = unit or table.unit(column, Dimension.TIME)
     usable = np.isfinite(cells.values) & (cells.values >= 0)
     has_units = bool(cells.has_unit[usable].any())
     if has_units and (bare := usable & ~cells.has_unit & (cells.values != 0)).any():
