@@ -33,6 +33,7 @@ SOLVER = Solver(
     supports=frozenset(
         {
             Feature.GENERAL_ARRIVALS,
+            Feature.BURSTY_ARRIVALS,
             Feature.GENERAL_SERVICE,
             Feature.TRACE,
             Feature.MANY_SERVERS,

@@ -38,6 +38,11 @@ class Draws(random.Random):
         shapes = [{"dist": "erlang", "stages": self.randint(2, 3)}, {"dist": "hyperexponential", "scv": 2.5}]
         return {"mean": mean, **self.choice(shapes)}
 
+    def bursts(self, mean):
+        calm, burst = {"rate": 1, "lasts": self.uniform(3, 9)}, {"rate": self.uniform(2, 5), "lasts": 2}
+        matrices = {"d0": [[-3, 0.2], [0.1, -0.6]], "d1": [[2.5, 0.3], [0.1, 0.4]]}
+        return {"mean": mean, **self.choice([{"regimes": {"calm": calm, "burst": burst}}, matrices])}
+
     def station(self, servers=None, measure=ALL, arrival=exponential, service=exponential, **more):
         servers = servers or self.randint(2, 4)
         gap = 1 / (2 if servers == "inf" else servers) / self.uniform(0.45, 0.75)
@@ -97,6 +102,8 @@ MODELS = {
     "constant-service": lambda d: d.station(service=constant),
     "exponential-service": lambda d: d.station(arrival=d.general),
     "stages": lambda d: d.station(arrival=d.staged, service=d.staged, capacity=d.choice([6, "inf"])),
+    "map": lambda d: d.station(arrival=d.bursts, service=d.staged, capacity=d.choice([6, "inf"])),
+    "map-patience": lambda d: d.station(arrival=d.bursts, patience={"mean": 2}, capacity=d.choice([6, "inf"])),
     "staged-service": lambda d: d.station(1, measure=WAITS, arrival=d.general, service=d.staged),
     "priority-mg1": lambda d: d.classes(1, d.general, preemptive=d.random() < 0.5),
     "priority-mmc": lambda d: d.classes(3, exponential),

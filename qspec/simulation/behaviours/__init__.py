@@ -6,6 +6,7 @@ it has an answer to give. docs/architecture.md shows how to add a behaviour.
 
 from qspec.simulation.behaviours.balking import Balking
 from qspec.simulation.behaviours.batch import BatchArrivals
+from qspec.simulation.behaviours.bursty_arrivals import BurstyArrivals
 from qspec.simulation.behaviours.finite_source import FiniteSource
 from qspec.simulation.behaviours.parallel_queues import ParallelQueues
 from qspec.simulation.behaviours.processor_sharing import ProcessorSharing
@@ -15,6 +16,7 @@ from qspec.simulation.build.behaviour import Behaviour
 
 # Handlers on the same hook run in this order, and later rules amend earlier ones.
 BEHAVIOURS: tuple[type[Behaviour], ...] = (
+    BurstyArrivals,
     BatchArrivals,
     Balking,
     ParallelQueues,

@@ -69,6 +69,11 @@ class Behaviour(ABC):
     def applies(node: ServiceCentre) -> bool:
         """Whether a station has this behaviour."""
 
+    @classmethod
+    def applies_at(cls, flat: "FlatNetwork", index: int) -> bool:
+        """The same, for a behaviour that has to see the whole model to tell."""
+        return cls.applies(flat.nodes[index])
+
     @abstractmethod
     def install(self, builder: "Builder") -> None:
         """Adds its record to the simulation, and attaches its handlers to hooks and events."""

@@ -51,7 +51,7 @@ class FlatNetwork:
         self.node_accounts = self._accounts([(node.name, ALL) for node in self.nodes])
         self.chain_accounts = self._accounts([(ALL, chain.name) for chain in self.chains] if self.is_network else [])
         self.behaviours = [
-            kind(self, index) for index, node in enumerate(self.nodes) for kind in behaviours if kind.applies(node)
+            kind(self, index) for index in range(len(self.nodes)) for kind in behaviours if kind.applies_at(self, index)
         ]
 
     def _accounts(self, names: list[tuple[str, str]]) -> Ints:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from qspec.errors import LimitError
+from qspec.model.arrivals import MarkovianArrivals
 from qspec.model.batch import Floats
 from qspec.model.distributions import (
     Distribution,
@@ -30,6 +31,10 @@ Sampler: TypeAlias = Callable[[Generator, int], Floats]
 
 def uniforms(random: Generator, count: int) -> Floats:
     return random.random(count)
+
+
+def exponentials(random: Generator, count: int) -> Floats:
+    return random.standard_exponential(count)
 
 
 def _phase_type(start: Floats, generator: Floats, random: Generator, count: int) -> Floats:
@@ -57,8 +62,8 @@ def sampler_of(distribution: Distribution) -> Sampler:
         raise LimitError("A time with infinite variance can be simulated only as a Pareto; add 'dist: pareto'.")
     if scv == 0:
         return lambda _, count: np.ones(count)
-    if unit.is_exponential:
-        return lambda random, count: random.standard_exponential(count)
+    if unit.is_exponential or isinstance(unit, MarkovianArrivals):
+        return exponentials  # A behaviour scales those of bursty arrivals to the present phase.
     if isinstance(unit, Gamma):
         return lambda random, count: random.gamma(1 / scv, scv, count)
     if isinstance(unit, Lognormal):
