@@ -14,6 +14,7 @@ _TABLE = (
     "markov.erlang_b",
     "markov.erlang_a",
     "markov.birth_death",
+    "markov.general_patience",
     "markov.birth_death_chain",
     "markov.bernoulli",
     "markov.transient",

@@ -81,6 +81,7 @@ MODELS = {
     "infinite-servers": lambda d: d.station("inf"),
     "erlang-b": lambda d: d.station(2, capacity=2),
     "erlang-a": lambda d: d.station(patience={"mean": d.uniform(0.5, 3)}),
+    "general-patience": lambda d: d.station(measure=WAITS | {"states": 6}, patience=d.general(0.8)),
     "birth-death": lambda d: d.station(capacity=6, patience={"mean": 2}, balking={"join": [1, d.uniform(0.6, 1)]}),
     "birth-death-chain": lambda d: {
         "birth_death": {"births": [d.uniform(1, 2), 1], "deaths": [2, d.uniform(1.5, 3)], "repeat_last": True}

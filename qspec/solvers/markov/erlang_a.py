@@ -82,7 +82,7 @@ def _mean_under_density(x: Floats, y: Floats) -> Floats:
     return np.asarray((8 * near - far) / (12 * step))
 
 
-def _scaled_rates(problem: Problem[Station]) -> tuple[Floats, Floats, Floats]:
+def scaled_rates(problem: Problem[Station]) -> tuple[Floats, Floats, Floats]:
     """The mean patience 1/θ, x = cμ/θ and y = λ/θ."""
     station = problem.system
     patience = problem.spread(station.patience.mean if station.patience else np.inf)
@@ -93,7 +93,7 @@ def solve(problem: Problem[Station]) -> Solution:
     station, measure = problem.system, problem.measure
     rate, service = station.arrival.rate, station.service.mean
     servers, load = problem.spread(station.servers), problem.spread(station.offered_load)
-    patience, x, y = _scaled_rates(problem)
+    patience, x, y = scaled_rates(problem)
 
     # Below the servers the chain is Erlang's loss system; from there on it is a Poisson tail.
     log_full, log_empty = log_full_and_empty(servers, load)
@@ -156,7 +156,7 @@ def _log_queue_ratio(x: Floats, y: Floats, waiting: Floats) -> Floats:
 
 
 def _objections(problem: Problem[Station]) -> Iterator[Objection]:
-    patience, x, y = _scaled_rates(problem)
+    patience, x, y = scaled_rates(problem)
     yield Objection(patience == np.inf, "customers who never give up")
     yield Objection(y - x > _LONGEST_QUEUE, f"a mean line of over {_LONGEST_QUEUE:,.0f}")
     yield from scope.order_objections(problem)
