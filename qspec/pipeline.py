@@ -7,6 +7,7 @@ import numpy as np
 from qspec.errors import Fault, SpecError
 from qspec.model.solution import Solution, Status
 from qspec.planning.answers import answer
+from qspec.planning.forecast.whole import Piece, complete
 from qspec.progress import watcher
 from qspec.results import rows as table
 from qspec.results.assembly import assemble
@@ -25,13 +26,17 @@ def solve_study(study: Study, *, spill: bool = False) -> Results:
     results = Results(study, spill=spill)
     _check_search(study)
     for numbers in study.batches():
-        groups = []
+        pieces = []
         for members, points in study.points(numbers):
             with collecting(study.raised):
                 built, solution, faults = answer(points)
             causes = [*results.faults, *faults.values(), *_unsolved(study, solution, list(faults))]
             results.faults = list(dict.fromkeys(causes))[:MOST_FAULTS]
-            groups.append(assemble(points, numbers[members], built.problem, solution))
+            pieces.append(Piece(members, points, built, solution))
+        if study.forecast:
+            with collecting(study.raised):
+                results.answers.append(complete(study.forecast, pieces))
+        groups = [assemble(one.points, numbers[one.rows], one.built.problem, one.solution) for one in pieces]
         rows = table.concatenate(groups)
         if len(groups) > 1:
             rows = table.take(rows, np.argsort(table.numbers(rows, table.POINT), kind="stable"))

@@ -30,6 +30,7 @@ CATALOGUE = {
     name: Metric(name, dimension, label, meaning)
     for name, dimension, label, meaning in (
         ("staff", _NUMBER, "staff", "people to schedule: servers / (1 − shrinkage)"),
+        ("scheduled", _NUMBER, "scheduled", "people whom the shifts have at work, and not on a break"),
         ("cost", _RATE, "cost", "cost per time unit of servers, staff, waiting and lost customers"),
         ("visits", _NUMBER, "visits", "visits to the station per customer, or per cycle of a closed network"),
         ("offered_load", _NUMBER, "offered load", "work offered, in Erlangs"),

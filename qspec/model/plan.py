@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from qspec.model.batch import Number
+from qspec.model.shifts import Shift
 from qspec.model.targets import Target
 
 EVERY_STATION = "stations.*.servers"
@@ -44,3 +45,5 @@ class Plan:
     search: Search | None = None
     shrinkage: Number | None = None
     costs: Costs | None = None
+    total_targets: tuple[Target, ...] = ()  # On the totals of each day and group of a forecast.
+    shifts: tuple[Shift, ...] = ()

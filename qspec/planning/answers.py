@@ -9,6 +9,8 @@ from qspec.model.text import Text
 from qspec.planning import outcomes
 from qspec.planning.allocation import search_allocation
 from qspec.planning.evaluation import evaluate, explain_invalid
+from qspec.planning.forecast.steady_hours import fewest_hours
+from qspec.planning.forecast.timeline_hours import fewest_hours_in_timeline
 from qspec.planning.single_value import search_single_value
 from qspec.planning.staffing import staff_timeline
 from qspec.planning.steady_state import add_steady_state
@@ -46,8 +48,9 @@ def _search(points: Points, built: Built) -> Solution:
     if search is None or invalid.all():
         return Solution(built.problem)
     if built.problem.timeline:
-        return staff_timeline(points, built, search)
+        return (fewest_hours_in_timeline if built.plan.total_targets else staff_timeline)(points, built, search)
     find = search_allocation if search.path == EVERY_STATION else search_single_value
+    find = fewest_hours if built.plan.total_targets else find
     if not invalid.any():
         return find(points, built, search)
     valid = points.take(np.flatnonzero(~invalid))

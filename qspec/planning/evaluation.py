@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from qspec.errors import Fault
-from qspec.model.batch import Mask, rebuild
+from qspec.model.batch import Floats, Mask, rebuild
 from qspec.model.network import Stop
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution, Status
 from qspec.model.station import Stream
 from qspec.model.text import Text
+from qspec.planning.closed_time import solve_with_gaps
 from qspec.planning.costs import add_cost, add_staff
 from qspec.planning.verdicts import Verdicts, judge
 from qspec.solvers import router
@@ -38,7 +39,7 @@ def evaluate(points: Points, adjust: Adjust = lambda problem: problem) -> Evalua
     built = points.build()
     problem, invalid = adjust(built.problem), points.invalid(built)
     if problem.timeline and not invalid.all():
-        solution = _solve_timeline(problem, invalid)
+        solution = _solve_timeline(problem, invalid, _closed_after(points))
     elif invalid.any():
         solution = Solution(problem)
         if not invalid.all():
@@ -68,9 +69,15 @@ def explain_invalid(solution: Solution, faults: dict[int, Fault]) -> None:
         solution.mark(Status.INVALID, Text.of(map(notes.__getitem__, faults.values())), np.array(list(faults)))
 
 
-def _solve_timeline(problem: Problem[Any], invalid: Mask) -> Solution:
+def _closed_after(points: Points) -> Floats:
+    forecast = points.study.forecast
+    return forecast.closed_after[points.positions[-1]] if forecast else np.zeros(points.size)
+
+
+def _solve_timeline(problem: Problem[Any], invalid: Mask, closed_after: Floats) -> Solution:
     """Solves a timeline with each invalid interval replaced by the last valid one, since its time still passes."""
-    solution = router.solve(rebuild(problem.take(_last_usable(~invalid)), _with_service_carried_on))
+    usable = rebuild(problem.take(_last_usable(~invalid)), _with_service_carried_on)
+    solution = solve_with_gaps(usable, closed_after, router.solve)
     if invalid.any():
         follows = np.append(False, invalid[:-1]) & ~invalid
         solution.note("The interval before is invalid; its backlog assumes a repeat of the last valid one.", follows)

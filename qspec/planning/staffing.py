@@ -45,6 +45,15 @@ def staff_timeline(points: Points, built: Built, search: Search) -> Solution:
         return solution
 
 
+def capacity_of(points: Points, column: str, servers: float) -> Floats:
+    """Each interval's capacity with this many servers. Notation such as M/M/c/c ties the two together."""
+    problem = points.trying({column: np.full(points.size, servers)}).build().problem
+    system = problem.system
+    if isinstance(system, Network):
+        system = next(node for node in system.nodes if column == f"stations.{node.name}.servers")
+    return np.nan_to_num(problem.spread(system.capacity), nan=np.inf, posinf=np.inf)
+
+
 def _is_helped_by_servers(target: Target) -> bool:
     """Whether more servers help to meet a target. Only these steer the plan; the others are judged on the result."""
     rises = target.metric.startswith(("service_level", "throughput", "p_empty"))
@@ -87,18 +96,11 @@ class _Staffing:
     def _ample(self) -> tuple[Floats, Evaluation]:
         """A plan with so many servers that more would meet no further target, and its evaluation."""
         for count in (2 * self.bounds.guess.max() + 20, self.bounds.highest.max()):
-            most = np.minimum(self._capacity(count), count)
+            most = np.minimum(capacity_of(self.points, self.column, count), count)
             ample = self._run(most)
             if not self._assess(ample).misses.any():
                 break
         return most, ample
-
-    def _capacity(self, servers: float) -> Floats:
-        """Each interval's capacity with this many servers. Notation such as M/M/c/c ties the two together."""
-        system = self.points.trying({self.column: np.full(self.points.size, servers)}).build().problem.system
-        if isinstance(system, Network):
-            system = next(node for node in system.nodes if node.name == self.station)
-        return np.nan_to_num(self.problem.spread(system.capacity), nan=np.inf, posinf=np.inf)
 
     def _only_approached(self, ample: Evaluation, most: Floats) -> Mask:
         """A mask over (interval, target) of bounds, such as no wait at all, that are met by rounding alone."""

@@ -32,7 +32,7 @@ def add_steady_state(solution: Solution, timeline: Points) -> None:
         return
     steady = evaluate(staffed, _roughly).solution
     solution.set({f"{name}_steady": steady[name] for name in ("Wq", "service_level")}, rows)
-    if search and not _is_simulated(problem):
+    if search and not study.first.plan.total_targets and not _is_simulated(problem):
         solution.set({"servers_steady": search_single_value(points, points.build(), search)[search.columns[0]]}, rows)
 
 

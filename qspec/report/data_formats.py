@@ -15,6 +15,7 @@ from qspec.model.batch import Floats
 from qspec.model.text import Text
 from qspec.results import arrow
 from qspec.results.columns import Column, Role
+from qspec.results.forecast_tables import SideTable
 from qspec.results.results import Results
 from qspec.results.rows import Values
 from qspec.version import __version__
@@ -76,13 +77,13 @@ def _bytes_of(lines: Any) -> memoryview:
     return memoryview(data)[: np.frombuffer(offsets, np.int64)[len(lines)]]
 
 
-def _cells(results: Results, convert: Callable[[Column, Values], Any]) -> Iterator[list[Any]]:
+def _cells(results: Results | SideTable, convert: Callable[[Column, Values], Any]) -> Iterator[list[Any]]:
     with ThreadPoolExecutor(min(pa.cpu_count(), 4)) as threads:
         for rows in results.chunks():
             yield list(threads.map(convert, results.columns, [rows[column.name] for column in results.columns]))
 
 
-def csv_pieces(results: Results) -> Iterator[bytes | memoryview]:
+def csv_pieces(results: Results | SideTable) -> Iterator[bytes | memoryview]:
     yield (",".join(_csv_text(column.name) for column in results.columns) + "\n").encode(errors="replace")
     for *cells, last in _cells(results, lambda column, values: _strings(column, values, _csv_text)):
         yield _bytes_of(_joined([*cells, _joined([last, "\n"], "")], ","))
@@ -102,7 +103,7 @@ def _json_member(column: Column, values: Values) -> Any:
     return _joined([json.dumps(column.name, ensure_ascii=False), cells], ": ")
 
 
-def json_pieces(results: Results) -> Iterator[bytes | memoryview]:
+def json_pieces(results: Results | SideTable) -> Iterator[bytes | memoryview]:
     """An array with an object for each row."""
     opening = b"["
     for members in _cells(results, _json_member):
@@ -120,7 +121,7 @@ def _typed(column: Column, values: Values) -> Any:
     return arrow.from_text(values).cast(pa.string())
 
 
-def parquet_pieces(results: Results) -> Iterator[bytes]:
+def parquet_pieces(results: Results | SideTable) -> Iterator[bytes]:
     import pyarrow.parquet as pq
 
     sink, writer = _Drain(), None

@@ -22,6 +22,8 @@ def render(view: View, formats: Sequence[str], *, alone: bool = False) -> dict[s
     files: dict[str, Iterable[bytes | memoryview]] = {
         f"{name}.{one}": _DATA[one](view.results) for one in _DATA if one in formats
     }
+    for kind, table in () if alone else view.results.tables.items():
+        files |= {f"{name}.{kind}.{one}": _DATA[one](table) for one in _DATA if one in formats}
     if "md" in formats or "html" in formats:
         drawn = [] if alone and "md" in formats else pictures(view)
         blocks = compose(view, drawn, next(iter(files), None))

@@ -7,7 +7,7 @@ import numpy as np
 
 from qspec.model.plan import EVERY_STATION, Search
 from qspec.model.problem import ALL
-from qspec.planning.outcomes import BINDING_TARGET, ONE_STEP_BEYOND
+from qspec.planning.outcomes import BINDING_TARGET, ONE_STEP_BEYOND, STABILITY
 from qspec.report.view import View
 from qspec.report.wording import exactly, subject_of
 
@@ -43,5 +43,5 @@ def _binding(view: View, row: int) -> str:
         return ""
     target = next((target for target in view.plan.targets if target.text == text), None)
     if target is None:
-        return "overload"
+        return "overload" if text == STABILITY else "the day's total"
     return f"{subject_of(target)} {view.wording.measured(target.metric, view.numbers(ONE_STEP_BEYOND)[row])}".strip()

@@ -132,7 +132,7 @@ class View:
         return next(iter(varied or own), None)
 
     def is_scenarios(self, axis: int) -> bool:
-        return "scenarios" in self.study.root and axis == (len(self.study.axes) - 1 if self.problem.timeline else 0)
+        return "scenarios" in self.study.root and axis == (len(self.study.axes) - 1 if self.study.forecast else 0)
 
     def where(self, row: int) -> str:
         """Which point a row is: '14 servers and arrival rate 200/h'."""

@@ -121,7 +121,7 @@ class Wording:
         dimension = found.dimension if found else None
         if not math.isfinite(value):
             return "" if math.isnan(value) else "∞"
-        if name in ("staff", "servers_steady", "customers", "visits") and value == round(value):
+        if name in ("staff", "scheduled", "servers_steady", "customers", "visits") and value == round(value):
             return exactly(value)
         unit = self.unit(dimension, value or half_width, name)
         bounds = [target.bound for target in self.study.first.plan.targets if target.metric == name]

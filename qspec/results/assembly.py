@@ -12,8 +12,8 @@ from qspec.results.columns import input_columns
 from qspec.results.rows import POINT, Rows
 from qspec.spec.study import Points
 
-_STATUSES = [status.name.lower() for status in Status]
-_METHODS = ["" if method is Method.NONE else method.name.lower() for method in Method]
+STATUSES = [status.name.lower() for status in Status]
+METHODS = ["" if method is Method.NONE else method.name.lower() for method in Method]
 
 
 def assemble(points: Points, numbers: Ints, problem: Problem[Any], solution: Solution) -> Rows:
@@ -31,8 +31,8 @@ def assemble(points: Points, numbers: Ints, problem: Problem[Any], solution: Sol
         if getattr(problem.parts[-1], attribute):
             names = Text.of(getattr(part, attribute) for part in problem.parts)
             rows[name] = Text(np.tile(names.codes, size * per_point // len(problem.parts)), names.labels)
-    rows["status"] = Text(solution.status.ravel().astype(np.int32), _STATUSES)
-    rows["method"] = Text(solution.method.ravel().astype(np.int32), _METHODS)
+    rows["status"] = Text(solution.status.ravel().astype(np.int32), STATUSES)
+    rows["method"] = Text(solution.method.ravel().astype(np.int32), METHODS)
     rows["time_unit"] = Text.filled(size * per_point, study.time_unit or "")
     rows |= {name: Text(text.codes.ravel(), text.labels) for name, text in solution.texts.items()}
     return rows | {name: values.ravel() for name, values in solution.metrics.items()}

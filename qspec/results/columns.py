@@ -72,7 +72,7 @@ def _asked_for(study: Study) -> set[str]:
     asked |= {*measure.percentile_columns(metrics.WQ_PERCENTILES), *measure.percentile_columns(metrics.W_PERCENTILES)}
     keys = {"service_level": measure.within, "staff": plan.shrinkage, "cost": plan.costs}
     asked |= {name for name, value in keys.items() if value is not None}
-    return asked | ({"meets_targets"} if plan.targets else set())
+    return asked | ({"meets_targets"} if plan.targets or plan.total_targets else set())
 
 
 def choose_columns(study: Study, filled: Collection[str]) -> list[Column]:

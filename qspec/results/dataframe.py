@@ -7,13 +7,29 @@ import pandas as pd
 
 from qspec.model.text import Text
 from qspec.results.columns import Column, Role
+from qspec.results.forecast_tables import SideTable
 from qspec.results.results import Results
 from qspec.results.rows import Values
 
-_COUNTS = {"servers", "capacity", "population", "staff", "stages", "size", "threshold", "at_most", "seed", "start"}
+_COUNTS = {
+    "servers",
+    "capacity",
+    "population",
+    "staff",
+    "scheduled",
+    "count",
+    "peak_servers",
+    "peak_staff",
+    "stages",
+    "size",
+    "threshold",
+    "at_most",
+    "seed",
+    "start",
+}
 
 
-def to_dataframe(results: Results) -> pd.DataFrame:
+def to_dataframe(results: Results | SideTable) -> pd.DataFrame:
     rows = results.whole()
     return pd.DataFrame({column.name: _typed(column, rows[column.name]) for column in results.columns}, copy=False)
 

@@ -11,8 +11,10 @@ import numpy as np
 
 from qspec.errors import Fault
 from qspec.model.solution import Status
+from qspec.planning.forecast.whole import WholeAnswer
 from qspec.results import rows as table
 from qspec.results.columns import Column, choose_columns
+from qspec.results.forecast_tables import SideTable, forecast_tables
 from qspec.results.rows import POINT, Rows
 from qspec.spec.study import Study
 
@@ -31,6 +33,7 @@ class Results:
         self.solvers: set[str] = set()
         self.totals = self.totals_met = self.totals_missed = 0  # Points (at each time), and their verdicts.
         self.faults: list[Fault] = []  # Why rows are invalid or failed: the first few causes.
+        self.answers: list[WholeAnswer] = []  # Of a forecast, for each combination of swept values.
         self._filled: set[str] = set()
         self._chunks: list[Rows | int] = []  # The rows, or where they are in the file.
         self._room = _CELLS_IN_MEMORY if spill else np.inf
@@ -68,6 +71,11 @@ class Results:
     def columns(self) -> list[Column]:
         """The table's columns, which are known only once all rows are added."""
         return choose_columns(self.study, self._filled)
+
+    @cached_property
+    def tables(self) -> dict[str, SideTable]:
+        """A forecast's further tables by name: `totals`, and with shifts `shifts`."""
+        return forecast_tables(self.study, self.answers)
 
     def chunks(self) -> Iterator[Rows]:
         """The rows in order, each chunk with exactly `columns` and `POINT`."""

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from qspec.errors import Fault
 from qspec.model.batch import Floats, Ints
+from qspec.model.forecast import Forecast
 from qspec.model.metrics import Dimension
 from qspec.model.text import Text
 from qspec.spec.checking import check
@@ -61,6 +63,22 @@ class Axis:
     variants: tuple[Variant, ...]
     variant_of: Ints | None = None  # None if there is one variant.
     faults: dict[int, Fault] = field(default_factory=dict)  # Positions that a bad cell makes invalid.
+    forecast: Forecast | None = None  # Where a table's `time` or `by` puts each position.
+
+    def reordered(self, order: Ints) -> "Axis":
+        numbers = {
+            one: replace(one, values=one.values[order], cell=one.cell and partial(_cell_at, one.cell, order))
+            for variant in self.variants
+            for one in variant.numbers
+        }
+        moved_to = np.argsort(order)
+        return replace(
+            self,
+            inputs=tuple(replace(one, values=one.values[order]) for one in self.inputs),
+            variants=tuple(replace(one, numbers=tuple(map(numbers.__getitem__, one.numbers))) for one in self.variants),
+            variant_of=None if self.variant_of is None else self.variant_of[order],
+            faults={int(moved_to[position]): fault for position, fault in self.faults.items()},
+        )
 
     def positions_of(self, variant: int) -> Ints:
         return np.arange(self.size) if self.variant_of is None else np.flatnonzero(self.variant_of == variant)
@@ -80,6 +98,10 @@ class Axis:
             if varied.keys[-2:] == ("patience", "mean") and np.isinf(varied.values).any():
                 axis = axis.split_by(np.isinf(varied.values).astype(np.intp))
         return axis
+
+
+def _cell_at(cell: Callable[[int], str], order: Ints, position: int) -> str:
+    return cell(int(order[position]))
 
 
 def as_stored(address: Address, values: Floats) -> Floats:

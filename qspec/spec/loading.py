@@ -15,9 +15,12 @@ from qspec.model.plan import Search
 from qspec.spec.axes import Axis, varied_keys
 from qspec.spec.builders.context import Context, give_up
 from qspec.spec.builders.problem import build
+from qspec.spec.builders.shifts import check_shifts
 from qspec.spec.builders.targets import named_metric, split_target
+from qspec.spec.builders.total_targets import is_on_total
 from qspec.spec.checking import check
 from qspec.spec.files import Files
+from qspec.spec.forecast import is_forecast
 from qspec.spec.nodes import Keys, SpecNode
 from qspec.spec.overrides import apply_overrides
 from qspec.spec.paths import Address, are_rivals
@@ -93,7 +96,7 @@ def _drafts(root: SpecNode, survey: UnitSurvey, context: Context) -> Iterator[Dr
         scenarios.append(context.attempt(draft_scenario_list, root, survey, swept_keys))
     elif "scenarios" in root:
         scenarios.append(context.attempt(draft_scenario_table, root, survey))
-    yield from [*swept, *scenarios] if "timeline" in root else [*scenarios, *swept]
+    yield from [*swept, *scenarios] if is_forecast(root) else [*scenarios, *swept]
 
 
 def _finished(drafts: list[Draft | None], root: SpecNode, context: Context) -> list[Axis | None]:
@@ -148,6 +151,16 @@ def _conflicts(axes: Sequence[Axis], search: Search | None, searched: list[Addre
             "a timeline's intervals may differ only in numbers, each given in every interval or at the top level; "
             "move the rest to the top level"
         )
+    elif axes and axes[-1].forecast:
+        yield from (
+            node.fault("shifts can't differ from row to row; sweep them instead")
+            for keys, node in varied_keys(axes[-1])
+            if keys[0] == "shifts"
+        )
+        if search and len(axes[-1].variants) > 1 and any(map(is_on_total, root.setting("targets", ()))):
+            yield root["scenarios"].fault(
+                "to solve for a total, the rows may differ only in finite numbers; move the rest to the top level"
+            )
 
 
 def _check_structures(study: Study, context: Context) -> None:
@@ -165,6 +178,8 @@ def _check_structures(study: Study, context: Context) -> None:
         points = Points(study, tuple(np.resize(sample, size) for sample in chosen), size)
         own = Context(context.time_unit, context.files, context.faults)
         if built := build(points.tree(), size, study.search, own):
+            if built[1].shifts and study.axes and (forecast := study.axes[-1].forecast) and forecast.starts is not None:
+                check_shifts(built[1].shifts, forecast, points.tree(), own)
             rows, columns = max(rows, built[0].rows_per_point), max(columns, built[0].measure.column_count)
         unused = set(own.unused) if unused is None else unused & set(own.unused)
         without_effect.append(own.without_effect)

@@ -12,6 +12,7 @@ from qspec.model.text import Text
 from qspec.spec.axes import Axis, Input, Setting, Variant, Varied, as_stored, checked_setting, variable_address
 from qspec.spec.builders.samples import plain_unit
 from qspec.spec.files import blaming
+from qspec.spec.forecast import forecast_columns, in_time_order
 from qspec.spec.kinds import broken_rules, dimension_of
 from qspec.spec.nodes import SpecNode
 from qspec.spec.paths import Address, are_rivals
@@ -41,11 +42,11 @@ def draft_scenario_table(root: SpecNode, survey: UnitSurvey) -> Draft:
     if node.dropped or "file" not in node or "columns" not in node or node["columns"].dropped:
         raise SpecError([])
     mapped = _mappings(node["columns"], root)
-    table = survey.files.table(node, [column.header for column in mapped])
+    table = survey.files.table(node, [*(column.header for column in mapped), *forecast_columns(node)])
     if not len(table):
         raise SpecError([node["file"].fault(f"{table.name} has no rows under its header; add some")])
     mapped = [_read(column, table, survey) for column in mapped]
-    return lambda time_unit: _axis(table, mapped, time_unit)
+    return lambda time_unit: in_time_order(_axis(table, mapped, time_unit), table, root, time_unit)
 
 
 def _mappings(columns: SpecNode, root: SpecNode) -> list[_Mapped]:

@@ -10,12 +10,14 @@ import numpy as np
 
 from qspec.errors import Fault, SpecError
 from qspec.model.batch import Floats, Ints, Mask
+from qspec.model.forecast import Forecast
 from qspec.model.plan import Plan, Search
 from qspec.model.problem import Problem
 from qspec.spec.axes import Axis, Variant, Varied, as_stored
 from qspec.spec.builders.context import Context, PointFault
 from qspec.spec.builders.problem import build
 from qspec.spec.files import Files
+from qspec.spec.forecast import consecutive, is_forecast
 from qspec.spec.nodes import SpecNode
 from qspec.spec.paths import Address, assign
 from qspec.warning import InputWarning, Warnings, collecting
@@ -33,7 +35,7 @@ class ReportOptions:
 
 @dataclass(frozen=True)
 class Study:
-    """Points are numbered with the first axis varying slowest. A timeline's intervals are the last axis."""
+    """Points are numbered with the first axis varying slowest. A forecast's intervals are the last axis."""
 
     name: str
     root: SpecNode
@@ -60,11 +62,18 @@ class Study:
         """The first point, from which the model is described. A searched value is NaN in it."""
         return next(self.points(np.zeros(1, np.intp)))[1].build_anew()
 
+    @cached_property
+    def forecast(self) -> Forecast | None:
+        """Where the positions of the last axis lie in time, for a spec with `scenarios.time` or `timeline`."""
+        if not (is_forecast(self.root) and self.axes):
+            return None
+        return self.axes[-1].forecast or consecutive(self.root, np.zeros(self.axes[-1].size, np.intp), self.time_unit)
+
     def batches(self) -> Iterator[Ints]:
         """Consecutive point numbers, in batches small enough to solve at once."""
         problem = self.first.problem
         width = 1 + problem.measure.column_count // 20
-        step = self.axes[-1].size if problem.timeline else max(1, _ROWS_AT_ONCE // (problem.rows_per_point * width))
+        step = self.axes[-1].size if self.forecast else max(1, _ROWS_AT_ONCE // (problem.rows_per_point * width))
         for start in range(0, self.size, step):
             yield np.arange(start, min(start + step, self.size))
 
@@ -79,6 +88,8 @@ class Study:
         for axis, position in zip(self.axes, positions, strict=True):
             if axis.variant_of is not None:
                 structure = structure * len(axis.variants) + axis.variant_of[position]
+        if "timeline" in self.root and self.forecast:  # Each group is a timeline of its own.
+            structure = structure * len(self.forecast.group_names) + self.forecast.groups[positions[-1]]
         whole = Points(self, positions, len(numbers))
         if not np.ptp(structure):
             yield np.arange(len(numbers)), whole

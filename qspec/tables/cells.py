@@ -100,5 +100,6 @@ class Timestamps(Cells):
 
     origin: int = 0  # Seconds since 1970 in UTC where `dated`; else since midnight, or since the log's own zero.
     zone: int = 0  # Seconds by which the first row's clock is ahead of UTC.
+    zones: Ints | None = None  # The same for each row, since the clocks may change within a file.
     dated: bool = False
     of_day: bool = False  # Whether the column itself holds only times of day.

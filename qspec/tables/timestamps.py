@@ -56,7 +56,9 @@ def read_timestamps(
     whole = (day * DAY if dated else 0) + parsed.second - parsed.zone
     values, origin = from_origin(whole, parsed.fraction, usable)
     zone = int(parsed.zone[usable.argmax()]) if usable.any() else 0
-    return Timestamps(values, usable, blank, faults, origin=origin, zone=zone, dated=dated, of_day=bool(of_day))
+    return Timestamps(
+        values, usable, blank, faults, origin=origin, zone=zone, zones=parsed.zone, dated=dated, of_day=bool(of_day)
+    )
 
 
 def _zone_faults(column: Column, has_zone: Mask, usable: Mask) -> dict[int, str]:

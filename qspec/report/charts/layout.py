@@ -33,7 +33,7 @@ def directions(view: View) -> list[Direction]:
     if "t" in view.columns:
         times, positions = np.unique(view.numbers("t"), return_inverse=True)
         found += [Direction("t", positions, len(times), True)] * (len(times) > 1)
-    forecast = view.positions[view.axes[-1 if view.problem.timeline else 0]] if is_forecast(view) else None
+    forecast = view.positions[view.axes[-1 if view.study.forecast else 0]] if is_forecast(view) else None
     return sorted(
         found, key=lambda one: (one.positions is not forecast, one.column != "t", not one.is_numeric, -one.size)
     )

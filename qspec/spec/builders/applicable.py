@@ -9,7 +9,7 @@ from qspec.model.station import BirthDeath, Little, Station
 from qspec.spec.nodes import SpecNode
 
 _OF_LITTLE = {"L", "W", "throughput"}
-FOR_INFORMATION = {"customers", "servers_steady", "Wq_steady", "service_level_steady"}
+FOR_INFORMATION = {"customers", "scheduled", "servers_steady", "Wq_steady", "service_level_steady"}
 _OF_TRANSIENT = {"W_little", "Wq_little", "completed"}
 
 

@@ -18,14 +18,16 @@ from qspec.spec.builders.chains import build_birth_death, build_little
 from qspec.spec.builders.context import Context, give_up
 from qspec.spec.builders.network import NETWORK_KEYS, build_network
 from qspec.spec.builders.no_effect import keys_without_effect
+from qspec.spec.builders.shifts import build_shifts
 from qspec.spec.builders.station import STATION_KEYS, build_station
 from qspec.spec.builders.targets import build_target, check_reported
+from qspec.spec.builders.total_targets import check_total_search, is_on_total
 from qspec.spec.nodes import SpecNode
 from qspec.spec.ranges import expand_range
 from qspec.spec.schema import root_schema
 
 _ANY_MODEL = ("qspec", "name", "description", "time_unit", "sweep", "scenarios", "targets", "method", "report")
-_ANY_QUEUE = ("measure", "transient", "simulation", "costs", "shrinkage", "solve")
+_ANY_QUEUE = ("measure", "transient", "simulation", "costs", "shrinkage", "shifts", "solve")
 # Each kind of model: its builder, the keys it takes, and its name in the refusal of any other key.
 MODELS: dict[str, tuple[Callable[[SpecNode, Context], AnySystem], tuple[str, ...], str]] = {
     "queue": (build_station, (*STATION_KEYS, *_ANY_QUEUE, "timeline"), "for a single station"),
@@ -52,12 +54,18 @@ def build(root: SpecNode, size: int, search: Search | None, context: Context) ->
             simulation=_simulation(root.get("simulation") or SpecNode({}, root.place), context),
         )
         written = root["targets"].value if "targets" in root else []
-        targets = tuple(filter(None, (context.attempt(build_target, one, problem, root, context) for one in written)))
+        found = {node: one for node in written if (one := context.attempt(build_target, node, problem, root, context))}
+        on_totals = {node: found.pop(node) for node in list(found) if is_on_total(node)}
+        for node, target in on_totals.items():
+            context.attempt(check_total_search, node, target, search)
+        targets = tuple(found.values())
         _check_over_time(root, system, context)
         _check_cheapest(root, search, context)
         _check_allocation(root, search, context)
         context.without_effect += keys_without_effect(root, system)
         plan = Plan(targets, search, context.number(root.get("shrinkage")), _costs(root, system, context))
+        shifts = context.attempt(build_shifts, root, context) or ()
+        plan = replace(plan, total_targets=tuple(on_totals.values()), shifts=shifts)
     solved = tuple(target for target in targets if target.metric not in _PLANNED)
     problem = replace(problem, measure=measuring(problem.measure, solved), targets=solved)
     for key in ("columns", "charts"):
@@ -157,7 +165,12 @@ def _simulation(node: SpecNode, context: Context) -> SimulationSettings:
 
 def _costs(root: SpecNode, system: AnySystem, context: Context) -> Costs | None:
     if isinstance(system, Station | BirthDeath):
-        for node in (root.get("shrinkage"), root.get("costs", "server"), root.get("costs", "staff")):
+        for node in (
+            root.get("shrinkage"),
+            root.get("shifts"),
+            root.get("costs", "server"),
+            root.get("costs", "staff"),
+        ):
             if np.all(system.servers == np.inf):
                 context.pointless(node, "with infinitely many servers")
     node = root.get("costs")

@@ -7,12 +7,14 @@ from typing import Any, cast
 from qspec.errors import suggest
 from qspec.model import metrics
 from qspec.model.batch import parts
+from qspec.model.forecast import SUMS
 from qspec.model.metrics import Dimension
 from qspec.model.problem import ALL, Problem
 from qspec.model.station import ServiceCentre
 from qspec.model.targets import Comparison, Target
 from qspec.spec.builders.applicable import FOR_INFORMATION, lacking
 from qspec.spec.builders.context import Context, give_up
+from qspec.spec.builders.total_targets import check_total_target, is_on_total
 from qspec.spec.kinds import read_quantity
 from qspec.spec.nodes import SpecNode
 from qspec.spec.quantities import QuantityError
@@ -58,7 +60,7 @@ def split_target(node: SpecNode) -> tuple[str, metrics.Metric, Comparison, SpecN
     if like_percentile and not (like_percentile[1][0] == "p" and like_percentile[2].isdigit()):
         raise give_up(node, f"'{like_percentile[1]}' is not a metric; {_percentile_hint(like_percentile[2])}")
     name = cast(re.Match[str], _METRIC.search(match["subject"]))
-    metric = named_metric(name[1], node)
+    metric = SUMS[name[1]] if is_on_total(node) and name[1] in SUMS else named_metric(name[1], node)
     if metric.name.endswith("_ci"):
         raise give_up(node, "a half-width can't have a target; set 'simulation: {precision: …}' to narrow it")
     schema = {"x-quantity": metric.dimension.value, "minimum": 0}
@@ -99,10 +101,13 @@ def _warn_of_other_meanings(node: SpecNode, target: Target, metric: metrics.Metr
 
 def build_target(node: SpecNode, problem: Problem[Any], root: SpecNode, context: Context) -> Target:
     scope, metric, comparison, bound, _ = split_target(node)
+    if is_on_total(node):
+        check_total_target(node, scope, metric.name, root)
+        scope = ""
     station, customer_class = _scope(scope, node, problem)
     station = None if station == ALL else station
     family = metrics.family_of(metric.name)[0]
-    if need := lacking(family, problem.system, root, station):
+    if family not in SUMS and (need := lacking(family, problem.system, root, station)):
         context.unused.append(node.fault(f"this model has no {metric.name}, which needs {need}; change the target"))
     if family.startswith("service_level") and problem.measure.within is None and not _faulty(root, "measure"):
         raise give_up(node, "a service level needs its time; add it, like 'measure: {within: 20 s}'")
