@@ -14,8 +14,11 @@ def letter(fit: Fit) -> str:
     return f"E{round(1 / fit.distribution.scv)}" if fit.name == "erlang" else _LETTERS.get(fit.name, "G")
 
 
-def as_yaml(fit: Fit, as_rate: bool) -> str:
-    """The value for `arrival` or `service`, without what the Kendall symbol already says."""
+def as_yaml(fit: Fit, as_rate: bool, notation: str | None = None) -> str:
+    """The value for `arrival` or `service`, without what the Kendall symbol already says.
+
+    `notation` is that symbol, where it isn't the distribution's own.
+    """
     distribution = fit.distribution
     mean = distribution.mean
     if isinstance(distribution, Uniform):
@@ -31,8 +34,11 @@ def as_yaml(fit: Fit, as_rate: bool) -> str:
             f"{{dist: hyperexponential, probabilities: [{number(1 - rare, 8)}, {number(rare, 8)}], means: [{means}]}}"
         )
     key, size = ("rate", rate(1 / mean)) if as_rate else ("mean", duration(mean))
-    if letter(fit) != "G":
+    if (notation or letter(fit)) != "G":
         return size
+    if letter(fit) != "G":
+        stages = f", stages: {letter(fit)[1:]}" if fit.name == "erlang" else ""
+        return f"{{dist: {fit.name}, {key}: {size}{stages}}}"
     shape = "" if fit.name == "two moments" else f"dist: {fit.name}, "
     return f"{{{shape}{key}: {size}, scv: {number(distribution.scv, 4)}}}"
 
@@ -52,8 +58,11 @@ def in_words(choice: Choice, noun: str) -> str:
     text = (
         f"{facts} (±{number(100 * margin, 2)}% at 95%) and an SCV of {number(sample.scv, 3)}. The likeliest shape is "
         f"{best.name}, a {choice.quality} fit: its distribution is within {best.distance:.1%} of the log's everywhere "
-        f"(KS distance). Next is {second.name}, at {second.distance:.1%}."
+        "(KS distance)."
     )
+    # The ranking is by likelihood and simplicity, so a runner-up's distance explains it only if it is the larger.
+    if second.distance >= best.distance:
+        text += f" Next is {second.name}, at {second.distance:.1%}."
     if choice.chosen is not best:
         text += f" But {best.name} has an SCV of {number(best.distribution.scv, 3)}, so the log's own is used."
     elif abs(best.distribution.scv - sample.scv) > 0.2 * sample.scv:

@@ -61,6 +61,9 @@ def choose(sample: Sample) -> Choice:
     if sample.is_too_coarse or len(sample) < 5:
         return Choice(sample, Fit("exponential", Gamma(mean, np.float64(1))), [])
     ranking = sorted(_candidates(sample), key=lambda fit: fit.score)
+    # One stray value can cost a shape its likelihood, though it fits far better than the likeliest.
+    if Choice(sample, ranking[0], ranking).quality == "poor":
+        ranking.sort(key=lambda fit: Choice(sample, fit, [fit]).quality != "good")
     best = Choice(sample, ranking[0], ranking)
     # Waits follow the variance, so a shape that gets it plainly wrong does more harm than no shape.
     ratio = (1 + best.chosen.distribution.scv) / (1 + sample.scv)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from qspec.fitting.request import refusal
 from qspec.report.files import write_atomically
+from qspec.tables import STANDARD_INPUT
 
 
 class Output:
@@ -17,7 +18,7 @@ class Output:
     def __init__(self, log: Path, spec: Path | None) -> None:
         if spec is not None and os.path.exists(spec) and os.path.exists(log) and spec.samefile(log):  # noqa: PTH110
             raise refusal("--output", f"'{spec}' is the log itself; name another file")
-        self._log, self._spec = log, spec
+        self._log, self._spec = Path("log") if log == STANDARD_INPUT else log, spec
         self.written: list[Path] = []
 
     def save_table(self, table: bytes) -> str:

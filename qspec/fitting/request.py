@@ -7,6 +7,8 @@ from qspec.errors import Fault, Place, SpecError
 from qspec.model.metrics import Dimension
 from qspec.spec.quantities import QuantityError, is_short_clock, parse_quantity
 from qspec.tables import TableOptions
+from qspec.tables.errors import quoted
+from qspec.tables.headers import loose
 
 
 @dataclass(frozen=True)
@@ -18,8 +20,11 @@ class Request:
     service: str | None = None
     start: str | None = None
     end: str | None = None
+    wait: str | None = None
+    class_column: str | None = None
     date: str | None = None
     group: str | None = None
+    abandoned: tuple[str, ...] = ()  # Each is COLUMN or COLUMN=VALUE.
     servers: int | None = None
     service_time: str | None = None
     interval: str | None = None
@@ -29,12 +34,16 @@ class Request:
 
     @property
     def columns(self) -> list[str]:
-        named = (self.arrival, self.service, self.start, self.end, self.date, self.group)
-        return [name for name in named if name is not None]
+        named = (self.arrival, self.service, self.start, self.end, self.wait, self.class_column, self.date, self.group)
+        return [name for name in named if name is not None] + [mark.partition("=")[0] for mark in self.abandoned]
 
     def check(self) -> None:
-        sources = [self.service is not None, None not in (self.start, self.end), self.service_time is not None]
+        has_both_ends = self.end is not None and (self.start is not None or (self.wait and not self.service))
+        sources = [self.service is not None, bool(has_both_ends), self.service_time is not None]
         ways = '--service COLUMN, --start COLUMN with --end COLUMN, or --service-time "3 min"'
+        if not any(sources) and self.end is not None:
+            fix = f"add --start or --wait, or --start {quoted(self.arrival)} if service starts on arrival"
+            raise refusal("--end", f"nothing says when service starts; {fix}")
         if not any(sources):
             raise refusal("qspec fit", f"nothing gives the service times; add {ways}")
         if sum(sources) > 1:
@@ -51,6 +60,17 @@ class Request:
 
 def refusal(source: str, message: str) -> SpecError:
     return SpecError([Fault(Place(source), message)])
+
+
+def picked_rows(conditions: tuple[str, ...]) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    """The reader's `where` for the options `--where`. Several values of one column are alternatives."""
+    columns: dict[str, tuple[str, tuple[str, ...]]] = {}
+    for condition in conditions:
+        column, has_value, value = condition.partition("=")
+        if not (column.strip() and has_value):
+            raise refusal("--where", f"{quoted(condition)} is not COLUMN=VALUE; write it like Queue=sales")
+        columns[loose(column)] = column, (*columns.get(loose(column), ("", ()))[1], value)
+    return tuple(columns.values())
 
 
 def seconds_in(option: str, text: str) -> float:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from qspec.model.batch import Floats
+from qspec.tables.resolution import tick_of
 
-_TICKS = (86_400, 3600, 1800, 900, 600, 300, 60, 30, 15, 10, 5, *(10.0**-power for power in range(8)))
 _QUADRATURE_NODES = 12
 
 
@@ -19,25 +19,23 @@ class Sample:
     is_difference: bool  # Of two rounded timestamps, and so off by up to a tick either way, not half of one.
     edges: Floats
     counts: Floats  # One more than there are edges.
+    mean: float
 
     @classmethod
-    def of(cls, seconds: Floats, is_difference: bool) -> "Sample":
+    def of(cls, seconds: Floats, is_difference: bool, mean: float | None = None) -> "Sample":
+        """`mean` is given where it is known better than the rounded values show it."""
         values = np.sort(seconds[~np.isnan(seconds)])
-        tick = _tick(values)
+        tick = tick_of(values)
         values = np.round(values / tick) * tick if tick else values
         # Even steps through the body, and ever finer ones into the tail, where the long waits come from.
         tail = 1 - 0.01 * 0.7 ** np.arange(1, 40)
         ranks = (np.append(np.arange(1, 100) / 100, tail) * len(values)).astype(int)
         edges = np.unique(values[ranks[ranks < len(values) - 1]])
         counts = np.diff(np.searchsorted(values, edges, "right"), prepend=0, append=len(values))
-        return cls(values, tick, is_difference, edges, counts.astype(float))
+        return cls(values, tick, is_difference, edges, counts.astype(float), mean or float(values.mean()))
 
     def __len__(self) -> int:
         return len(self.values)
-
-    @property
-    def mean(self) -> float:
-        return float(self.values.mean())
 
     @property
     def scv(self) -> float:
@@ -69,14 +67,3 @@ class Sample:
             return self.edges[:, None] + max(self.tick / 2, 1e-9 * self.mean), np.ones(1)
         nodes, weights = np.polynomial.legendre.leggauss(_QUADRATURE_NODES)
         return self.edges[:, None] + self.tick * (1 + nodes) / 2, weights / 2
-
-
-def _tick(values: Floats) -> float:
-    """The coarsest usual step of which all values are multiples."""
-    some = values[:: max(1, len(values) // 2000)]
-    for tick in _TICKS:
-        if all(
-            np.abs(part / tick - np.round(part / tick)).max() < 0.02 * min(1, 1e-4 / tick) for part in (some, values)
-        ):
-            return tick if values[-1] > tick / 2 else 0
-    return 0

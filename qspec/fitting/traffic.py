@@ -6,11 +6,13 @@ any length gets none.
 
 import numpy as np
 
+from qspec.fitting.cycles import cycle_warning
 from qspec.fitting.intervals import Intervals
 from qspec.fitting.sample import Sample
 from qspec.fitting.wording import number, rate
 from qspec.lazy import scipy
 from qspec.model.batch import Floats, Mask
+from qspec.tables.cells import DAY
 from qspec.tables.logs import Arrivals
 
 _EVENLY_SPACED = (
@@ -32,7 +34,13 @@ def traffic_warnings(arrivals: Arrivals, sample: Sample) -> list[str]:
     # Rounding takes from one inter-arrival time what it adds to the next. Where they vary little, that looks like
     # negative correlation.
     is_rounding_slight = sample.tick**2 < 0.05 * interarrivals.var()
-    found = (_bursts(interarrivals), _correlation(interarrivals, is_rounding_slight), _drift(interarrivals))
+    if cycle := cycle_warning(arrivals):
+        return [cycle]  # It also makes the gaps variable and correlated. --interval tests them within each interval.
+    found = (
+        _bursts(interarrivals),
+        _correlation(interarrivals, is_rounding_slight),
+        _drift(interarrivals, arrivals.tick),
+    )
     return [warning for warning in found if warning]
 
 
@@ -122,7 +130,7 @@ def _correlation(interarrivals: Floats, is_rounding_slight: bool) -> str | None:
     )
 
 
-def _drift(interarrivals: Floats) -> str | None:
+def _drift(interarrivals: Floats, tick: float) -> str | None:
     """A chi-square test of the counts in equal windows, whose variance would be SCV × mean for steady arrivals."""
     times, scv = np.cumsum(interarrivals), _scv_of(interarrivals)
     windows = 2
@@ -133,9 +141,11 @@ def _drift(interarrivals: Floats) -> str | None:
         # Over many windows, the test would also notice the slight error in that variance.
         if is_real and counts.var() > max(noise + (0.1 * expected) ** 2, 1.5 * noise):
             low, high = np.quantile(counts, [0.05, 0.95], method="nearest") * windows / times[-1]
+            choices = (("10s", 900), ("1min", 3 * 3600), ("30min", 30 * DAY), ("1day", np.inf))
+            interval = "1day" if tick > 1800 else next(text for text, longest in choices if times[-1] < longest)
             return (
                 f"The arrival rate is changing over time, from about {rate(low, 2, high)} to {rate(high, 2)}. A "
-                "steady-state model of the average understates the busy times; add --interval 30min for a timeline."
+                f"model of the average understates the busy times; add --interval {interval} for a timeline."
             )
         windows *= 3
     return None

@@ -206,6 +206,8 @@ class Trace(Sample):
     """The values replayed in order. For arrivals they are inter-arrival times."""
 
     family: ClassVar[str] = "trace"
+    # The positions of the values that only stand between two periods of a log. Each period starts empty.
+    breaks: tuple[int, ...] = field(default=(), metadata=SHARED)
 
 
 def distributions_in(model: object) -> list[Distribution]:

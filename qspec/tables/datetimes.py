@@ -4,7 +4,7 @@ Cells of one shape (`0000-00-00 00:00:00`) have each digit in the same place, so
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,27 +17,27 @@ _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet":
 _ZONE_HOURS |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _ZONE_HOURS |= {"jst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
 
-_NAME = f"(?P<name>{'|'.join(_MONTHS)})[a-z]*\\.?"
+MONTH_NAME = f"(?P<name>{'|'.join(_MONTHS)})[a-z]*\\.?"
 _DAY = "(?P<day>00?)(?:st|nd|rd|th|\\.)?"
 _YEAR = "(?P<year>0000|00)"
 _FRACTION = "(?:[.,:](?P<fraction>0+))?"
-_CLOCK = f"(?P<hour>00?)[:.h](?P<minute>00?)(?:[:.](?P<second>00?){_FRACTION})?"
+CLOCK = f"(?P<hour>00?)[:.h](?P<minute>00?)(?:[:.](?P<second>00?){_FRACTION})?"
 _COMPACT_CLOCK = f"(?P<hour>00)(?P<minute>00)(?:(?P<second>00){_FRACTION})?"
-_HALF = r"\s*(?:(?P<half>[ap])\.? ?m\.?)?"
+HALF = r"\s*(?:(?P<half>[ap])\.? ?m\.?)?"
 _OFFSET = r"(?P<sign>[+-])(?P<zone_hour>00?):?(?P<zone_minute>00)?(?: [a-z]{3,4}|\[[a-z_/]+\])?"
-_ZONE = rf"\s*(?P<zone>{'|'.join(_ZONE_HOURS)})?\s*(?:{_OFFSET})?"
+ZONE = rf"\s*(?P<zone>{'|'.join(_ZONE_HOURS)})?\s*(?:{_OFFSET})?"
 _DATES = (
     "(?P<year>0000)[-/.](?P<month>00?)[-/.](?P<day>00?)",
     r"(?P<day>00?)\. ?(?P<month>00?)\. ?" + _YEAR,
     "(?P<former>00?)[-/](?P<latter>00?)[-/]" + _YEAR,
-    f"{_DAY}[-/ ]*{_NAME}[-/, ]*{_YEAR}",
-    f"{_NAME}[-/ ]+{_DAY}[-/, ]+{_YEAR}",
+    f"{_DAY}[-/ ]*{MONTH_NAME}[-/, ]*{_YEAR}",
+    f"{MONTH_NAME}[-/ ]+{_DAY}[-/, ]+{_YEAR}",
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
 _PATTERNS = (
-    *(rf"{_WEEKDAY}{day}(?:(?:[t:_]|,?\s+(?:at )?){_CLOCK}{_HALF}{_ZONE})?" for day in _DATES),
-    f"(?P<year>0000)(?P<month>00)(?P<day>00)(?:[t _-]?{_COMPACT_CLOCK}{_ZONE})?",
-    rf"(?P<hour>0{{1,6}}):(?P<minute>00)(?::(?P<second>00){_FRACTION})?(?: \(h:mm\))?{_HALF}{_ZONE}",
+    *(rf"{_WEEKDAY}{day}(?:(?:[t:_]|,?\s+(?:at )?){CLOCK}{HALF}{ZONE})?" for day in _DATES),
+    f"(?P<year>0000)(?P<month>00)(?P<day>00)(?:[t _-]?{_COMPACT_CLOCK}{ZONE})?",
+    rf"(?P<hour>0{{1,6}}):(?P<minute>00)(?::(?P<second>00){_FRACTION})?(?: \(h:mm\))?{HALF}{ZONE}",
 )
 _LONGEST = 100
 
@@ -86,12 +86,13 @@ class DateTimeParts:
         return first + self.day - 1, self.has_date & exists & (self.year >= 1800) & (self.year <= 2200)
 
 
-def parse_datetimes(column: Column, shapes: list[tuple[str, Ints]]) -> DateTimeParts:
+def parse_datetimes(column: Column, shapes: list[tuple[str, Ints]], stated: str | None = None) -> DateTimeParts:
+    """`stated` is the pattern of a format that the user gave, which is tried first."""
     size = sum(len(rows) for _, rows in shapes)
     flags, numbers = np.zeros((4, size), bool), np.zeros((5, size), np.intp)
     parsed = DateTimeParts(*flags, *numbers, np.zeros(size))  # type: ignore[call-arg]
     digits = Digits(column)
-    for match, rows in _matches(shapes):
+    for match, rows in matching_shapes(shapes, _PATTERNS if stated is None else (stated, *_PATTERNS)):
         parts = {name: text.lower() for name, text in match.groupdict().items() if text}
         if "year" in parts:
             _read_date(parsed, digits, rows, match, parts)
@@ -100,11 +101,11 @@ def parse_datetimes(column: Column, shapes: list[tuple[str, Ints]]) -> DateTimeP
     return parsed
 
 
-def _matches(shapes: list[tuple[str, Ints]]) -> Iterator[tuple[re.Match[str], Ints]]:
-    patterns = [re.compile(rf"\s*['\[]?{pattern}\]?\s*", re.IGNORECASE | re.ASCII) for pattern in _PATTERNS]
+def matching_shapes(shapes: list[tuple[str, Ints]], forms: Sequence[str]) -> Iterator[tuple[re.Match[str], Ints]]:
+    patterns = [re.compile(rf"\s*['\[]?{pattern}\]?\s*", re.IGNORECASE | re.ASCII) for pattern in forms]
     for shape, rows in shapes:
-        # As many plain spaces as a non-breaking one has bytes, so that places in the shape are places in the data.
-        shape = shape.replace("\u00a0", "  ").replace("\u202f", "   ")
+        # A character for each byte, so that places in the shape are places in the data.
+        shape = shape.replace("\u00a0", "  ").replace("\u202f", "   ").encode().decode("latin-1")
         if len(shape) <= _LONGEST and (match := next(filter(None, (form.fullmatch(shape) for form in patterns)), None)):
             yield match, rows
 

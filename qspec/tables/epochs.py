@@ -23,7 +23,7 @@ def read_numbers(
     cells = read_quantities(column, Dimension.TIME, None, decimal)
     usable = is_number & (np.abs(cells.values) < 9e18)
     cells.refuse(column.faults(~usable & ~cells.blank, "can't read {} as a time like the others", "a plain number"))
-    bare = cells.values[usable & ~cells.has_unit]
+    bare = cells.values[usable & ~cells.has_unit & (cells.values > 0)]
     low, high = np.quantile(bare, [0.1, 0.9], method="lower") if len(bare) else (0, 0)
     scale = unit_scale(unit, Dimension.TIME)
     for ticks in (1, 10**3, 10**6, 10**9):
@@ -54,8 +54,9 @@ def _from_epochs(column: Column, shapes: list[tuple[str, Ints]], cells: Cells, t
         if match := _LONG_NUMBER.fullmatch(shape):  # A float would lose their last digits.
             whole[rows], fraction[rows] = digits.whole(rows, match, "whole"), digits.fraction(rows, match)
     values, origin = from_origin(whole // ticks, (whole % ticks + fraction) / ticks, usable)
-    faults = column.faults(~usable & ~cells.blank, "can't read {} as an epoch time", "the others")
-    return Timestamps(values, usable, cells.blank, faults, origin=origin, dated=True)
+    blank = cells.blank | (cells.values == 0) | (cells.values == -1)  # Both stand for a time that never came.
+    faults = column.faults(~usable & ~blank, "can't read {} as an epoch time", "the others")
+    return Timestamps(values, usable, blank, faults, origin=origin, dated=True)
 
 
 def _has_long_fractions(numbers: Floats) -> bool:
@@ -67,8 +68,9 @@ def _has_long_fractions(numbers: Floats) -> bool:
 
 
 def _from_excel_days(cells: Cells, is_stated: bool) -> Timestamps:
-    seconds = (cells.values - EXCEL_DAYS_TO_1970) * DAY
+    blank = cells.blank | (cells.values == 0)
+    seconds = np.where(blank, np.nan, cells.values - EXCEL_DAYS_TO_1970) * DAY
     origin = int(np.nanmedian(seconds))
     doubt = "the numbers were read as Excel's dates, in days; if they aren't, set `unit` (--clock-unit for qspec fit)"
     values, warnings = (seconds - origin).round(3), [] if is_stated else [doubt]
-    return Timestamps(values, ~np.isnan(values), cells.blank, cells.faults, warnings, origin=origin, dated=True)
+    return Timestamps(values, ~np.isnan(values), blank, cells.faults, warnings, origin=origin, dated=True)

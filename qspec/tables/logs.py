@@ -1,7 +1,8 @@
 """The arrivals in a log, for fitting and for replay."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from qspec.model.text import Text
 from qspec.spec.quantities import SECONDS, QuantityError, unit_named
 from qspec.tables.cells import DAY, Cells, Timestamps
 from qspec.tables.errors import TableError, quoted
+from qspec.tables.log_doubts import long_gaps, look_like_durations, mixed_kinds, swapped_days
+from qspec.tables.resolution import tick_of
 from qspec.tables.table import Table
 
 _HOUR = 3600
@@ -32,6 +35,26 @@ class Arrivals:
         """The inter-arrival times in seconds: one for each row of `rows[~opens]`."""
         return np.diff(self.times)[~self.opens[1:]]
 
+    @cached_property
+    def tick(self) -> float:
+        """What the timestamps are rounded to, where dates alone or ties show it, and otherwise 0."""
+        interarrivals = self.interarrivals
+        tick = tick_of(interarrivals)
+        return tick if tick == DAY or not interarrivals.all() else 0
+
+    @property
+    def span(self) -> float:
+        """The seconds from first to last arrival, summed over periods. Ties are spread evenly over their tick."""
+        firsts = np.flatnonzero(self.opens | (np.diff(self.times, prepend=0) != 0))
+        ties, opens = np.diff(firsts, append=len(self.times)), self.opens[firsts]
+        at_ends = np.concatenate([ties[opens], ties[np.roll(opens, -1)]])
+        return float(self.interarrivals.sum() + self.tick * (1 - 1 / at_ends).sum() / 2)
+
+    def only(self, keep: Mask) -> "Arrivals":
+        """Some of the arrivals. `keep` is in their order."""
+        opens = np.diff(np.cumsum(self.opens)[keep], prepend=0) != 0
+        return replace(self, rows=self.rows[keep], times=self.times[keep], opens=opens)
+
 
 def read_arrivals(
     table: Table, column: str, date: str | None = None, group: str | None = None, unit: str | None = None
@@ -46,8 +69,13 @@ def read_arrivals(
     if not has_unit and (named := unit_in_header(table.header(column))):
         clock, has_unit = table.timestamps(column, date, named), True
     unusable = unusable_rows(table, column, clock)
-    warnings = []
+    warnings = mixed_kinds(table) + swapped_days(table, date or column, clock)
     times = clock.values
+    if clock.of_day and len(unset := _piled_at_midnight(clock)):
+        times = times.copy()
+        times[unset] = np.nan
+        cause = "so many arrivals are at 0:00:00 that it must mean no time; name a column that every row fills"
+        unusable |= {row: f"{table.where(row, column)}: {cause}" for row in unset.tolist()}
     if clock.of_day and not clock.dated and group is None:
         times, days = _run_on_past_midnight(times)
         if days > 1:
@@ -56,7 +84,7 @@ def read_arrivals(
     rows = np.flatnonzero(~np.isnan(times) & (periods >= 0))
     if clock.of_day and not clock.dated and group is not None:
         times = _unwrapped_by_period(times, rows, periods)
-    if not clock.dated and not clock.of_day and _look_like_durations(times[rows]):
+    if not clock.dated and not clock.of_day and look_like_durations(times[rows]):
         warnings.append(f"{quoted(table.header(column))} looks like gaps or durations, but is read as arrival times.")
     firsts = np.full(periods.max(initial=0) + 1, np.inf)
     np.minimum.at(firsts, periods[rows], times[rows])
@@ -84,6 +112,20 @@ def unit_in_header(header: str) -> str | None:
 def unusable_rows(table: Table, column: str, cells: Cells) -> dict[int, str]:
     causes = dict.fromkeys(np.flatnonzero(cells.blank).tolist(), "the cell is blank") | cells.faults
     return {row: f"{table.where(row, column)}: {cause}" for row, cause in causes.items()}
+
+
+def _piled_at_midnight(clock: Timestamps) -> Ints:
+    """The rows at exactly 0:00:00, if they far outnumber those at any other time of day."""
+    rows = np.flatnonzero(at_midnight(clock))
+    if len(rows) < 10 or len(rows) == (~np.isnan(clock.values)).sum():
+        return rows[:0]
+    others = np.delete(clock.values, rows) % DAY
+    return rows if len(rows) > 5 * np.unique(others[~np.isnan(others)], return_counts=True)[1].max() else rows[:0]
+
+
+def at_midnight(clock: Timestamps) -> Mask:
+    days = (clock.values + (clock.origin + clock.zone) % DAY) / DAY
+    return np.asarray(days == np.floor(days))
 
 
 def _periods(table: Table, column: str, group: str | None, clock: Timestamps, unusable: dict[int, str]) -> Ints:
@@ -126,11 +168,6 @@ def _unwrapped_by_period(times: Floats, rows: Ints, periods: Ints) -> Floats:
     return times
 
 
-def _look_like_durations(times: Floats) -> bool:
-    """Whether the values are unsorted and crowded near zero. Shuffled arrival times would be evenly spread."""
-    return len(times) >= 20 and 0.2 < (np.diff(times) < 0).mean() < 0.8 and np.median(times) < 0.3 * times.max()
-
-
 def _check_enough(table: Table, column: str, arrivals: Arrivals) -> None:
     if arrivals.interarrivals.sum() > 0:
         return
@@ -145,16 +182,14 @@ def _check_enough(table: Table, column: str, arrivals: Arrivals) -> None:
 
 
 def _breaks(table: Table, column: str, date: str | None, arrivals: Arrivals) -> list[str]:
-    """Warns of inter-arrival times so long that the system was probably closed, or not being logged."""
     interarrivals = arrivals.interarrivals
-    usual = interarrivals[interarrivals <= np.quantile(interarrivals[interarrivals > 0], 0.95, method="lower")]
-    is_break = interarrivals > max(_HOUR if arrivals.has_unit else 0, 40 * usual[usual > 0].mean())
-    share = interarrivals[is_break].sum() / interarrivals.sum()
-    if share < 0.1:
+    breaks = long_gaps(interarrivals, arrivals.has_unit)
+    if not len(breaks):
         return []
+    share = interarrivals[breaks].sum() / interarrivals.sum()
     place = table.where(int(arrivals.rows[~arrivals.opens][interarrivals.argmax()]), column)
     by_day = f"; naming {quoted(table.header(date or column))} makes each day one" if arrivals.clock.dated else ""
     return [
-        f"{share:.0%} of the log's time is in {is_break.sum():,} long break(s), which lower the arrival rate; the "
+        f"{share:.0%} of the log's time is in {len(breaks):,} long break(s), gaps that lower the arrival rate; the "
         f"longest ends at {place}. If they are closed hours, mark the periods with `group` (--group){by_day}."
     ]

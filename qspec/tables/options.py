@@ -15,6 +15,7 @@ class TableOptions:
     decimal: str | None = None
     sheet: str | None = None
     dates: str | None = None
+    date_format: str | None = None  # In the codes of strftime.
     where: tuple[tuple[str, tuple[str, ...]], ...] = ()  # Columns, each with the values that a row may have there.
     has_header: bool = True  # Without one, the columns are `column 1`, `column 2` and so on.
     every_row: bool = False  # For qspec's own results, in which no row is a total to be skipped.

@@ -1,10 +1,27 @@
 """Logs generated with known parameters."""
 
 import heapq
+from pathlib import Path
 
 import numpy as np
+import yaml
+from click.testing import CliRunner
+
+from qspec.commands.fit import fit
+from qspec.spec.quantities import parse_quantity
 
 START = np.datetime64("2024-03-14T08:00:00", "ns")
+
+
+def fitted(*arguments, stdin=None):
+    """The spec as a mapping, its text, and the warnings. It is also saved as spec.yaml."""
+    result = CliRunner().invoke(fit, list(map(str, arguments)), input=stdin, catch_exceptions=False)
+    Path("spec.yaml").write_bytes(result.stdout_bytes)
+    return yaml.safe_load(result.stdout), result.stdout, result.stderr
+
+
+def amount(text):
+    return float(parse_quantity(text).amount)
 
 
 def stamps(seconds, precision="ms"):

@@ -6,32 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from click.testing import CliRunner
 
 import qspec
-from qspec.commands.fit import fit
-from qspec.spec.quantities import parse_quantity
 from qspec.tables import TableError
-from tests.fitting.logs import stamps, starts_of_service, write_log, write_served_log
+from tests.fitting.logs import amount, fitted, stamps, starts_of_service, write_log, write_served_log
 
 SERVED = ("--arrival", "arrived", "--start", "started", "--end", "ended")
 GIVEN = ("--arrival", "at", "--service-time", "45 s")
-
-
-@pytest.fixture(autouse=True)
-def in_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def fitted(*arguments):
-    """The spec as a mapping, its text, and the warnings. It is also saved as spec.yaml."""
-    result = CliRunner().invoke(fit, list(map(str, arguments)), catch_exceptions=False)
-    Path("spec.yaml").write_bytes(result.stdout_bytes)
-    return yaml.safe_load(result.stdout), result.stdout, result.stderr
-
-
-def amount(text):
-    return float(parse_quantity(text).amount)
 
 
 def poisson(size=4000, gap=20, service=45):
@@ -80,7 +61,7 @@ def test_without_servers_the_spec_sweeps_from_the_fewest_that_carry_the_load():
 
 
 def test_one_log_in_many_forms_gives_one_spec():
-    arrivals, services = (np.round(times) for times in poisson(500))
+    arrivals, services = (np.ceil(times) for times in poisson(500))
     iso = stamps(arrivals + 15 * 3600, "s")  # From 23:00, so past midnight.
     forms = [
         ({"at": iso, "talk_s": services}, ()),
@@ -121,7 +102,7 @@ def test_plain_numbers_without_a_unit_are_seconds_with_a_warning():
 def test_unusable_rows_are_counted_and_named_and_cannot_inject_yaml():
     arrivals, services = poisson(200)
     at, talk = stamps(arrivals), services.tolist()
-    at[3], at[4], talk[9], talk[10] = '"x\nservers: 99"', "x\u2028capacity: 1\x85\x1b[2J", -1, ""
+    at[3], at[4], talk[9], talk[10] = '"x\nservers: 99"', "x\u2028capacity: 1\x85\x1b[2J", -1, "soon"
     log = write_log(Path("log.csv"), at=at, talk_s=talk)
     spec, text, warnings = fitted(log, "--arrival", "at", "--service", "talk_s", "--servers", 4)
     assert (list(spec), spec["servers"]) == (["queue", "time_unit", "arrival", "service", "servers"], 4)
@@ -150,6 +131,11 @@ def test_a_timeline_keeps_gaps_that_are_far_from_poisson(scv):
     rows = qspec.run("spec.yaml")
     assert set(rows["status"]) == {"ok"}
     assert rows["throughput"].mean() * 1800 * len(rows) == pytest.approx(len(times), rel=0.1)
+
+
+def test_too_many_intervals_are_refused():
+    with pytest.raises(qspec.SpecError, match="limit"):
+        fitted(write_log(Path("log.csv"), at=stamps(poisson()[0])), *GIVEN, "--interval", "1 ms")
 
 
 def test_a_clock_too_coarse_to_show_overlaps_gives_a_sweep():
@@ -196,7 +182,7 @@ def test_a_redirected_timeline_runs_wherever_it_was_sent(spec):
         (("--arrival", "at", "--service-time", "3"), "with its unit"),
         (("--arrival", "time", "--service-time", "3 min"), "no column 'time'"),
         (("--arrival", "at", "--start", "at", "--end", "at"), "no row has a usable service time"),
-        ((*GIVEN, "--interval", "1 ms"), "limit"),
+        ((*GIVEN, "--interval", "1 ms"), "rounded to 1 s"),
         ((*GIVEN, "--interval", "0:30"), "h:mm"),
         ((*GIVEN, "-o", "log.csv"), "the log itself"),
     ],

@@ -10,6 +10,7 @@ from qspec.simulation.behaviours.bursty_arrivals import BurstyArrivals
 from qspec.simulation.behaviours.finite_source import FiniteSource
 from qspec.simulation.behaviours.parallel_queues import ParallelQueues
 from qspec.simulation.behaviours.processor_sharing import ProcessorSharing
+from qspec.simulation.behaviours.replay_periods import ReplayPeriods
 from qspec.simulation.behaviours.retrial import Retrial
 from qspec.simulation.behaviours.vacation import Vacation
 from qspec.simulation.build.behaviour import Behaviour
@@ -17,6 +18,7 @@ from qspec.simulation.build.behaviour import Behaviour
 # Handlers on the same hook run in this order, and later rules amend earlier ones.
 BEHAVIOURS: tuple[type[Behaviour], ...] = (
     BurstyArrivals,
+    ReplayPeriods,
     BatchArrivals,
     Balking,
     ParallelQueues,

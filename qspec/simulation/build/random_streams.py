@@ -31,6 +31,7 @@ class RandomStreams:
     def __init__(self, seed: int, periods: int) -> None:
         self._seed, self._periods = seed, periods
         self._streams: list[_Stream] = []
+        self.traces: dict[int, Trace] = {}  # By their stream.
         self.is_random = self.has_traces = False
 
     def add(self, purpose: str, sampler: Sampler = uniforms, is_random: bool = True) -> int:
@@ -44,6 +45,7 @@ class RandomStreams:
         if isinstance(distribution, Trace):
             values = np.tile(distribution.unit_values, 1 + _FIRST_SIZE // len(distribution.unit_values))
             values = np.concatenate([[0], distribution.unit_values, [NEVER**1.5, 0]]) if ends else values
+            self.traces[len(self._streams)] = distribution
             self._streams.append(_Stream(purpose, None, values))
             self.has_traces = True
             return indices + len(self._streams) - 1

@@ -52,6 +52,7 @@ class Role:
     process: Process | None = None
     notation: str = ""
     arrivals: SpecNode | None = None  # For a service: the arrivals beside it.
+    services: SpecNode | None = None  # For arrivals: the service beside them.
 
 
 def build_distribution(node: SpecNode, role: Role, context: Context) -> Distribution:
@@ -145,7 +146,7 @@ def _trace(node: SpecNode, role: Role, context: Context) -> Distribution:
     if trace.dropped:
         raise SpecError([])
     if role.key == "arrival":
-        return samples.arrival_trace(trace, context)
+        return samples.arrival_trace(trace, role.services and role.services.get("trace"), context)
     if role.key == "service":
         return samples.service_trace(trace, role.arrivals and role.arrivals.get("trace"), context)
     raise give_up(trace, "only arrivals and services can be replayed; use 'dist: empirical' with a file")

@@ -120,7 +120,8 @@ def _chain(name: str, owner: SpecNode, root: SpecNode, context: Context) -> Chai
 
 
 def _arrival(node: SpecNode, context: Context) -> Distribution | None:
-    return build_arrival(node["arrival"], Role("arrival"), context) if "arrival" in node else None
+    role = Role("arrival", services=node.get("service"))
+    return build_arrival(node["arrival"], role, context) if "arrival" in node else None
 
 
 def _population(owner: SpecNode, context: Context) -> Number:

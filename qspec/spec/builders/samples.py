@@ -1,10 +1,10 @@
 """Distributions made of observed times: empirical ones and traces."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qspec.model.batch import Floats, Ints
+from qspec.model.batch import Floats, Ints, Mask
 from qspec.model.distributions import Empirical, Sample, Trace
 from qspec.model.metrics import Dimension
 from qspec.spec.builders.context import Context, give_up
@@ -13,7 +13,8 @@ from qspec.spec.files import Files, blaming, where_of
 from qspec.spec.nodes import SpecNode
 from qspec.spec.quantities import SECONDS, QuantityError, unit_named
 from qspec.tables import Table
-from qspec.tables.logs import read_arrivals
+from qspec.tables.logs import Arrivals, read_arrivals
+from qspec.tables.resolution import zeros_are_short_services
 from qspec.warning import warn
 
 _ARRIVAL_ONLY = ("date", "dates", "group")
@@ -28,6 +29,8 @@ class Observed:
     rows: Ints  # The usable rows. For arrivals, in order of arrival.
     unusable: dict[int, str]
     warnings: list[str]
+    arrivals: Arrivals | None = None
+    blank: Mask | None = None  # For durations, by the table's row.
 
 
 def observed(node: SpecNode, files: Files, *, timestamps: bool) -> Observed:
@@ -42,9 +45,7 @@ def _interarrival_times(node: SpecNode, files: Files) -> Observed:
     table = files.table(node, [name for name in (column, date, group) if name])
     with blaming(node["column"]):
         log = read_arrivals(table, column, date, group, unit)
-    # Periods are joined end to end, so a later period's first arrival is merged with the previous period's last.
-    rows = log.rows[~log.opens | (np.arange(len(log.rows)) == 0)]
-    return Observed(table, log.interarrivals, log.has_unit, None, rows, log.unusable, log.warnings)
+    return Observed(table, log.interarrivals, log.has_unit, None, log.rows, log.unusable, log.warnings, log)
 
 
 def _durations(node: SpecNode, files: Files) -> Observed:
@@ -62,7 +63,8 @@ def _durations(node: SpecNode, files: Files) -> Observed:
         row: f"{table.where(row, column)}: {cells.faults.get(row, 'is blank, negative or unlimited')}"
         for row in np.flatnonzero(~usable).tolist()
     }
-    return Observed(table, cells.values[usable], has_units, plain_unit(unit), np.flatnonzero(usable), unusable, [])
+    rows = np.flatnonzero(usable)
+    return Observed(table, cells.values[rows], has_units, plain_unit(unit), rows, unusable, [], blank=cells.blank)
 
 
 def plain_unit(unit: str | None) -> str | None:
@@ -79,12 +81,27 @@ def empirical(node: SpecNode, context: Context) -> Sample:
     if "file" not in node:
         raise give_up(node, "an empirical distribution needs 'values', or 'file' and 'column'; add them")
     found = observed(node, context.files, timestamps=False)
+    if zeros := int((found.values == 0).sum()) * (not zeros_are_short_services(found.values)):
+        node.warn(
+            f"{zeros:,} of {len(found.values):,} times are 0; if they were never served, leave them out with 'where'"
+        )
     return _sample(Empirical, _in_time_unit(found, found.values, context), node)
 
 
-def arrival_trace(node: SpecNode, context: Context) -> Sample:
+def arrival_trace(node: SpecNode, services: SpecNode | None, context: Context) -> Sample:
     found = observed(node, context.files, timestamps=True)
-    return _sample(Trace, _in_time_unit(found, found.values, context), node)
+    log = _replayed(node, services, context)[0]
+    gaps = _in_time_unit(found, np.where(log.opens[1:], 0, np.diff(log.times)), context)
+    breaks = np.flatnonzero(log.opens[1:])
+    trace = _sample(Trace, np.delete(gaps, breaks), node)
+    if (share := (log.interarrivals == 0).mean()) > 0.5 and log.has_unit:
+        node.warn(
+            f"{share:.0%} of arrivals have the same time as the one before, and are replayed as coming at once. If the "
+            f"log only rounds (to {log.tick:g} s), that overstates short waits; use finer times, or qspec fit"
+        )
+    if len(breaks):
+        context.notes.append(f"Each of the log's {len(breaks) + 1:,} periods starts empty.")
+    return Trace(trace.mean, trace.scv, gaps / trace.mean, tuple(breaks.tolist()))
 
 
 def service_trace(node: SpecNode, arrivals: SpecNode | None, context: Context) -> Sample:
@@ -92,16 +109,43 @@ def service_trace(node: SpecNode, arrivals: SpecNode | None, context: Context) -
     for key in _ARRIVAL_ONLY:
         context.pointless(node.get(key), "for service times")
     found = observed(node, context.files, timestamps=False)
-    values = found.values
-    if arrivals and not arrivals.dropped and _same_rows(arrivals, node):
-        # An arrival whose own time is unusable borrows the next usable row's, so that later ones stay matched.
-        rows = observed(arrivals, context.files, timestamps=True).rows
-        values = values[np.minimum(np.searchsorted(found.rows, rows), len(values) - 1)] if len(values) else values
-    return _sample(Trace, _in_time_unit(found, values, context), node)
+    served = _served(found)
+    log, own = _replayed(arrivals, node, context) if arrivals and not arrivals.dropped else (None, None)
+    if arrivals and log and own is not None:
+        values, left_out = own, len(observed(arrivals, context.files, timestamps=True).rows) - len(log.rows)
+    else:
+        values, left_out = served.values, len(found.table) - len(served.rows) - len(served.unusable)
+    if left_out:
+        words = f"{left_out:,} rows with a blank or zero service time were never served, and are left out of the replay"
+        context.notes.append(f"{words}.")
+        node.warn(f"{words}, which so understates the demand; qspec fit counts them, and fits their patience")
+    return _sample(Trace, _in_time_unit(served, values, context), node)
 
 
-def _same_rows(one: SpecNode, other: SpecNode) -> bool:
-    return all(one.setting(key) == other.setting(key) for key in ("file", "sheet")) and where_of(one) == where_of(other)
+def _served(found: Observed) -> Observed:
+    """Service times without the blanks and zeros of those who were never served."""
+    keep = (found.values > 0) | zeros_are_short_services(found.values)
+    unusable = {row: cause for row, cause in found.unusable.items() if found.blank is None or not found.blank[row]}
+    return replace(found, values=found.values[keep], rows=found.rows[keep], unusable=unusable)
+
+
+def _replayed(arrivals: SpecNode, services: SpecNode | None, context: Context) -> tuple[Arrivals, Floats | None]:
+    """The arrivals to replay and, if their rows also hold the service times, those."""
+    found = observed(arrivals, context.files, timestamps=True)
+    log = found.arrivals
+    assert log is not None
+    if not services or services.dropped or any(arrivals.setting(k) != services.setting(k) for k in ("file", "sheet")):
+        return log, None
+    served = _served(observed(services, context.files, timestamps=False))
+    # The two tables may have picked different rows with `where`, so their rows are matched by line.
+    lines, service_lines = found.table.lines[log.rows], served.table.lines[served.rows]
+    if not np.isin(lines, service_lines).any():
+        return log, None
+    keep = np.isin(lines, np.append(service_lines, served.table.lines[list(served.unusable)]))
+    # An arrival whose own time can't be read borrows the next row's, so that later ones stay matched.
+    return log.only(keep), served.values[
+        np.minimum(np.searchsorted(service_lines, lines[keep]), len(service_lines) - 1)
+    ]
 
 
 def _in_time_unit(found: Observed, values: Floats, context: Context) -> Floats:

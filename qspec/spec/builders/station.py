@@ -69,7 +69,9 @@ def _times(owner: SpecNode, root: SpecNode, kendall: Kendall, context: Context) 
     arrival_node, service_node = owner.get("arrival"), owner.get("service") or root.get("service")
     arrival = UNKNOWN
     if arrival_node:
-        arrival = build_arrival(arrival_node, Role("arrival", kendall.arrival, kendall.text), context)
+        arrival = build_arrival(
+            arrival_node, Role("arrival", kendall.arrival, kendall.text, services=service_node), context
+        )
     if service_node:
         role = Role("service", kendall.service, kendall.text, arrival_node)
         return arrival, build_service(service_node, role, arrival.mean != np.inf, context)
