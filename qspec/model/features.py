@@ -44,6 +44,8 @@ class Feature(Enum):
     LCFS = "the LCFS discipline"
     SIRO = "the SIRO discipline"
     PS = "the PS discipline"
+    FORK = "a fork"
+    SHARDS = "shards"
     OPEN_CLASS = "outside arrivals to a network"
     CLOSED_CLASS = "a closed class"
     TRANSIENT = "transient times"
@@ -120,12 +122,14 @@ def _of_network(network: Network) -> Iterator[tuple[Feature, Flag]]:
     yield Feature.CLASSES, network.has_classes
     for node in network.nodes:
         yield from _of_centre(node)
+        yield Feature.SHARDS, node.shards > 1
     is_preemptive = any(node.preemptive for node in network.nodes)
     for chain in network.chains:
         ranked = chain.priority != network.chains[0].priority
         yield Feature.PRIORITIES, ranked
         yield Feature.PREEMPTION, ranked & is_preemptive
         yield Feature.CLASS_PATIENCE, any(stop.patience for stop in chain.stops)
+        yield Feature.FORK, any(stop.fork for stop in chain.stops)
         yield Feature.CLOSED_CLASS if chain.is_closed else Feature.OPEN_CLASS, True
         yield Feature.GENERAL_ARRIVALS, _general([chain.arrival, *(stop.arrival for stop in chain.stops)])
         yield Feature.GENERAL_SERVICE, _general(stop.service for stop in chain.stops)

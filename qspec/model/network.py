@@ -33,6 +33,7 @@ class Stop:
     routes: tuple[Route, ...] = ()
     visits: Number | None = None
     patience: Distribution | None = None  # The class's own, in place of the station's.
+    fork: tuple[int, ...] = ()  # The nodes that get a task each after service, and before `routes` are followed.
 
 
 @dataclass(frozen=True)

@@ -130,6 +130,7 @@ class ServiceCentre:
     retrial: Retrial | None = None  # Without a stated capacity, `capacity` equals `servers`.
     vacation: Vacation | None = None
     lines: Lines | None = None
+    shards: Number = ONE  # In a network: how many copies there are, of which a visit needs every one.
 
     @property
     def mean_batch(self) -> Number:

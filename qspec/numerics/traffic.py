@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from qspec.model.batch import Floats, Ints, Mask, Number
-from qspec.model.network import Chain, Network
+from qspec.model.network import Chain, Network, Route
 from qspec.numerics.routing import RoutingMatrix, rows, sum_by
 
 # Solving for the flows loses a few digits, and a load of exactly the servers must not pass for a stable one.
@@ -51,11 +51,14 @@ class ChainTraffic:
 
     @cached_property
     def routing(self) -> RoutingMatrix:
-        """The routing matrix, which has no edges if the class is given by visits."""
+        """The routing matrix, which has no edges if the class is given by visits.
+
+        A fork adds an edge of weight 1 to each branch, so its row may add up to more than 1. Flows then count tasks.
+        """
         stop_at = {stop.node: index for index, stop in enumerate(self.chain.stops)}
         edges: dict[tuple[int, int], Number] = {}
         for source, stop in enumerate(self.chain.stops):
-            for route in stop.routes:
+            for route in (*stop.routes, *map(Route, stop.fork)):
                 if route.to in stop_at:
                     edge = source, stop_at[route.to]
                     edges[edge] = edges[edge] + route.probability if edge in edges else route.probability

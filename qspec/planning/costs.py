@@ -82,5 +82,7 @@ def _set(solution: Solution, problem: Problem[Any], name: str, part: int, values
 def _total(solution: Solution, problem: Problem[Any], name: str) -> None:
     if isinstance(problem.system, Network) and name in solution.metrics:
         stations = solution[name].reshape(problem.size, -1, len(problem.parts))[:, :, list(_servers_by_part(problem))]
+        shards = np.column_stack([problem.spread(node.shards) for node in problem.system.nodes])
+        stations = stations * shards[:, None]  # A station's row is that of one copy.
         total = np.nansum(stations, axis=2) if name == "staff" else stations.sum(axis=2)
         _set(solution, problem, name, len(problem.parts) - 1, total)

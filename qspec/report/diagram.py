@@ -19,7 +19,8 @@ def diagram(network: Network, bottlenecks: list[str]) -> Diagram:
         is_known = not np.ndim(node.servers) and not np.isnan(node.servers)
         servers = "<br>" + ("delay" if node.servers == np.inf else counted(node.servers, "server")) if is_known else ""
         behaviours = "".join(f"<br>{feature.value}" for feature in behaviours_of(node))
-        lines.append(f'  s{index}["{_text(node.name)}{servers}{behaviours}"]')
+        shards = "<br>shards" if np.ndim(node.shards) else f"<br>× {node.shards:.0f} shards" * bool(node.shards > 1)
+        lines.append(f'  s{index}["{_text(node.name)}{servers}{shards}{behaviours}"]')
     lines += [edge for chain in network.chains for edge in _edges(chain)][:_MOST_EDGES]
     lines += [
         f"  style s{index} stroke:#b3261e,stroke-width:3px"
@@ -34,7 +35,7 @@ def _edges(chain: Chain) -> list[str]:
         text = _text(" ".join(filter(None, (chain.name, words))))
         return f'  {start} -->|"{text}"| {end}' if text else f"  {start} --> {end}"
 
-    edges = []
+    edges, ends = [], _ends(chain)
     for stop in chain.stops:
         here = f"s{stop.node}"
         if stop.visits is not None:
@@ -42,10 +43,31 @@ def _edges(chain: Chain) -> list[str]:
             edges.append(edge(source, here, "" if np.ndim(stop.visits) else counted(stop.visits, "visit")))
             continue
         edges += [edge("enter((in))", here)] * bool(stop.arrival)
+        if stop.fork:
+            edges += [edge(here, f"s{node}", "fork") for node in stop.fork]
+            here = _join(stop.node)
         edges += [edge(here, f"s{route.to}", _share(route.probability)) for route in stop.routes]
         if np.any((leaving := 1 - sum(route.probability for route in stop.routes)) > 1e-9):
-            edges.append(edge(here, "leave((out))", _share(leaving)))
+            edges += [edge(here, end, _share(leaving)) for end in ends.get(stop.node, ())]
     return edges
+
+
+def _join(node: int) -> str:
+    return f"j{node}((join))"
+
+
+def _ends(chain: Chain) -> dict[int, list[str]]:
+    """For each node, where those who leave it go: customers out of the network, and tasks to their fork's join."""
+    stops = {stop.node: stop for stop in chain.stops}
+    starts = {"leave((out))": [stop.node for stop in chain.stops if stop.arrival]}
+    starts |= {_join(stop.node): list(dict.fromkeys(stop.fork)) for stop in chain.stops if stop.fork}
+    ends: dict[int, list[str]] = {}
+    for end, pending in starts.items():
+        for node in pending:
+            if node in stops and end not in ends.setdefault(node, []):
+                ends[node].append(end)
+                pending += [route.to for route in stops[node].routes]
+    return ends
 
 
 def _share(probability: Number) -> str:

@@ -56,6 +56,8 @@ SOLVER = Solver(
             Feature.LCFS,
             Feature.SIRO,
             Feature.PS,
+            Feature.FORK,
+            Feature.SHARDS,
             Feature.OPEN_CLASS,
             Feature.CLOSED_CLASS,
             Feature.TRANSIENT,

@@ -6,6 +6,7 @@ from qspec import limits
 from qspec.errors import SpecError
 from qspec.model.plan import EVERY_STATION, Search
 from qspec.spec.builders.context import give_up
+from qspec.spec.builders.forks import only_forks
 from qspec.spec.nodes import SpecNode
 from qspec.spec.paths import Address, PathError, locate
 
@@ -49,6 +50,7 @@ def _every_station(wanted: SpecNode, root: SpecNode) -> list[Address]:
     names = [
         name for name, node in stations.items() if "servers" not in node or node["servers"].value.amount < math.inf
     ]
+    names = [name for name in names if not only_forks(name, root)]
     if not names:
         raise give_up(wanted, "needs a network with a station that is not a pure delay; for one station, use 'servers'")
     if len(names) > limits.SIZED_STATIONS:

@@ -111,6 +111,7 @@ def networks(draw):
         "capacity": st.integers(3, 5),
         "discipline": st.sampled_from(["LCFS", "PS"]),
         "patience": times(3),
+        "shards": st.just(2),
     }
     nodes = {name: {"service": draw(times(draw(_shares))), **_some(draw, options, 2)} for name in names}
     for node in nodes.values():
@@ -124,6 +125,9 @@ def networks(draw):
             nodes[name]["next"] = {following: probability, name: 1 - probability}
         else:
             nodes[name]["next"] = following
+    if not draw(st.integers(0, 2)):
+        nodes["task"] = {"service": draw(times(0.4)), **_some(draw, options, 2)}
+        nodes[draw(st.sampled_from(names))]["fork"] = ["task"] * draw(st.integers(1, 2))
     spec = {"stations": nodes, **_some(draw, _questions(1), 2)}
     if is_closed:
         spec["population"] = draw(st.integers(1, 6))

@@ -70,8 +70,8 @@ def test_littles_law_holds(spec):
     assume(not any(word in text for word in ("transient", "patience", "retrial", "blocking")))
     table = solved(spec)
     assume(table is not None and {"W", "throughput"} <= set(table.columns))
-    if "stations" in spec and "balking" in text:
-        # One who balks at a later station has spent time in the network, but is no part of its throughput.
+    if "stations" in spec and ("balking" in text or ("capacity" in text and ("fork" in text or "shards" in text))):
+        # One who balks later on, or loses a task, has spent time in the network but is no part of its throughput.
         table = table[table.station != "all"]
     rows = table[(table.status == "ok") & np.isfinite(table.L * table.W)].fillna({"L_ci": 0, "W_ci": 0})
     noise = rows.get("L_ci", 0) + rows.throughput * rows.get("W_ci", 0) + rows.W * rows.get("throughput_ci", 0)

@@ -19,7 +19,9 @@ def test_the_command_prints_the_file_and_it_is_a_valid_schema():
 def test_each_station_key_has_one_definition_for_a_single_station_and_a_network():
     alone = SCHEMA["properties"]
     in_network = alone["stations"]["additionalProperties"]["properties"]
-    assert set(in_network) - {"arrival", "service", "next", "visits", "preemptive"} == set(SERVICE_CENTRE_KEYS)
+    assert set(in_network) - {"arrival", "service", "next", "visits", "preemptive", "fork", "shards"} == set(
+        SERVICE_CENTRE_KEYS
+    )
     # Only a single station may have a fraction of a server.
     for key in set(SERVICE_CENTRE_KEYS) - {"servers"}:
         assert alone[key] == in_network[key] == {"$ref": f"#/$defs/{key}"}

@@ -57,6 +57,7 @@ class Sizing:
         index = {f"stations.{node.name}.servers": index for index, node in enumerate(self.network.nodes)}
         self.nodes = [self.network.nodes[index[column]] for column in search.columns]
         self.loads = loads_and_servers(self.problem)[0][:, [index[column] for column in search.columns]]
+        self.shards = np.column_stack([self.problem.spread(node.shards) for node in self.nodes])
         self.ceiling = np.column_stack([self.problem.spread(node.capacity) for node in self.nodes])
         stable = 1 if self.is_lossy or self.problem.transient else np.floor(self.loads) + 1
         self.lowest = np.where(self.loads > 0, stable, float(self.is_closed))
@@ -80,7 +81,8 @@ class Sizing:
             verdicts, solution = trial.verdicts, trial.solution
             has_numbers = verdicts.has_numbers.all(axis=1)
             shortfall = np.where(verdicts.is_met, 0, np.maximum(verdicts.excess, 1e-300)).sum(axis=(1, 2))
-            price = solution["cost"][:, -1] if self.search.minimize_cost else allocations[some].sum(axis=1)
+            servers = (allocations[some] * self.shards[points[some]]).sum(axis=1)
+            price = solution["cost"][:, -1] if self.search.minimize_cost else servers
             ranks = np.column_stack([np.where(has_numbers, shortfall, np.inf), price, solution["W"][:, -1]])
             scores.ranks[some] = np.where(np.isnan(ranks), np.inf, ranks)
             scores.is_enough[some] = has_numbers & verdicts.is_met[:, :, self.helped].all(axis=(1, 2))

@@ -32,6 +32,8 @@ def facts(network: Network, say: Amounts) -> Iterator[Fact]:
     if any(is_limited(node.capacity) and not node.retrial for node in network.nodes):
         exception = ", unless that station has retrials" if any(node.retrial for node in network.nodes) else ""
         yield "Blocking", f"a customer whose next station is full {_BLOCKING[network.blocking]}{exception}"
+    if any(np.any(node.shards > 1) for node in network.nodes):
+        yield "Shards", "a visit sends a task to every shard and waits for the slowest; the row is that of one shard"
     for node in network.nodes[:MOST_STATIONS_SHOWN]:
         # The table of stations gives the patience.
         for topic, text in behaviours.facts(replace(node, patience=None), say):
@@ -52,7 +54,8 @@ def table(network: Network, say: Amounts) -> TableBlock:
     rows: list[list[Inline]] = []
     for stop, chain in stops[: MOST_STATIONS_SHOWN * min(len(network.chains), 3)]:
         names = [network.nodes[stop.node].name, *([chain.name] if network.has_classes else [])]
-        rows.append([*names, _rules(stop, network, say), say.times(stop.service), _onward(stop, network, say)])
+        service = "none" if stop.fork and not np.any(stop.service.mean) else say.times(stop.service)
+        rows.append([*names, _rules(stop, network, say), service, _onward(stop, network, say)])
     header = ["station", *(["class"] if network.has_classes else []), "servers", "service", "route"]
     return TableBlock(header, rows, [False] * len(header))
 
@@ -60,6 +63,8 @@ def table(network: Network, say: Amounts) -> TableBlock:
 def _rules(stop: Stop, network: Network, say: Amounts) -> str:
     node = network.nodes[stop.node]
     rules = [say.amount(node.servers)]
+    if np.any(node.shards > 1):
+        rules[0] += f" in each shard (shards: {say.amount(node.shards)})"
     if node.discipline is not Discipline.FCFS:
         rules.append(node.discipline.value)
     if is_limited(node.capacity):
@@ -75,4 +80,6 @@ def _onward(stop: Stop, network: Network, say: Amounts) -> str:
     ways = [(f"to {network.nodes[route.to].name}", route.probability) for route in stop.routes]
     ways.append(("out", 1 - sum(route.probability for route in stop.routes)))
     used = [(way, probability) for way, probability in ways if np.ndim(probability) or probability > 1e-9]
-    return used[0][0] if len(used) == 1 else series([f"{say.share(probability)} {way}" for way, probability in used])
+    route = used[0][0] if len(used) == 1 else series([f"{say.share(probability)} {way}" for way, probability in used])
+    branches = series([network.nodes[node].name for node in stop.fork])
+    return f"a task each to {branches}; when all have left, {route}" if stop.fork else route

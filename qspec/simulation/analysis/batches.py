@@ -17,6 +17,7 @@ def split_fields(sums: Floats, flat: FlatNetwork) -> dict[str, Floats]:
     for names in (TALLY_FIELDS, flat.problem.measure.state_columns, flat.behaviour_sums):
         end = start + flat.slots * flat.accounts * len(names)
         table = sums[:, start:end].reshape(len(sums), flat.slots, flat.accounts, len(names))
+        table = table / flat.account_copies[:, None] if flat.forks else table
         found.update(zip(names, np.moveaxis(table, -1, 0), strict=True))
         start = end
     return found

@@ -8,6 +8,8 @@ from qspec.simulation.build.flat_network import FlatNetwork
 from qspec.simulation.kernel import codes
 
 Columns = dict[str, Floats]
+# The sum that turns the jobs at the stations, which may be tasks, into customers.
+FORK_CORRECTION = "fork_correction"
 
 
 def ratio(top: Number, bottom: Number, if_none: Number = np.nan) -> Floats:
@@ -64,7 +66,7 @@ def _of_states(flat: FlatNetwork, sums: Columns, per_time: float) -> Columns:
 def _of_customers(flat: FlatNetwork, sums: Columns, per_time: float) -> Columns:
     """Where no arrivals are due, nobody waits and W is what a first customer would spend."""
     joined, problem = sums["joined"], flat.problem
-    arrived, served = arrivals_in(sums), joined - sums["abandoned"]
+    arrived, served = arrivals_in(sums), joined - sums["abandoned"] - sums["cancelled"]
     nothing = _zero_if_nobody_comes(flat, sums)
     alone = np.where(flat.node_of_account >= 0, mean_service(flat), np.nan)
     found = {
@@ -92,12 +94,13 @@ def _end_to_end(flat: FlatNetwork, sums: Columns, found: Columns, per_time: floa
     """Completes the `all` rows of a network, and empties what they don't have."""
     is_station, time = flat.node_of_account >= 0, sums["time"][..., :1]
     present = sums["present"][..., flat.stop_accounts]
-    whole = {"L": flat.total(present) / time, "throughput": sums["completed"] / time * per_time, "W": found["W"]}
+    customers = flat.total(present) + sums.get(FORK_CORRECTION, 0)
+    whole = {"L": customers / time, "throughput": sums["completed"] / time * per_time, "W": found["W"]}
     found = {name: np.where(is_station, column, whole.get(name, np.nan)) for name, column in found.items()}
-    is_delay = flat.servers[:, flat.node_of] == np.inf
+    is_delay = (flat.servers[:, flat.node_of] == np.inf) & (flat.copies[flat.node_of] == 1)
     thinks = is_delay & (flat.node_of == np.array([chain.reference for chain in flat.chains])[flat.chain_of])
     is_closed = flat.total(~flat.is_closed[flat.chain_of]) == 0
-    at_work = ratio(flat.total(present * ~thinks), flat.total(present))
+    at_work = ratio(flat.total(present * ~thinks) + sums.get(FORK_CORRECTION, 0), customers)
     return found | {"response_time": np.where(is_closed & ~is_station, found["W"] * at_work, np.nan)}
 
 

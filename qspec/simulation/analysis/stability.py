@@ -65,7 +65,11 @@ def _is_surely_fed(flat: FlatNetwork, is_full: Mask) -> Mask:
     if is_full.sum() <= 1:
         return is_full
     servers = flat.servers[0]
-    if np.isfinite(flat.visits).all() and not flat.levels.any() and np.all(flat.by_rule("most_load") == servers):
+    if (
+        np.isfinite(flat.visits).all()
+        and not (flat.levels.any() or flat.forks)
+        and np.all(flat.by_rule("most_load") == servers)
+    ):
         served = flat.at_stops(flat.traffic.completions())[0] * flat.service[0]
         return np.asarray(is_full & (np.bincount(flat.node_of, served, len(servers)) >= servers * _FULL))
     return np.asarray(is_full & ~downstream_of(flat, is_full)[0])

@@ -16,7 +16,7 @@ _BOUND_ON_ZERO = 3.7
 
 def _most_present(flat: FlatNetwork) -> Floats:
     """At each node, in any period, if it had room for all."""
-    sizes = flat.class_sizes(if_open=flat.population)
+    sizes = flat.class_sizes(if_open=flat.population) * (1 + sum(len(stop.fork) for stop in flat.stops))
     return np.asarray(flat.total(sizes[:, flat.chain_of])[:, flat.node_accounts].max(axis=0))
 
 

@@ -8,6 +8,7 @@ from qspec.simulation.behaviours.balking import Balking
 from qspec.simulation.behaviours.batch import BatchArrivals
 from qspec.simulation.behaviours.bursty_arrivals import BurstyArrivals
 from qspec.simulation.behaviours.finite_source import FiniteSource
+from qspec.simulation.behaviours.fork_join import ForkJoin
 from qspec.simulation.behaviours.parallel_queues import ParallelQueues
 from qspec.simulation.behaviours.processor_sharing import ProcessorSharing
 from qspec.simulation.behaviours.replay_periods import ReplayPeriods
@@ -26,4 +27,5 @@ BEHAVIOURS: tuple[type[Behaviour], ...] = (
     Retrial,
     Vacation,
     FiniteSource,
+    ForkJoin,
 )

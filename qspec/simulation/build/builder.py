@@ -43,6 +43,7 @@ class Builder:
     chains: np.ndarray
     sources: np.ndarray
     routes: np.ndarray
+    joins: np.ndarray  # The `Routes` from each fork's join.
     pools: np.ndarray
     servers: np.ndarray
 

@@ -13,6 +13,7 @@ from qspec.model.problem import ALL, Part, Problem
 from qspec.model.station import ONE, UNLIMITED, BirthDeath, Discipline, Station, Stream
 from qspec.numerics.traffic import Traffic
 from qspec.simulation.build.behaviour import Behaviour, StationRule
+from qspec.simulation.build.forks import ForkPoint, at_copy, fork_points, with_copies
 from qspec.simulation.kernel import codes
 
 
@@ -28,6 +29,8 @@ class FlatNetwork:
 
     Numbers have an entry per period: one, unless the problem is a timeline. Tallies are kept by slot (the period, or
     the time of a transient) and by account (the row of the results, an index into `problem.parts`).
+
+    Each shard of a station is a node. They share the station's accounts, whose sums are read as those of one copy.
     """
 
     def __init__(self, problem: Problem[Any], behaviours: Sequence[type[Behaviour]]) -> None:
@@ -36,19 +39,25 @@ class FlatNetwork:
         self.birth_death = system if isinstance(system, BirthDeath) else None
         self.is_network = isinstance(system, Network)
         self.network = _as_network(system)
-        self.nodes, self.chains = self.network.nodes, self.network.chains
+        (self.nodes, originals), self.chains = with_copies(self.network.nodes), self.network.chains
+        self.original_of = np.array(originals, np.intp)
+        self.copies = np.bincount(self.original_of)[self.original_of]
         self.population = system.population if isinstance(system, Station) else UNLIMITED
         self.frame = system.frame if isinstance(system, Station) else None
 
         placed = sorted((stop.node, c, s) for c, chain in enumerate(self.chains) for s, stop in enumerate(chain.stops))
-        self.stops = [self.chains[c].stops[s] for _, c, s in placed]
+        sharded = [(node, c, s) for node, c, s in placed if self.copies[node] > 1]
+        added = range(len(self.network.nodes), len(self.nodes))
+        placed += [(copy, c, s) for copy in added for node, c, s in sharded if node == originals[copy]]
+        self.stops = [at_copy(self.chains[c].stops[s], node) for node, c, s in placed]
         self.node_of, self.chain_of, self.place_in_chain = np.array(placed, np.intp).T
         self.stop_at = {(c, node): index for index, (node, c, _) in enumerate(placed)}
 
         self._account_of = {part: index for index, part in enumerate(problem.parts)}
         self.accounts = len(problem.parts)
-        self.stop_accounts = self._accounts([(self.nodes[node].name, self.chains[c].name) for node, c, _ in placed])
-        self.node_accounts = self._accounts([(node.name, ALL) for node in self.nodes])
+        names = [self.nodes[node].name for node in originals]
+        self.stop_accounts = self._accounts([(names[node], self.chains[c].name) for node, c, _ in placed])
+        self.node_accounts = self._accounts([(name, ALL) for name in names])
         self.chain_accounts = self._accounts([(ALL, chain.name) for chain in self.chains] if self.is_network else [])
         self.behaviours = [
             kind(self, index) for index in range(len(self.nodes)) for kind in behaviours if kind.applies_at(self, index)
@@ -157,8 +166,17 @@ class FlatNetwork:
     def node_of_account(self) -> Ints:
         """`NOBODY` for the end-to-end rows of a network."""
         nodes = np.full(self.accounts, codes.NOBODY, np.intp)
-        nodes[self.stop_accounts], nodes[self.node_accounts] = self.node_of, np.arange(len(self.nodes))
+        nodes[self.stop_accounts], nodes[self.node_accounts] = self.original_of[self.node_of], self.original_of
         return nodes
+
+    @cached_property
+    def account_copies(self) -> Ints:
+        """How many nodes add to each account's sums."""
+        return np.where(self.node_of_account >= 0, self.copies[self.node_of_account], 1)
+
+    @cached_property
+    def forks(self) -> list[ForkPoint]:
+        return fork_points(self)
 
     def stops_at(self, node: int) -> list[int]:
         return [int(stop) for stop in np.flatnonzero(self.node_of == node)]
@@ -208,4 +226,4 @@ class FlatNetwork:
         sums = np.zeros((self.accounts, *at_stops.shape[-2::-1]))
         for accounts in groups:
             np.add.at(sums, accounts, at_stops.T.astype(float))
-        return sums.T
+        return np.asarray(sums.T / self.account_copies)

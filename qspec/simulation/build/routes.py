@@ -7,7 +7,7 @@ import numpy as np
 from qspec.model.batch import Mask, Number
 from qspec.model.station import ONE
 from qspec.simulation.build.flat_network import FlatNetwork
-from qspec.simulation.kernel.codes import EXIT
+from qspec.simulation.kernel.codes import DIVERTED, EXIT
 
 Choices: TypeAlias = list[tuple[int, Number]]
 
@@ -26,7 +26,7 @@ def _or_exit(choices: Choices) -> Choices:
 
 def _in_order(flat: FlatNetwork, chain: int) -> list[int]:
     """A chain's stops as listed, and from the reference round if it is closed."""
-    stops = np.flatnonzero(flat.chain_of == chain).tolist()
+    stops = np.flatnonzero((flat.chain_of == chain) & (flat.node_of < len(flat.network.nodes))).tolist()
     first = stops.index(flat.stop_at[chain, flat.chains[chain].reference]) if flat.is_closed[chain] else 0
     return list(stops[first:] + stops[:first])
 
@@ -52,7 +52,7 @@ def entry(flat: FlatNetwork, chain: int) -> Choices:
 def onward(flat: FlatNetwork, stop: int) -> Choices:
     """A closed class ends its cycle, and so exits, on its way back to the reference."""
     index = int(flat.chain_of[stop])
-    chain = flat.chains[index]
+    chain, stop = flat.chains[index], flat.stop_at[index, flat.original_of[flat.node_of[stop]]]
     if chain.by_visits:
         stops, leaves = _in_order(flat, index), 1 / np.maximum(flat.visits[:, stop], 1)
         return _or_exit([(stop, 1 - leaves), *_first_visited(flat, stops[stops.index(stop) + 1 :], leaves)])
@@ -61,8 +61,40 @@ def onward(flat: FlatNetwork, stop: int) -> Choices:
     return _or_exit([(flat.stop_at[index, route.to], route.probability) for route in reachable])
 
 
+def after_visit(flat: FlatNetwork, stop: int) -> Choices:
+    """Like `onward`, but a stop with a fork hands its customers to that first."""
+    return [(DIVERTED, ONE)] if flat.stops[stop].fork else onward(flat, stop)
+
+
+def _downstream_with_forks(flat: FlatNetwork, nodes: Mask) -> Mask:
+    """What follows a join depends on every stop that the fork's tasks can come to."""
+    following = [{to for to, _ in onward(flat, stop) if to != EXIT} for stop in range(len(flat.stops))]
+    # All the copies of a sharded stop are tracked as one, the first.
+    firsts = [flat.stop_at[place] for place in zip(flat.chain_of, flat.original_of[flat.node_of], strict=True)]
+
+    def reached(starts: set[int], links: list[set[int]]) -> set[int]:
+        seen, pending = set(starts), list(starts)
+        for stop in pending:
+            pending += links[stop] - seen
+            seen |= links[stop]
+        return seen
+
+    forks = [fork for fork in flat.forks if not fork.is_sharded]
+    links = [set(some) for some in following]
+    for fork in forks:
+        links[fork.stop] |= set(fork.branches)
+    for fork, tasks in [(fork, reached(set(fork.branches), links)) for fork in forks]:
+        for stop in tasks:
+            links[stop] |= following[fork.stop]
+    starts = set().union(*(links[firsts[stop]] for stop in np.flatnonzero(nodes[flat.node_of])))
+    is_reached = np.isin(flat.original_of, flat.node_of[list(reached(starts, links))])
+    return np.tile(is_reached, (flat.periods, 1))
+
+
 def downstream_of(flat: FlatNetwork, nodes: Mask) -> Mask:
     """The nodes that customers go on to from any of `nodes`, in each period. With feedback that includes their own."""
+    if flat.forks:
+        return _downstream_with_forks(flat, nodes)
     following = np.zeros((flat.periods, len(flat.nodes)), bool)
     for stop in np.flatnonzero(nodes[flat.node_of]).tolist():
         following[:, [flat.node_of[to] for to, _ in onward(flat, stop) if to != EXIT]] = True

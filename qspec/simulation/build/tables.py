@@ -103,6 +103,7 @@ class _CustomerTables:
     def add(self) -> None:
         builder = self._builder
         self._add_stops()
+        self._add_joins()
         self._add_chains()
         self._add_transient_sources()
         builder.sources = builder.place(records.Source, np.stack(self._sources, axis=1))
@@ -146,9 +147,17 @@ class _CustomerTables:
             builder.set_time(row["service"], f"service {name}", replace(stop.service, mean=flat.service[:, index]))
             if (patience := flat.patience_times[index]) and np.any(patience.mean < np.inf):
                 builder.set_time(row["patience"], f"patience {name}", patience)
-            self._set_routes(row["routes"], name, routes.onward(flat, index))
+            is_shard = flat.copies[stop.node] > 1
+            self._set_routes(row["routes"], name, [(codes.EXIT, ONE)] if is_shard else routes.after_visit(flat, index))
             if stop.arrival is not None:
                 self._add_source(name, [(index, ONE)], chain, stop.arrival)
+
+    def _add_joins(self) -> None:
+        builder, flat = self._builder, self._flat
+        builder.joins = builder.blank(records.Routes, len(flat.forks))
+        for number, fork in enumerate(flat.forks):
+            choices = routes.after_visit if fork.is_sharded else routes.onward
+            self._set_routes(builder.joins[:, number], f"join {number}", choices(flat, fork.stop))
 
     def _add_chains(self) -> None:
         builder, flat = self._builder, self._flat

@@ -4,6 +4,7 @@ from enum import IntEnum
 
 NOBODY = -1  # No row of a table.
 EXIT = -1  # Where a route leads out of the network, or ends a cycle.
+DIVERTED = -3  # Where a route ends within the network, for a behaviour to take the job from there.
 PASS = -2  # What a handler returns to leave the matter to the next handler, or to the kernel.
 NEVER = 1e150  # Later than any run. A rate of 0 is a mean far beyond this, so that a change of rate can rescale it.
 ABSENT = 2**63 - 1  # The key of a leaf that takes no part in a tournament.
@@ -13,7 +14,7 @@ COMPLETE, ARRIVE, ARRIVE_FIRST, MOVE, ABANDON, END_PERIOD, OBSERVE, KERNEL_EVENT
 # Where a job is. From WAITING on it is at a station. SET_ASIDE is kept there by a behaviour, as in an orbit.
 UNUSED, OUTSIDE, IDLE, WAITING, SERVING, HELD, SET_ASIDE = range(7)
 # How a visit ends, or what else becomes of an arrival.
-SERVED, ABANDONED, BLOCKED, BALKED, STRANDED, JOINED, DISCARDED = range(7)
+SERVED, ABANDONED, BLOCKED, BALKED, STRANDED, JOINED, DISCARDED, CANCELLED = range(8)
 # A server's state is UP, or the sum of its reasons for taking no jobs.
 UP, ON_VACATION, DOWN, STARTING, LEAVING = 0, 1, 2, 4, 8
 FCFS, LCFS, SIRO = range(3)

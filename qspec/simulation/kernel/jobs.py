@@ -33,6 +33,28 @@ def release(sim: Simulation, who: int) -> None:
 
 
 @inlined
+def add_child(sim: Simulation, who: int, child: int) -> None:
+    parent, job = sim.jobs[who], sim.jobs[child]
+    job.parent, job.younger, job.elder = who, NOBODY, parent.first_child
+    if parent.first_child != NOBODY:
+        sim.jobs[parent.first_child].younger = child
+    parent.first_child = child
+    parent.started_children += 1
+
+
+@inlined
+def remove_child(sim: Simulation, child: int) -> None:
+    job = sim.jobs[child]
+    if job.younger == NOBODY:
+        sim.jobs[job.parent].first_child = job.elder
+    else:
+        sim.jobs[job.younger].elder = job.elder
+    if job.elder != NOBODY:
+        sim.jobs[job.elder].younger = job.younger
+    job.parent = NOBODY
+
+
+@inlined
 def link(sim: Simulation, jobs: LinkedList, who: int, before: int, after: int) -> None:
     """Puts a job between two neighbours on a list."""
     job = sim.jobs[who]

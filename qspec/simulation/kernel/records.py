@@ -89,6 +89,13 @@ class Job:
     above: int
     left: int
     right: int
+    outcome: int  # How its route ended.
+    # As a parent: where it split, how many children it has had, and the first of those that are left.
+    fork: int
+    started_children: int
+    first_child: int
+    elder: int  # Its neighbours among its parent's children.
+    younger: int
 
 
 class Queue:
@@ -188,6 +195,7 @@ class Stop:
     patience: RandomTime
     routes: Routes
     account: int
+    on_approach: int = NOBODY  # A hook on a job that is about to arrive. A handler that takes it answers with it.
     discard_at: float  # An unstable queue is cut off at this length, if it isn't 0.
     present: int
     serving: int

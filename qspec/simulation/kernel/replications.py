@@ -1,6 +1,6 @@
 """The life of a replication: its start, its periods or observations, and the wait for its last customers."""
 
-from qspec.simulation.kernel.codes import END_PERIOD, NOBODY, OBSERVE, STRANDED, TIMELINE, TRANSIENT, WAITING
+from qspec.simulation.kernel.codes import END_PERIOD, NOBODY, OBSERVE, STRANDED, TIMELINE, TRANSIENT, UNUSED, WAITING
 from qspec.simulation.kernel.compiler import inlined, routine
 from qspec.simulation.kernel.draws import draw_time
 from qspec.simulation.kernel.event_list import cancel, schedule, widen_event_list
@@ -141,6 +141,7 @@ def end_draining(sim: Simulation) -> None:
             job = sim.jobs[who]
             if job.status >= WAITING:
                 end_visit(sim, job, STRANDED)
+            if job.status != UNUSED:
                 end_journey(sim, job, STRANDED)
     if sim.mode == TRANSIENT:
         copy_state(sim, True)

@@ -1,6 +1,7 @@
 """Between stations: where a customer goes next, and what happens when that station is full."""
 
 from qspec.simulation.kernel.codes import (
+    CANCELLED,
     DISCARDED,
     EXIT,
     HELD,
@@ -8,9 +9,11 @@ from qspec.simulation.kernel.codes import (
     LOSS,
     MOVE,
     NOBODY,
+    OUTSIDE,
     PASS,
     REPEAT,
     SERVED,
+    UNUSED,
 )
 from qspec.simulation.kernel.compiler import inlined, routine
 from qspec.simulation.kernel.draws import choose_route, draw_work
@@ -27,11 +30,14 @@ from qspec.simulation.kernel.visits import arrive, leave
 
 @inlined
 def plan_move(sim: Simulation, job: Job, routes: Routes) -> None:
-    """Picks the job's destination. In a closed network the way out leads back in, and completes a cycle."""
+    """Picks the job's destination. In a closed network the way out leads back in, and completes a cycle.
+
+    A child makes no cycles: its way out leads to its parent.
+    """
     job.cycles = 0
     while True:
         job.destination = choose_route(sim, routes)
-        if job.destination != EXIT or not sim.chains[job.chain].closed:
+        if job.destination != EXIT or not sim.chains[job.chain].closed or job.parent != NOBODY:
             return
         routes = sim.chains[job.chain].entry
         job.cycles += 1
@@ -39,7 +45,11 @@ def plan_move(sim: Simulation, job: Job, routes: Routes) -> None:
 
 @inlined
 def _exit(sim: Simulation, who: int, outcome: int) -> None:
-    """A customer of an open class leaves the network."""
+    """A customer of an open class leaves the network, unless a behaviour has more for it to do."""
+    if sim.on_route_end != NOBODY:
+        sim.jobs[who].outcome = outcome
+        if run_hook(sim, sim.on_route_end, who) != PASS:
+            return
     if sim.chains[sim.jobs[who].chain].account != NOBODY:
         end_journey(sim, sim.jobs[who], outcome)
     if run_hook(sim, sim.on_exit, who) == PASS:
@@ -79,9 +89,11 @@ def end_cycles(sim: Simulation, who: int) -> bool:
 def move(sim: Simulation, who: int, slot: int, from_outside: bool) -> None:
     """Takes a job to the destination that is planned for it. Its visit there is tallied in `slot`."""
     job = sim.jobs[who]
-    if job.destination == EXIT:
+    if job.destination < 0:
         _exit(sim, who, SERVED)
-    elif not job.cycles or end_cycles(sim, who):
+    elif (not job.cycles or end_cycles(sim, who)) and run_hook(
+        sim, sim.stops[job.destination].on_approach, who
+    ) == PASS:
         outcome = arrive(sim, who, slot)
         if outcome != JOINED:
             lose(sim, who, outcome, outcome != DISCARDED and not from_outside)
@@ -110,6 +122,19 @@ def finish(sim: Simulation, who: int, outcome: int) -> None:
         else:
             move(sim, who, sim.slot, False)
         who, outcome = call_held(sim, station), SERVED
+
+
+@routine
+def withdraw(sim: Simulation, who: int) -> None:
+    """Cancels a job that is at a station, or else the children that it is waiting for and so the job itself."""
+    while sim.jobs[who].status != UNUSED:
+        leaf = who
+        while sim.jobs[leaf].status == OUTSIDE:
+            leaf = sim.jobs[leaf].first_child
+        job = sim.jobs[leaf]
+        if job.status == HELD and job.timer == NOBODY:
+            unlink(sim, sim.stations[sim.stops[job.destination].station].held, leaf)
+        finish(sim, leaf, CANCELLED)
 
 
 @routine
@@ -143,7 +168,7 @@ def may_leave(sim: Simulation, who: int) -> bool:
     stop = sim.stops[job.stop]
     if job.status != HELD:
         plan_move(sim, job, stop.routes)
-    if job.destination != EXIT and sim.stops[job.destination].station != stop.station:
+    if job.destination >= 0 and sim.stops[job.destination].station != stop.station:
         ahead = sim.stations[sim.stops[job.destination].station]
         if ahead.blocking != LOSS and ahead.count >= ahead.capacity:
             block(sim, who, ahead)

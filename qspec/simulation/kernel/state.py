@@ -76,6 +76,7 @@ class Run:
     accounts: int
     states: int
     behaviour_columns: int
+    histogram_kinds: int
     bins: int
     bin_shift: int
     first_bin: int
@@ -130,4 +131,5 @@ class Simulation(Run):
     # Hooks.
     on_replication: int = NOBODY  # One starts.
     on_period: int = NOBODY  # The numbers of a timeline's next period have been loaded.
+    on_route_end: int = NOBODY  # A job is lost, or has no next stop. A handler that takes it answers with it.
     on_exit: int = NOBODY  # A job, the subject, has left an open network. A handler that keeps it answers with it.

@@ -4,8 +4,8 @@ from qspec.simulation.kernel.memory import fields_of
 
 # The control variates: sums over the draws, less what each was expected to be.
 WORK, WORK_BY_BACKLOG, WORK_SQUARED, INTERARRIVAL, INTERARRIVAL_BY_BACKLOG, CONTROLS = range(6)
-# Each row of the results has these two histograms.
-WAITS, SOJOURNS = range(2)
+# The histograms of each row of the results. Only a model with timeouts has the last.
+WAITS, SOJOURNS, LATENCIES = range(3)
 
 
 class Tally:
@@ -26,6 +26,7 @@ class Tally:
     balked: float
     abandoned: float
     stranded: float
+    cancelled: float
     sojourn: float
     wait: float
     wait_served: float

@@ -1,6 +1,6 @@
 """What is measured. A class at a station is tallied in its own account, and in the station's if that is another."""
 
-from qspec.simulation.kernel.codes import ABANDONED, BALKED, BLOCKED, NOBODY, SERVED, STRANDED
+from qspec.simulation.kernel.codes import ABANDONED, BALKED, BLOCKED, CANCELLED, NOBODY, SERVED, STRANDED
 from qspec.simulation.kernel.compiler import inlined, routine
 from qspec.simulation.kernel.event_list import bits_of
 from qspec.simulation.kernel.records import Job, Station, Stop
@@ -77,7 +77,7 @@ def add_to_histogram(sim: Simulation, row: int, which: int, value: float) -> Non
     """The leading bits of a float are its logarithm. Bin 0 holds exact zeros, and the last bin all that is too long."""
     index = (bits_of(value) >> sim.bin_shift) - sim.first_bin
     index = index if index < sim.bins else sim.bins - 1
-    index = (index if index > 1 else 1) * (value > 0) + (2 * row + which) * sim.bins
+    index = (index if index > 1 else 1) * (value > 0) + (sim.histogram_kinds * row + which) * sim.bins
     sim.histograms[index] += 1
     if sim.finds_atoms:
         _vote(sim.atoms[index], value)
@@ -112,6 +112,7 @@ def _add_visit(sim: Simulation, row: int, job: Job, outcome: int) -> None:
         tally.delayed += job.first_wait != 0
         tally.in_time += 0 <= job.first_wait <= sim.within  # It had started, and was displaced.
         tally.abandoned += outcome == ABANDONED
+        tally.cancelled += outcome == CANCELLED
         if outcome == STRANDED:
             tally.stranded += 1
             wait = sojourn = _FOR_EVER

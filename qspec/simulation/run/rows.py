@@ -128,8 +128,8 @@ class Rows:
     def report_diagnosis(self, diagnosis: Diagnosis) -> None:
         flat = self._flat
         loads = flat.total(flat.flows * flat.service)[0]
-        for node in np.unique(flat.node_of[diagnosis.unstable]).tolist():
-            stops = diagnosis.unstable & (flat.node_of == node)
+        for node in np.unique(flat.original_of[flat.node_of[diagnosis.unstable]]).tolist():
+            stops = diagnosis.unstable & (flat.original_of[flat.node_of] == node)
             place = f" at {flat.nodes[node].name}" if flat.is_network else ""
             sentence = f"The line{place} kept growing throughout the run."
             if diagnosis.proven[stops].any():

@@ -114,7 +114,8 @@ class Runner:
         flat, sim, measure = self.flat, self.sim, self.flat.problem.measure
         rows = flat.slots * flat.accounts
         has_histograms = measure.percentiles and not flat.birth_death
-        self.bins = Bins.fitting(self.clock, 2 * rows, batches) if has_histograms else Bins()
+        sim["histogram_kinds"] = kinds = 2
+        self.bins = Bins.fitting(self.clock, kinds * rows, batches) if has_histograms else Bins()
         sim["slots"], sim["accounts"], sim["states"] = flat.slots, flat.accounts, len(measure.state_columns)
         sim["behaviour_columns"] = len(flat.behaviour_sums)
         sim["bins"], sim["bin_shift"], sim["first_bin"] = self.bins.count, self.bins.shift, self.bins.first
@@ -130,7 +131,7 @@ class Runner:
         times = distributions_in(flat.problem.system)
         has_atoms = any(isinstance(time, Sample) or np.any(time.is_deterministic) for time in times)
         sim["finds_atoms"] = has_atoms or flat.frame is not None
-        self.histograms = np.zeros((flat.slots, flat.accounts, 2, self.bins.count))
+        self.histograms = np.zeros((flat.slots, flat.accounts, kinds, self.bins.count))
         self.atoms = np.zeros((*self.histograms.shape[:3], self.bins.count * sim["finds_atoms"]), dtype_of(Atom))
         self._point("histograms", self.histograms)
         self._point("atoms", self.atoms)

@@ -1,17 +1,20 @@
 """A network, from `stations` and `classes`."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from qspec import limits
 from qspec.errors import SpecError, suggest
 from qspec.model.batch import Flag, Number
-from qspec.model.distributions import Distribution
+from qspec.model.distributions import Distribution, exponential
 from qspec.model.network import Blocking, Chain, Network, Stop
-from qspec.model.station import Discipline, ServiceCentre
+from qspec.model.station import ZERO, Discipline, ServiceCentre
 from qspec.spec.builders.classes import with_class_rules
 from qspec.spec.builders.context import Context, give_up
 from qspec.spec.builders.customers import UNKNOWN, build_arrival, build_service
 from qspec.spec.builders.distributions import Role
+from qspec.spec.builders.forks import check_forks, only_forks
 from qspec.spec.builders.names import named_entries
 from qspec.spec.builders.populations import check_populations
 from qspec.spec.builders.routing import ClassRouting
@@ -28,7 +31,7 @@ def build_network(root: SpecNode, context: Context) -> Network:
     if len(stations) * len(classes) > limits.STATIONS_BY_CLASSES:
         size = f"{len(stations):,} stations × {len(classes)} classes"
         raise give_up(root["classes"], f"{size} are past the limit of {limits.STATIONS_BY_CLASSES:,}; merge some")
-    nodes = tuple(_node(name, node, context) for name, node in stations.items())
+    nodes = tuple(_node(name, root, context) for name in stations)
     if classes:
         for key in ("arrival", "population"):
             context.pointless(root.get(key), "beside classes, which each have their own")
@@ -50,6 +53,7 @@ def build_network(root: SpecNode, context: Context) -> Network:
         )
     _check_blocking(network, root, context)
     _check_batches(network, root, context)
+    check_forks(network, root, context)
     check_populations(network, root, context)
     return network
 
@@ -76,15 +80,16 @@ def _check_batches(network: Network, root: SpecNode, context: Context) -> None:
             context.pointless(root["stations"][node.name]["batch"], why)
 
 
-def _node(name: str, node: SpecNode, context: Context) -> ServiceCentre:
-    servers = context.number(node.get("servers"), 1)
+def _node(name: str, root: SpecNode, context: Context) -> ServiceCentre:
+    node = root["stations"][name]
+    servers = context.number(node.get("servers"), np.inf if only_forks(name, root) else 1)
     values = KendallValues(
         servers=servers,
         capacity=context.number(node.get("capacity")),
         discipline=DISCIPLINES.get(node.setting("discipline"), Discipline.FCFS),
         has_waiting_room=bool(np.ndim(servers)) or servers != np.inf,
     )
-    return build_service_centre(node, values, context, name)
+    return replace(build_service_centre(node, values, context, name), shards=context.number(node.get("shards"), 1))
 
 
 def _chain(name: str, owner: SpecNode, root: SpecNode, context: Context) -> Chain:
@@ -154,8 +159,13 @@ def _stop(index: int, arrival: Distribution | None, is_used: Flag, routing: Clas
     node = routing.nodes[index]
     if (servers := node.get("servers")) and not servers.varied and context.number(servers) == 0:
         context.forbid(is_used, [servers], "0 servers can't serve anyone; give 1 or more")
-    context.missing(node, "service", f"add the time that {routing.who} spends in service here, like 'service: 20 ms'")
-    service = UNKNOWN
+    fork = routing.forks[index]
+    service: Distribution = exponential(ZERO) if fork else UNKNOWN
+    if not fork:
+        fix = f"add the time that {routing.who} spends in service here, like 'service: 20 ms'"
+        context.missing(node, "service", fix)
     if "service" in node:
-        service = build_service(node["service"], Role("service", arrivals=node.get("arrival")), is_used, context)
-    return Stop(index, service, arrival, routing.routes[index], context.number(node.get("visits")))
+        service = build_service(
+            node["service"], Role("service", arrivals=node.get("arrival")), is_used & (not fork), context
+        )
+    return Stop(index, service, arrival, routing.routes[index], context.number(node.get("visits")), fork=fork)

@@ -1,6 +1,6 @@
 """Reads one class's routing, and checks that an open class can leave and that a closed class keeps circulating."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class ClassRouting:
         self.by_visits = any("visits" in node for node in self.nodes)
         faults_before = len(context.faults)
         self.routes = [self._routes(node) for node in self.nodes]
+        self.forks = [self._fork(node) for node in self.nodes]
         if len(context.faults) > faults_before or any("next" in node and node["next"].dropped for node in self.nodes):
             raise SpecError([])
 
@@ -50,10 +51,33 @@ class ClassRouting:
         scale = np.where(nearly_one, total, 1.0)[()] if np.any(nearly_one) else 1.0
         return tuple(Route(to, probability / scale) for to, probability in probabilities.items())
 
+    def _fork(self, node: SpecNode) -> tuple[int, ...]:
+        branches = node["fork"].value if "fork" in node else []
+        for branch in branches:
+            if branch.value not in self.index:
+                self.context.fail(branch, f"there is no station '{branch.value}'; {suggest(branch.value, self.index)}")
+        return tuple(self.index[branch.value] for branch in branches if branch.value in self.index)
+
+    def _check_joins(self, reached: list[int], circuit: Collection[int] = ()) -> None:
+        """Tasks must leave: they may neither come back to their fork, nor get into a closed class's `circuit`."""
+        for index in (index for index in reached if self.forks[index]):
+            tasks = _reachable(self.forks[index], self._links())
+            if endless := [index] if index in tasks else [one for one in tasks if one in circuit]:
+                message = (
+                    f"never joins, since its tasks can go on to '{self.names[endless[0]]}' and so never leave; "
+                    f"end each branch without a 'next', and go on from the join by the 'next' of '{self.names[index]}'"
+                )
+                raise give_up(self.nodes[index]["fork"], message)
+            exits = [1 - _total(routes) > _NO_EXIT for routes in self.routes]
+            complaint = f"keeps tasks going round, so the fork at '{self.names[index]}' never joins; let some leave"
+            self._require_paths(tasks, exits, complaint)
+
     def _check_visits(self, node: SpecNode) -> None:
         for key, fix in (("next", "use one of them throughout"), ("arrival", "move it to the top level or the class")):
             if key in node:
                 self.context.fail(node[key], f"can't be given at a station beside 'visits'; {fix}")
+        if "fork" in node:
+            self.context.fail(node["fork"], "needs routes, which 'visits' don't give; use 'next' throughout")
         if not self.owner.path:
             self.context.missing(node, "visits", "where one station gives its visits, every station must")
 
@@ -69,9 +93,11 @@ class ClassRouting:
             message = f"nobody enters {self.who}; give a station an 'arrival', or close it with a 'population'"
             raise give_up(self.owner if self.owner.path else self.owner["stations"], message)
         reached = _reachable(entries, self._links())
+        self._check_joins(reached)
+        reached_by_next = _reachable(entries, self._links(with_forks=False))
         exits = [1 - _total(routes) > _NO_EXIT for routes in self.routes]
         complaint = "has no way out of the network; lower a probability in 'next' to let some leave"
-        self._require_paths(reached, exits, complaint)
+        self._require_paths(reached_by_next, exits, complaint)
         return reached
 
     def check_closed(self, reference: SpecNode | None) -> tuple[list[int], int]:
@@ -86,7 +112,9 @@ class ClassRouting:
         if reference and start not in reached:
             raise give_up(reference, f"{self.who} never visits '{reference.value}'; name a station that it does")
         if not self.by_visits:
-            self._check_circuit(reached, start)
+            circuit, reached = reached, _reachable(reached, self._links())
+            self._check_joins(reached, circuit)
+            self._check_circuit(circuit, start)
         return reached, start
 
     def used(self, inflows: Mapping[int, Number]) -> list[Flag]:
@@ -96,16 +124,22 @@ class ClassRouting:
             return [flag & (visits != 0) for flag, visits in zip(used, self._visits(), strict=True)]
         pending = list(inflows)
         for source in pending:
-            for route in self.routes[source]:
+            for route in (*self.routes[source], *map(Route, self.forks[source])):
                 if (new := used[source] & (route.probability != 0) & ~used[route.to]).any():
                     used[route.to] = used[route.to] | new
                     pending.append(route.to)
         return used
 
     def _circuit(self, reference: SpecNode | None) -> list[int]:
-        routed = [index for index, routes in enumerate(self.routes) if routes] if self.owner.path else [0]
+        """The stations of the customers themselves, as against those of their tasks."""
+        tasks = _reachable([branch for fork in self.forks for branch in fork], self._links())
+        own = [index for index in range(len(self.nodes)) if index not in tasks] or [0]
+        routed = [index for index in own if self.routes[index]] if self.owner.path else own
         named = self.index[reference.value] if reference else None
-        return _reachable([named] if named is not None and self.routes[named] else routed[:1] or [0], self._links())
+        return _reachable(
+            [named] if named is not None and self.routes[named] else routed[:1] or own[:1],
+            self._links(with_forks=False),
+        )
 
     def _check_circuit(self, reached: list[int], start: int) -> None:
         faults_before = len(self.context.faults)
@@ -131,9 +165,10 @@ class ClassRouting:
             return list(range(len(visits)))
         return [index for index, count in enumerate(visits) if np.ndim(count) or count > 0] or [0]
 
-    def _links(self) -> list[list[int]]:
+    def _links(self, with_forks: bool = True) -> list[list[int]]:
         """The successors of each station. Routes of probability 0 are included, so that a sweep may start at 0."""
-        return [[route.to for route in routes] for routes in self.routes]
+        pairs = zip(self.routes, self.forks, strict=True)
+        return [[*(route.to for route in routes), *fork * with_forks] for routes, fork in pairs]
 
     def _blamed(self, index: int) -> list[SpecNode | None]:
         onward = self.nodes[index].get("next")
