@@ -42,6 +42,7 @@ def main() -> None:
         theirs = best_seconds(peer, repeats=1)
         assert list(qspec.run(spec).servers) == answers
         specs = {"10,000": spec, "10,000 with abandonment": spec | {"patience": "2 min"}, "100,000": large}
+        specs["10,000 with lognormal patience"] = spec | {"patience": {"dist": "lognormal", "mean": "2 min", "cv": 1.2}}
         seconds = {name: best_seconds(partial(qspec.run, one)) for name, one in specs.items()}
     rows = [(name, time, theirs / time) for name, time in (seconds | {"10,000 by pyworkforce": theirs}).items()]
     print_table("Staffing intervals of 5 to 2,000 Erlangs", ("intervals", "seconds", "pyworkforce ÷ this"), rows)

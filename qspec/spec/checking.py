@@ -10,7 +10,7 @@ from jsonschema import Draft202012Validator, ValidationError
 from qspec.errors import Fault, closest, suggest
 from qspec.spec.commas import warn_of_split_numbers
 from qspec.spec.kendall import KendallError, parse_kendall
-from qspec.spec.kinds import pace_key, read_quantity
+from qspec.spec.kinds import is_in_erlangs, pace_key, read_quantity
 from qspec.spec.nodes import SpecNode, child_path
 from qspec.spec.quantities import QuantityError
 from qspec.spec.schema import Schema, child_schema, types_of
@@ -75,6 +75,8 @@ def check(node: SpecNode, schema: Schema, faults: list[Fault]) -> SpecNode | Non
 
 def _normalised(node: SpecNode, schema: Schema) -> SpecNode:
     node = long_form(node, schema)
+    if "erlangs" in schema.get("properties", {}) and "rate" in node and is_in_erlangs(node["rate"].text):
+        node = node if "erlangs" in node else node.without("rate").with_child("erlangs", node["rate"])
     if isinstance(node.value, dict):
         # A blank service time counts as absent, since it is needed only where somebody arrives.
         kept = ((key, child) for key, child in node.items() if (key, child.value) != ("service", None))

@@ -1,5 +1,6 @@
 """Whether a quantity is of the kind, and in the range, that the schema wants at its path."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -16,6 +17,7 @@ _EXAMPLES = {
     Dimension.SHARE: "a share, like '80%' or 0.8",
     Dimension.NUMBER: "a plain number",
 }
+_ERLANGS = re.compile(r"(?<=[0-9.k])\s*(erlangs?|erl)\s*$", re.IGNORECASE)
 _BOUNDS = {
     "minimum": (np.less, "at least"),
     "exclusiveMinimum": (np.less_equal, "above"),
@@ -25,13 +27,20 @@ _BOUNDS = {
 
 
 def dimension_of(schema: Schema) -> Dimension:
-    return Dimension.NUMBER if schema["x-quantity"] == "percent" else Dimension(schema["x-quantity"])
+    return Dimension.NUMBER if schema["x-quantity"] in ("percent", "load") else Dimension(schema["x-quantity"])
+
+
+def is_in_erlangs(text: str) -> bool:
+    """Whether it is a number of Erlangs."""
+    return bool(_ERLANGS.search(text))
 
 
 def read_quantity(text: str, schema: Schema) -> Quantity:
     """Raises `QuantityError` unless the text is a quantity that fits the schema."""
     wanted = dimension_of(schema)
-    quantity = parse_quantity(text, wanted)
+    if is_in_erlangs(text) and schema["x-quantity"] != "load":
+        raise QuantityError(f"'{text}' is an offered load, which only 'arrival' takes; write {_EXAMPLES[wanted]}")
+    quantity = parse_quantity(_ERLANGS.sub("", text), wanted)
     if schema["x-quantity"] == "percent" and quantity.dimension is Dimension.SHARE:
         quantity = replace(quantity, amount=quantity.amount * 100, dimension=Dimension.NUMBER)
     if quantity.dimension not in (wanted, Dimension.NUMBER):
@@ -60,7 +69,9 @@ def broken_rules(values: Number, schema: Schema) -> Iterator[tuple[Flag, str]]:
 
 
 def pace_key(text: str) -> str:
-    """Which of `mean` and `rate` the short form of a distribution stands for."""
+    """Which of `mean`, `rate` and `erlangs` the short form of a distribution stands for."""
+    if is_in_erlangs(text):
+        return "erlangs"
     quantity = parse_quantity(text)
     if quantity.dimension is Dimension.RATE:
         return "rate"

@@ -5,12 +5,18 @@ from dataclasses import dataclass, replace
 from qspec.errors import suggest
 from qspec.model.metrics import Dimension
 from qspec.spec.checking import long_form, unknown_key_message
-from qspec.spec.kinds import dimension_of
+from qspec.spec.kinds import dimension_of, is_in_erlangs
 from qspec.spec.nodes import Keys, SpecNode, child_path
 from qspec.spec.schema import Schema, child_schema, root_schema, types_of
 
 # Alternative ways to give one value. Setting a key removes the others of its group.
-_ALTERNATIVES = ({"mean", "rate"}, {"scv", "cv", "sd"}, {"size", "mean", "pmf"}, {"step", "count"}, {"median", "p50"})
+_ALTERNATIVES = (
+    {"mean", "rate", "erlangs"},
+    {"scv", "cv", "sd"},
+    {"size", "mean", "pmf"},
+    {"step", "count"},
+    {"median", "p50"},
+)
 _REGIMES = ("arrival", "regimes")
 
 
@@ -137,8 +143,18 @@ def _assign_inside(node: SpecNode, schema: Schema, depth: int, root: SpecNode, k
     return node.without(*(rivals - {key})).with_child(key, changed)
 
 
+def load_address(address: Address) -> Address | None:
+    """Where a load in Erlangs goes that is given for arrivals, or for their rate."""
+    keys = address.keys[:-1] if address.keys[-1] in ("rate", "erlangs") else address.keys
+    if keys[-1:] != ("arrival",) or keys[0] == "little":
+        return None
+    return Address(keys, root_schema()["properties"]["arrival"]).inside("erlangs")
+
+
 def narrowed(address: Address, value: SpecNode) -> tuple[Address, SpecNode]:
     """Points a short form such as `3 min` at the distribution's mean or rate, so that its shape is kept."""
+    if is_in_erlangs(value.text) and (load := load_address(address)):
+        return load, value
     expanded = long_form(value, address.schema) if address.is_distribution else value
     if expanded is value:
         return address, value

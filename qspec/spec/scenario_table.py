@@ -13,9 +13,9 @@ from qspec.spec.axes import Axis, Input, Setting, Variant, Varied, as_stored, ch
 from qspec.spec.builders.samples import plain_unit
 from qspec.spec.files import blaming
 from qspec.spec.forecast import forecast_columns, in_time_order
-from qspec.spec.kinds import broken_rules, dimension_of
+from qspec.spec.kinds import broken_rules, dimension_of, is_in_erlangs
 from qspec.spec.nodes import SpecNode
-from qspec.spec.paths import Address, are_rivals
+from qspec.spec.paths import Address, are_rivals, load_address
 from qspec.spec.quantities import SECONDS
 from qspec.spec.sweep import Draft
 from qspec.spec.units import UnitSurvey
@@ -56,6 +56,8 @@ def _mappings(columns: SpecNode, root: SpecNode) -> list[_Mapped]:
         address = variable_address(path, node, root, faults)
         if address is None or node.dropped or "column" not in node:
             continue
+        if is_in_erlangs(f"1 {node.setting('unit')}") and (load := load_address(address)):
+            address, node = load, node.without("unit")
         if address.is_distribution:
             unit = node.setting("unit") or node["column"].value
             address = address.inside("rate" if header_unit(unit, Dimension.RATE) else "mean")

@@ -20,9 +20,9 @@ from qspec.spec.axes import (
     variable_address,
 )
 from qspec.spec.checking import check
-from qspec.spec.kinds import broken_rules, dimension_of
+from qspec.spec.kinds import broken_rules, dimension_of, is_in_erlangs
 from qspec.spec.nodes import SpecNode
-from qspec.spec.paths import Address, narrowed
+from qspec.spec.paths import Address, load_address, narrowed
 from qspec.spec.quantities import Quantity, parse_quantity
 from qspec.spec.ranges import expand_range
 from qspec.spec.units import UnitSurvey
@@ -51,7 +51,7 @@ def _draft_range(path: str, address: Address, node: SpecNode, survey: UnitSurvey
     if "from" not in node or "to" not in node:
         raise SpecError([])
     faults: list[Fault] = []
-    if address.is_distribution:
+    if address.is_distribution or (is_in_erlangs(node["from"].text) and load_address(address)):
         narrow, _ = narrowed(address, node["from"])
         if narrow is address:
             check(node["from"], address.schema, faults)

@@ -51,6 +51,16 @@ def times(mean):
     return _weighted(exponential, exponential, exponential, _by_mean(mean), _by_parameters(mean))
 
 
+def arrivals(mean):
+    regimes = {
+        "calm": {"rate": "1/s", "lasts": seconds(9 * mean)},
+        "burst": {"rate": "4/s", "lasts": seconds(3 * mean)},
+    }
+    matrices = {"d0": [["-3/s", "1/s"], ["0.5/s", "-0.5/s"]], "d1": [["1/s", "1/s"], [0, 0]]}
+    bursty = st.sampled_from([{"regimes": regimes}, matrices]).map(lambda keys: {"mean": seconds(mean), **keys})
+    return _weighted(*[times(mean)] * 6, bursty, st.just("0.6 Erlangs"))
+
+
 def _some(draw, options, most):
     keys = draw(st.lists(st.sampled_from(sorted(options)), unique=True, max_size=most))
     return {key: draw(options[key]) for key in keys}
@@ -79,6 +89,7 @@ def _questions(mean):
         "measure": st.fixed_dictionaries({}, optional=measure),
         "transient": st.fixed_dictionaries({"times": moments}, optional={"start": st.integers(0, 2)}),
         "targets": st.sampled_from([[f"W <= {seconds(3 * mean)}"], ["utilization <= 80%", "L < 9"]]),
+        "demand": st.sampled_from(["80%", 1.1]),
         "costs": st.just({"server": "20/h", "waiting": "30/h", "lost": 2}),
         "method": st.sampled_from(["exact", "approximate", "simulate"]),
     }
@@ -90,9 +101,9 @@ def stations(draw):
     interarrival = mean / servers / draw(st.sampled_from([0.05, 0.3, 0.45, 0.7, 0.9, 1, 1.4]))
     spec = {"queue": "G/G/c", "servers": servers, "service": draw(times(mean))}
     if draw(st.integers(0, 5)):
-        spec["arrival"] = draw(times(interarrival))
+        spec["arrival"] = draw(arrivals(interarrival))
     else:
-        first = {"arrival": draw(times(3 * interarrival)), "priority": draw(st.integers(1, 2))}
+        first = {"arrival": draw(arrivals(3 * interarrival)), "priority": draw(st.integers(1, 2))}
         second = {"arrival": draw(times(1.5 * interarrival)), "priority": 2}
         second |= _some(draw, {"service": times(mean / 2), "patience": times(2 * mean)}, 2)
         spec |= {"classes": {"a": first, "b": second}, "preemptive": draw(st.booleans())}
@@ -132,7 +143,7 @@ def networks(draw):
     if is_closed:
         spec["population"] = draw(st.integers(1, 6))
     else:
-        nodes["a"]["arrival"] = draw(times(draw(st.sampled_from([0.8, 2, 5]))))
+        nodes["a"]["arrival"] = draw(arrivals(draw(st.sampled_from([0.8, 2, 5]))))
         nodes["a"] |= _some(draw, {"batch": behaviours["batch"]}, 1)
     if any("capacity" in node and "retrial" not in node for node in nodes.values()):
         spec["blocking"] = draw(st.sampled_from(["loss", "after-service", "repeat"]))

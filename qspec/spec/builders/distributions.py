@@ -12,6 +12,7 @@ from qspec.model.batch import Flag, Number
 from qspec.model.distributions import Distribution
 from qspec.spec.builders import bursts, samples, shapes
 from qspec.spec.builders.context import Context, give_up
+from qspec.spec.builders.erlangs import per_unit_of_work
 from qspec.spec.builders.percentiles import from_percentiles, percentile_keys
 from qspec.spec.kendall import BURSTY_LETTERS, Process
 from qspec.spec.nodes import SpecNode
@@ -58,6 +59,7 @@ class Role:
 def build_distribution(node: SpecNode, role: Role, context: Context) -> Distribution:
     if node.dropped:
         raise SpecError([])  # Its faults are reported, and anything more would be a guess.
+    node = per_unit_of_work(node, role.key)
     family = _family(node, role)
     if family == "trace":
         distribution = _rescaled(_trace(node, role, context), node, context)

@@ -10,10 +10,12 @@ from qspec.model.batch import Flag, Number
 from qspec.model.distributions import Distribution, exponential
 from qspec.model.network import Blocking, Chain, Network, Stop
 from qspec.model.station import ZERO, Discipline, ServiceCentre
+from qspec.spec.builders.behaviour import build_batch
 from qspec.spec.builders.classes import with_class_rules
 from qspec.spec.builders.context import Context, give_up
 from qspec.spec.builders.customers import UNKNOWN, build_arrival, build_service
 from qspec.spec.builders.distributions import Role
+from qspec.spec.builders.erlangs import load_in, with_load
 from qspec.spec.builders.forks import check_forks, only_forks
 from qspec.spec.builders.names import named_entries
 from qspec.spec.builders.populations import check_populations
@@ -107,6 +109,8 @@ def _chain(name: str, owner: SpecNode, root: SpecNode, context: Context) -> Chai
         reached, start = routing.check_open(), 0
     else:
         reached, start = routing.check_closed(reference)
+    if load := load_in(owner.get("arrival")):
+        raise give_up(load, "each station of a network has a load of its own, so Erlangs fix no rate; give the rate")
     arrival = _arrival(owner, context)
     outside = {index: _arrival(routing.nodes[index], context) for index in reached}
     if population is not None or arrival:
@@ -168,4 +172,8 @@ def _stop(index: int, arrival: Distribution | None, is_used: Flag, routing: Clas
         service = build_service(
             node["service"], Role("service", arrivals=node.get("arrival")), is_used & (not fork), context
         )
+    if arrival and (load := load_in(node["arrival"])):
+        batch = context.attempt(build_batch, node["batch"], context) if "batch" in node else None
+        arrival = with_load(arrival, node["arrival"], service.mean * (batch.mean if batch else 1))
+        context.forbid(arrival.mean == 0, [load], "Erlangs fix no rate where service takes no time; give the rate")
     return Stop(index, service, arrival, routing.routes[index], context.number(node.get("visits")), fork=fork)

@@ -12,6 +12,7 @@ from qspec.spec.builders.classes import class_patience, priorities_of
 from qspec.spec.builders.context import Context
 from qspec.spec.builders.customers import UNKNOWN, build_arrival, build_service
 from qspec.spec.builders.distributions import Role, pace_node
+from qspec.spec.builders.erlangs import load_in, unit_service, with_load
 from qspec.spec.builders.names import named_entries
 from qspec.spec.builders.notation import build_counts, build_discipline
 from qspec.spec.builders.service_centre import SERVICE_CENTRE_KEYS, KendallValues, build_service_centre
@@ -49,7 +50,7 @@ def build_station(root: SpecNode, context: Context) -> Station:
 
 def _streams(root: SpecNode, kendall: Kendall, centre: ServiceCentre, context: Context) -> tuple[Stream, ...]:
     if not root.states("classes"):
-        return (Stream(*_times(root, root, kendall, context)),)
+        return (Stream(*_times(root, root, kendall, centre, context)),)
     context.pointless(root.get("arrival"), "beside classes, which each have their own")
     classes = named_entries(root, "classes")
     if not classes:
@@ -59,14 +60,23 @@ def _streams(root: SpecNode, kendall: Kendall, centre: ServiceCentre, context: C
         for key in ("population", "reference", "stations"):
             context.pointless(node.get(key), "for a class at a single station")
     return tuple(
-        Stream(*_times(node, root, kendall, context), name, priorities[name], class_patience(node, [centre], context))
+        Stream(
+            *_times(node, root, kendall, centre, context),
+            name,
+            priorities[name],
+            class_patience(node, [centre], context),
+        )
         for name, node in classes.items()
     )
 
 
-def _times(owner: SpecNode, root: SpecNode, kendall: Kendall, context: Context) -> tuple[Distribution, Distribution]:
+def _times(
+    owner: SpecNode, root: SpecNode, kendall: Kendall, centre: ServiceCentre, context: Context
+) -> tuple[Distribution, Distribution]:
     context.missing(owner, "arrival", "add a rate, like 'arrival: 20/h'")
     arrival_node, service_node = owner.get("arrival"), owner.get("service") or root.get("service")
+    if not (owner.states("service") or root.states("service")):
+        service_node = unit_service(arrival_node, context)
     arrival = UNKNOWN
     if arrival_node:
         arrival = build_arrival(
@@ -74,7 +84,8 @@ def _times(owner: SpecNode, root: SpecNode, kendall: Kendall, context: Context) 
         )
     if service_node:
         role = Role("service", kendall.service, kendall.text, arrival_node)
-        return arrival, build_service(service_node, role, arrival.mean != np.inf, context)
+        service = build_service(service_node, role, arrival.mean != np.inf, context)
+        return with_load(arrival, arrival_node, service.mean * centre.mean_batch), service
     if not (owner.states("service") or root.states("service")):
         context.forbid(arrival.mean != np.inf, [owner], "'service' is missing; add a time, like 'service: 3 min'")
     return arrival, exponential(ZERO)
@@ -102,6 +113,10 @@ def _check_combination(root: SpecNode, station: Station, context: Context) -> No
     if any(isinstance(stream.arrival, MarkovianArrivals) for stream in station.streams):
         message = "bursty arrivals come from outside, and not from a finite population; delete one of the two"
         context.forbid(station.population < np.inf, population, message)
+    for owner in named_entries(root, "classes").values() or [root]:
+        if load := load_in(owner.get("arrival")):
+            message = "with a population, arrivals are counted for each idle customer; give that rate, not Erlangs"
+            context.forbid(station.population < np.inf, [load], message)
     if station.batch or is_replayed:
         message = "a finite population sends customers one by one; delete it, or the batch or trace"
         context.forbid(station.population < np.inf, population, message)
