@@ -11,6 +11,7 @@ from qspec.report.description import describe
 from qspec.report.description.networks import MOST_STATIONS_SHOWN
 from qspec.report.diagram import diagram
 from qspec.report.document import Block, Bullets, Heading, Inline, Paragraph, Picture, Span
+from qspec.report.forecast import forecast_blocks
 from qspec.report.headline import headline
 from qspec.report.view import View
 from qspec.report.wording import counted
@@ -20,6 +21,7 @@ from qspec.solvers.table import solvers
 from qspec.version import __version__
 
 _MOST_ROWS = 100
+_MOST_INTERVALS = 48
 _SAMPLE_ROWS = 20
 _MOST_NOTES = 10
 _METHODS = {
@@ -35,6 +37,7 @@ def compose(view: View, pictures: Sequence[Picture], full_table: str | None) -> 
     blocks: list[Block] = [Heading(study.report.title, 1), Paragraph(Span(headline(view), strong=True), "answer")]
     blocks += _warnings(view)
     blocks += [Paragraph(text) for text in study.root.setting("description", "").split("\n\n") if text.strip()]
+    as_written = len(blocks)
     blocks += [Heading("Model"), *describe(study)]
     if isinstance(system, Network) and len(system.nodes) <= MOST_STATIONS_SHOWN:
         blocks.append(diagram(system, view.words("bottleneck").distinct()))
@@ -49,7 +52,7 @@ def compose(view: View, pictures: Sequence[Picture], full_table: str | None) -> 
         ]
         blocks += [Heading("Legend"), Bullets(legend)]
     origin = (f"Made by qspec {__version__} from inputs with hash ", Span(study.digest, code=True), ".")
-    return [*blocks, Paragraph(origin, "footer")]
+    return [*blocks[:as_written], *view.reword(blocks[as_written:]), Paragraph(origin, "footer")]
 
 
 def _warnings(view: View) -> Iterator[Paragraph]:
@@ -63,12 +66,16 @@ def _warnings(view: View) -> Iterator[Paragraph]:
 def _results(view: View, full_table: str | None) -> Iterator[Block]:
     size, shown = view.results.size, tables.shown_metrics(view)
     source = Span(full_table, link=full_table) if full_table else Span("the CSV (--format csv)")
-    if grid := tables.grid_table(view):
+    yield from forecast_blocks(view, full_table)
+    if not view.leads_with_totals and (grid := tables.grid_table(view)):
         yield from (Paragraph(grid[0]), grid[1])
     if size == 1:
         if view.has_numbers[0] or view.word("status", 0) == "unstable":
             yield tables.single_row_table(view)
+    elif view.leads_with_totals and size > _MOST_INTERVALS:
+        yield from (Paragraph(f"Over the {counted(view.results.totals, 'interval')}:"), tables.range_table(view, shown))
     elif size <= _MOST_ROWS:
+        yield from [Paragraph("By interval:")] * bool(view.results.answers)
         yield tables.result_table(view, range(size), shown)
     else:
         if view.results.totals > 1 and view.ranges:
@@ -118,6 +125,8 @@ def _method(view: View) -> Bullets:
     used = islice((solver for solver in solvers() if solver.name in names), len(names))
     lines: list[Inline] = [(Span(solver.name, code=True), f": {solver.how}") for solver in used]
     lines += [text for method, text in _METHODS.items() if method in view.results.methods]
+    if view.results.answers and "simulated" in view.results.methods:
+        lines.append("A total's half-width adds up those of its intervals, and so is on the wide side.")
     if not (view.problem.transient or view.problem.timeline):
         lines.append("The figures are long-run averages: they assume that the rates hold steady for long enough.")
     return Bullets(lines)

@@ -12,6 +12,7 @@ from qspec.planning.scales import first_guess
 from qspec.report.description import describe
 from qspec.report.document import Block, Bullets, Heading, Inline, Paragraph
 from qspec.report.wording import counted, series
+from qspec.report.words import Words
 from qspec.solvers import router
 from qspec.solvers.solver import Solver
 from qspec.spec.study import Study
@@ -25,7 +26,7 @@ def explanation(study: Study) -> Iterator[Block]:
     if not counts:
         raise SpecError(point_faults(study))
     notation = f" ({study.root['queue'].text})" if "queue" in study.root else ""
-    yield from (Heading(study.name + notation, 1), *describe(study))
+    yield from (Heading(study.name + notation, 1), *Words(study)(describe(study)))
     yield Paragraph(
         f"Results are in {study.time_unit}." if study.time_unit else "The spec has no units, and nor have its results."
     )

@@ -12,6 +12,7 @@ from qspec.report.document import Inline, Span, TableBlock
 from qspec.report.view import View
 from qspec.results.columns import Role
 from qspec.results.rows import spaced
+from qspec.spec.forecast import forecast_columns
 
 MOST_METRICS = 6
 _MOST_CARRIED = 3
@@ -33,7 +34,16 @@ def shown_metrics(view: View, most: int = MOST_METRICS) -> list[str]:
         metrics.W_PERCENTILES if view.is_network else metrics.WQ_PERCENTILES
     )
     targeted = [target.metric for target in view.plan.targets]
-    wanted = (*targeted, *view.key_metrics[:2], "staff", "utilization", *percentiles, *view.key_metrics[:4], *usual)
+    wanted = (
+        *targeted,
+        *view.key_metrics[:2],
+        "staff",
+        "scheduled",
+        "utilization",
+        *percentiles,
+        *view.key_metrics[:4],
+        *usual,
+    )
     names = [name for name in dict.fromkeys(wanted) if name in view.columns]
     if not np.any(view.numbers("Wq") > 0):
         names = [name for name in names if name in targeted or not name.startswith(("Wq", "p_wait"))]
@@ -45,6 +55,12 @@ def _identifying(view: View) -> list[str]:
     """The columns that identify a row: the inputs, and of many carried columns only the most descriptive."""
     carried = view.named(Role.CARRIED)
     leading = {column.name for column in map(view.leading_column, range(len(view.study.axes))) if column}
+    if view.leads_with_totals:
+        leading |= {
+            name
+            for name in carried
+            if name.casefold() in map(str.casefold, forecast_columns(view.study.root["scenarios"]))
+        }
     left_out = set(carried) - leading if len(carried) > _MOST_CARRIED else set()
     return [name for name in view.named(Role.CARRIED, Role.INPUT, Role.PART) if name not in left_out]
 

@@ -12,6 +12,7 @@ from qspec.progress import Watcher
 from qspec.report import tables
 from qspec.report.compose import sample_rows
 from qspec.report.document import Inline, TableBlock, plain, printable, spans
+from qspec.report.forecast import Totals
 from qspec.report.headline import headline
 from qspec.report.view import View
 
@@ -41,7 +42,13 @@ def show(view: View, *, with_table: bool) -> None:
         table = tables.result_table(view, rows, tables.shown_metrics(view, most))
         if _width(table) < console.width:
             break
-    shown = RichTable(box=box.SIMPLE_HEAD, caption=f"{len(rows)} of {size:,} rows" if len(rows) < size else None)
+    caption = f"{len(rows)} of {size:,} rows" if len(rows) < size else None
+    if view.leads_with_totals and caption:
+        totals = Totals(view)
+        days, caption = totals.shown()
+        table = totals.block(days)
+    table, caption = view.reword((table, caption))
+    shown = RichTable(box=box.SIMPLE_HEAD, caption=caption and Text(printable(caption)))
     for header, numeric in zip(table.header, table.numeric, strict=True):
         longest = max(map(len, header.split() or [""]))
         cells = max(len(plain(row[len(shown.columns)])) for row in table.rows)

@@ -13,6 +13,7 @@ from qspec.model.station import Little, Station
 from qspec.model.targets import Target
 from qspec.model.text import Text
 from qspec.report.wording import Wording, label
+from qspec.report.words import Words
 from qspec.results import rows as table
 from qspec.results.columns import Column, Role
 from qspec.results.results import Results
@@ -33,6 +34,7 @@ class View:
         self.results, self.study = results, results.study
         self.problem, self.plan = self.study.first.problem, self.study.first.plan
         self.wording = Wording(self.study)
+        self.reword = Words(self.study)
         self.columns = {column.name: column for column in results.columns}
         self.is_network = isinstance(self.problem.system, Network)
         self.axes = [index for index, axis in enumerate(self.study.axes) if axis.size > 1]
@@ -134,11 +136,23 @@ class View:
     def is_scenarios(self, axis: int) -> bool:
         return "scenarios" in self.study.root and axis == (len(self.study.axes) - 1 if self.study.forecast else 0)
 
+    @cached_property
+    def leads_with_totals(self) -> bool:
+        """Whether the report is about a forecast as a whole, as it is unless that is just one plain timeline."""
+        forecast = self.study.forecast
+        is_plain = forecast and forecast.clock is None and not forecast.by and not self.plan.total_targets
+        return bool(self.results.answers) and not is_plain
+
     def where(self, row: int) -> str:
         """Which point a row is: '14 servers and arrival rate 200/h'."""
         columns = filter(None, map(self.leading_column, self.axes))
         names = [name for name in (*(column.name for column in columns), "t") if name in self.columns]
-        return ", ".join(self.setting(name, row) for name in names)
+        phrases = [self.setting(name, row) for name in names]
+        if (forecast := self.study.forecast) and len(self.study.axes) - 1 in self.axes:
+            interval = self.positions[-1][row]
+            group = f" ({forecast.group_names[forecast.groups[interval]]})" if forecast.by else ""
+            phrases[-1] = phrases[-1] + group if forecast.clock is None else forecast.place(interval)
+        return ", ".join(phrases)
 
     def place(self, row: int) -> str:
         """Which row it is: its point, station and class."""
@@ -173,7 +187,7 @@ class View:
     def key_metrics(self) -> list[str]:
         """The metrics that the study is about, most important first."""
         measure, system = self.problem.measure, self.problem.system
-        wanted = [*(target.metric for target in self.plan.targets), "cost"]
+        wanted = [*(target.metric for target in (*self.plan.total_targets, *self.plan.targets)), "cost"]
         if self.is_network:
             wanted += ["response_time", "throughput"] if "response_time" in self.columns else []
             wanted += ["W", *reversed(measure.percentile_columns(metrics.W_PERCENTILES))]

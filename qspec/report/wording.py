@@ -11,6 +11,7 @@ import numpy as np
 
 from qspec.model import metrics
 from qspec.model.batch import Floats
+from qspec.model.forecast import total_metric
 from qspec.model.metrics import Dimension
 from qspec.model.targets import Target
 from qspec.spec.quantities import SECONDS
@@ -160,7 +161,7 @@ def _to_the_digits_of(number: str, half_width: float) -> str:
 
 def label(column: str, dimension: Dimension | None = None) -> str:
     """A column's name in plain words."""
-    if found := metrics.metric(column):
+    if found := total_metric(column):
         return found.label
     if column.rpartition(".")[2] in ("arrival", "service") and dimension:
         column += ".rate" if dimension is Dimension.RATE else ".mean"

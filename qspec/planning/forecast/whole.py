@@ -35,6 +35,7 @@ class WholeAnswer:
     plan: Plan
     totals: Totals
     meets_targets: Mask | None = None  # In the shape of the totals. None without a target on them.
+    need: Floats | None = None  # The people whom the shifts are to provide in each interval.
     shift_counts: Floats | None = None  # Over (row, kind of shift).
     shift_gap: float = 0.0  # How much cheaper the shifts might be, where a time limit ended the search.
     uncovered: str = ""  # The first interval that no shifts cover, and why.
@@ -67,7 +68,8 @@ def _add_shifts(answer: WholeAnswer, figures: Figures, pieces: Sequence[Piece]) 
     totals, shifts, forecast = answer.totals, answer.plan.shifts, answer.totals.forecast
     place = pieces[0].points.study.root["shifts"].place
     need = np.where(has_result(figures), figures.get("staff", figures["servers"]), np.nan)
-    found = schedule(forecast, shifts, np.ceil(np.nan_to_num(need) - 1e-9))
+    answer.need = need = np.ceil(need - 1e-9)
+    found = schedule(forecast, shifts, np.nan_to_num(need))
     answer.shift_counts, answer.shift_gap = found.counts, sum(found.unproven.values())
     totals.values["shift_cost"] = add_up(forecast, found.counts @ [shift.cost for shift in shifts])
     for solution, scheduled in _by_piece(pieces, found.scheduled):

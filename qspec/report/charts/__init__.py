@@ -9,7 +9,7 @@ from qspec.report.view import View
 
 
 def pictures(view: View) -> list[Picture]:
-    charts = choose_charts(view)
+    charts = view.reword(choose_charts(view))
     if not charts:
         return []
     # Matplotlib reports on its font cache and its settings folder, neither of which is the reader's concern.

@@ -7,6 +7,7 @@ import numpy as np
 from qspec.model import metrics
 from qspec.model.batch import Mask
 from qspec.model.problem import ALL
+from qspec.report.charts.cover import cover_chart
 from qspec.report.charts.layout import Direction, Grid, by_part, directions, is_forecast, part_rows
 from qspec.report.charts.shapes import Bars, Chart, ChartAxis, Curves, HeatMap, Panel, Series
 from qspec.report.description.networks import MOST_STATIONS_SHOWN
@@ -50,6 +51,12 @@ class _Chooser:
             yield from (self._by_part(name, "station") for name in self.asked or utilization)
         elif "class" in view.columns and not view.is_network:
             yield from (self._by_part(name, "class") for name in self.asked)
+        if view.plan.shifts and self.directions and is_forecast(view) and view.results.answers:
+            groups = self.directions[1] if view.study.forecast and len(view.study.forecast.group_names) > 1 else None
+            rows, held = self._first_slice(1 + bool(groups))
+            yield cover_chart(
+                view, Grid(view, rows & part_rows(view, ALL, ALL), self.directions[0], groups), groups, held
+            )
         if view.problem.measure.states and not view.is_network and len(view.totals) <= _MOST_LINES:
             yield self._states()
 
@@ -88,7 +95,10 @@ class _Chooser:
     def _metric(self, name: str) -> Chart:
         grid, held = self._grid(name)
         view, x_axis, panel = self.view, grid.axis(), grid.panel(name)
-        legend, is_over_time = view.label(grid.lines.column) if grid.lines else "", grid.along.column == "t"
+        legend, is_over_time = (
+            view.label(grid.lines.column) if grid.lines else "",
+            grid.along.column == "t" or grid.along.is_clock,
+        )
         by = series(list(filter(None, ("" if is_over_time else view.label(grid.along.column), legend))))
         title = capitalised(view.label(name) + (" over time" if is_over_time else "") + (by and f" by {by}") + held)
         if len(panel.series) > _MOST_LINES:

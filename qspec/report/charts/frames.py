@@ -92,13 +92,14 @@ def mark(axis: Any, chart_axis: ChartAxis, *, name_each: bool = False) -> None:
     """Labels an axis and sets its ticks. Names that don't fit are thinned out, or slanted with `name_each`."""
     axis.set_label_text(short(chart_axis.label, 60))
     if chart_axis.names:
-        names = [short(name, 20) for name in chart_axis.names]
+        ticks = np.arange(len(chart_axis.names)) if chart_axis.ticks is None else chart_axis.ticks
+        positions, names = chart_axis.positions[ticks], [short(chart_axis.names[tick], 20) for tick in ticks]
         room = _LETTERS_ACROSS // (max(map(len, names)) + 2) if axis.axis_name == "x" else _LINES_UP
         every = math.ceil(len(names) / room)
         if every > 1 and name_each:
-            axis.set_ticks(chart_axis.positions, names, rotation=40, ha="right", rotation_mode="anchor")
+            axis.set_ticks(positions, names, rotation=40, ha="right", rotation_mode="anchor")
         else:
-            axis.set_ticks(chart_axis.positions[::every], names[::every])
+            axis.set_ticks(positions[::every], names[::every])
     elif chart_axis.is_log:
         axis.axes.set(**{f"{axis.axis_name}scale": "log"})
         plain_log_ticks(axis)

@@ -1,5 +1,6 @@
 """Arranges a table's rows for a chart: one dimension along the x axis, and a line for each value of another."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +10,12 @@ from qspec.model.metrics import Dimension
 from qspec.model.problem import ALL
 from qspec.model.targets import Target
 from qspec.report.charts.shapes import ChartAxis, Panel, Series
+from qspec.report.forecast import with_weekday
 from qspec.report.view import View
 from qspec.report.wording import Unit, bound_of
+from qspec.results.columns import Role
+
+_DAYS_BY_WEEKDAY = 14
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,7 @@ class Direction:
     positions: Ints  # Of each row.
     size: int
     is_numeric: bool
+    is_clock: bool = False  # The times of a forecast, which name the positions in place of `column`.
 
 
 def directions(view: View) -> list[Direction]:
@@ -34,9 +40,26 @@ def directions(view: View) -> list[Direction]:
         times, positions = np.unique(view.numbers("t"), return_inverse=True)
         found += [Direction("t", positions, len(times), True)] * (len(times) > 1)
     forecast = view.positions[view.axes[-1 if view.study.forecast else 0]] if is_forecast(view) else None
-    return sorted(
-        found, key=lambda one: (one.positions is not forecast, one.column != "t", not one.is_numeric, -one.size)
+    found.sort(key=lambda one: (one.positions is not forecast, one.column != "t", not one.is_numeric, -one.size))
+    return (
+        [*_times_and_groups(view, found[0]), *found[1:]] if view.leads_with_totals and forecast is not None else found
     )
+
+
+def _times_and_groups(view: View, intervals: Direction) -> Iterator[Direction]:
+    """A forecast's rows as two directions. Closed time takes no room."""
+    forecast = view.study.forecast
+    assert forecast
+    times, ranks = np.unique(forecast.elapsed, return_inverse=True)
+    yield Direction(intervals.column, ranks[intervals.positions], len(times), False, forecast.clock is not None)
+    names = [name for name in (f"table.{forecast.by}", forecast.by) if name in view.named(Role.CARRIED)]
+    if len(forecast.group_names) > 1:
+        yield Direction(
+            names[0] if names else intervals.column,
+            forecast.groups[intervals.positions],
+            len(forecast.group_names),
+            False,
+        )
 
 
 def is_forecast(view: View) -> bool:
@@ -61,6 +84,19 @@ def part_rows(view: View, station: str | None, customer_class: str | None) -> Ma
     return mask
 
 
+def _clock_axis(view: View, intervals: Ints) -> ChartAxis:
+    """Over several days, each is named at its first interval."""
+    forecast, positions = view.study.forecast, np.arange(len(intervals), dtype=float)
+    assert forecast
+    days = forecast.days[intervals]
+    if not np.ptp(days):
+        label = with_weekday(forecast.dates[days[0]]) if forecast.dated else "time"
+        return ChartAxis(label, positions, list(map(forecast.time_of_day, intervals.tolist())))
+    is_short = len(forecast.dates) <= _DAYS_BY_WEEKDAY
+    names = [f"{with_weekday(date)[:3]} {date[5:]}" if is_short else date for date in forecast.dates]
+    return ChartAxis("date", positions, [names[day] for day in days], ticks=np.flatnonzero(np.diff(days, prepend=-1)))
+
+
 class Grid:
     """The rows of a chart. `rows[line, position]` is a row of the table, or -1 where there is none."""
 
@@ -81,6 +117,8 @@ class Grid:
     def axis(self, *, of_lines: bool = False) -> ChartAxis:
         direction = self.lines if of_lines and self.lines else self.along
         view, rows = self.view, self.rows.max(axis=1 if of_lines else 0)
+        if direction.is_clock:
+            return _clock_axis(view, view.positions[-1][rows])
         values = view.numbers(direction.column)[rows]
         if not (direction.is_numeric and np.isfinite(values).all()):
             is_unnamed = view.columns[direction.column].dimension is not None and not direction.is_numeric

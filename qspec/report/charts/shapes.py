@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from qspec.model.batch import Floats, Mask
+from qspec.model.batch import Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
@@ -14,6 +14,7 @@ class ChartAxis:
     positions: Floats
     names: list[str] | None = None
     is_log: bool = False
+    ticks: Ints | None = None  # The positions whose names may be shown. None: all.
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qspec.model.forecast import Forecast, clock_time
 from qspec.model.metrics import Dimension
 from qspec.model.network import Network
 from qspec.model.plan import Costs
+from qspec.model.shifts import Shift
 from qspec.model.text import Text
 from qspec.report.description.amounts import Amounts, Fact
 from qspec.report.wording import bound_of, counted, label, series, subject_of
@@ -24,15 +26,41 @@ def facts(study: Study, say: Amounts) -> Iterator[Fact]:
         yield "Over time", f"from {'the start' if isinstance(problem.system, Network) else present}"
     if problem.timeline:
         yield "Timeline", f"intervals of {say.time(problem.timeline)}, starting empty, with the backlog carried over"
+    if (forecast := study.forecast) and (forecast.clock is not None or forecast.by):
+        yield "Forecast", "; ".join(_forecast(forecast, say, is_timeline=bool(problem.timeline)))
     if problem.measure.within is not None:
         yield "Service level", f"the share that start service within {say.time(problem.measure.within)}"
     if plan.targets:
         yield "Targets", "; ".join(f"{subject_of(target)} {bound_of(target)}" for target in plan.targets)
+    if plan.total_targets:
+        bounds = (f"{label(target.metric)} {bound_of(target)}" for target in plan.total_targets)
+        yield "Targets on each day's total", "; ".join(bounds)
+    yield from ((f"Shift {shift.name}", _shift(shift, say)) for shift in plan.shifts)
     if plan.shrinkage is not None:
         yield "Shrinkage", say.share(plan.shrinkage)
     if plan.costs:
         yield "Costs", _costs(plan.costs, say)
     yield from (("Varied", _axis(axis, say)) for axis in study.axes)
+
+
+def _forecast(forecast: Forecast, say: Amounts, *, is_timeline: bool) -> Iterator[str]:
+    if forecast.clock is not None:
+        span = f"from {forecast.moment(0)} to {forecast.moment(-1)}"
+        yield f"{counted(len(forecast.groups), 'interval')} of {say.time(forecast.interval)}, starting {span}"
+    if forecast.by:
+        yield f"a separate system for each {forecast.by} ({series(forecast.group_names)})"
+    if gaps := np.count_nonzero(forecast.closed_after):
+        backlog = ", and the servers before it work off the backlog" if is_timeline else ""
+        yield f"{counted(gaps, 'gap')} of closed time, in which nobody arrives{backlog}"
+
+
+def _shift(shift: Shift, say: Amounts) -> str:
+    text = f"{say.time(shift.length)} at a cost of {say.amount(shift.cost)}"
+    if shift.break_length:
+        text += f", with a break of {say.time(shift.break_length)} after {say.time(shift.break_after)}"
+    if shift.starts:
+        text += f"; starts at {series(list(map(clock_time, shift.starts)), 12)}"
+    return text + (f"; at most {say.amount(shift.at_most)} a day" if np.isfinite(shift.at_most) else "")
 
 
 def _costs(costs: Costs, say: Amounts) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qspec.model.solution import Status
-from qspec.report.headline import judged, searched, unjudged
+from qspec.report.headline import forecast, judged, searched, unjudged
 from qspec.report.view import View
 from qspec.report.wording import counted, sentence, series
 
@@ -20,6 +20,10 @@ _STATUS_WORDS = {
 
 
 def headline(view: View) -> str:
+    return view.reword(_in_the_usual_words(view))
+
+
+def _in_the_usual_words(view: View) -> str:
     if len(view.totals) == 1 and not view.has_numbers[row := view.totals[0]]:
         status, note = Status[view.word("status", row).upper()], view.word("note", row)
         is_about_system = status in (Status.UNSTABLE, Status.DEADLOCK)
@@ -28,9 +32,19 @@ def headline(view: View) -> str:
 
 
 def _answer(view: View) -> Iterator[str]:
-    if not view.ranges:
+    if not (view.ranges or (view.leads_with_totals and forecast.has_totals(view))):
         yield "no row has a result"
-    elif view.plan.search:
+        return
+    if view.ranges and not (
+        view.leads_with_totals and (forecast.is_staffed(view) or not (view.plan.targets or view.plan.search))
+    ):
+        yield from _of_rows(view)
+    if view.leads_with_totals:
+        yield from forecast.sentences(view)
+
+
+def _of_rows(view: View) -> Iterator[str]:
+    if view.plan.search:
         yield from searched.sentences(view, view.plan.search)
     elif view.plan.targets:
         yield from judged.sentences(view)

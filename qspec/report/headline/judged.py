@@ -78,7 +78,7 @@ def _tally(view: View, is_met: Mask) -> str:
 
 
 def _noun(view: View) -> str:
-    if view.problem.timeline:
+    if view.study.forecast:
         return "interval"
     return "scenario" if "scenarios" in view.study.root and len(view.axes) == 1 else "point"
 

@@ -45,7 +45,7 @@ def best_servers(view: View, rows: Ints, metric: str | None = None) -> list[tupl
 
 def cheapest(view: View, rows: Ints) -> str:
     costs = view.numbers("cost")[rows]
-    if view.is_thinned or np.isnan(costs).all() or view.problem.timeline or "t" in view.columns:
+    if view.is_thinned or np.isnan(costs).all() or view.study.forecast or "t" in view.columns:
         return ""
     if ends := best_servers(view, rows, "cost"):
         return "the cheapest is " + series([f"{words} (cost {view.cell('cost', row)})" for row, words in ends])
