@@ -40,6 +40,11 @@ class Feature(Enum):
     PRIORITIES = "priorities"
     PREEMPTION = "preemptive priorities"
     LINES = "separate lines"
+    CONCURRENCY = "several jobs on a server"
+    SLOWDOWN = "a slowdown"
+    BULK = "bulk service"
+    FAILURES = "failures"
+    AUTOSCALE = "autoscaling"
     FRAME = "a frame (discrete time)"
     LCFS = "the LCFS discipline"
     SIRO = "the SIRO discipline"
@@ -86,6 +91,10 @@ def behaviours_of(centre: ServiceCentre) -> list[Feature]:
         Feature.RETRIAL: centre.retrial,
         Feature.VACATION: centre.vacation,
         Feature.LINES: centre.lines,
+        Feature.SLOWDOWN: centre.slowdown,
+        Feature.BULK: centre.bulk,
+        Feature.FAILURES: centre.failures,
+        Feature.AUTOSCALE: centre.autoscale,
     }
     return [feature for feature, setting in settings.items() if setting is not None]
 
@@ -96,6 +105,7 @@ def _of_centre(centre: ServiceCentre, population: Number = UNLIMITED) -> Iterato
     yield Feature.INFINITE_SERVERS, servers == np.inf
     yield Feature.FRACTIONAL_SERVERS, servers != np.floor(servers)
     yield Feature.NO_SERVERS, servers == 0
+    yield Feature.CONCURRENCY, centre.concurrency > 1
     yield Feature.CAPACITY, centre.capacity < np.inf
     yield Feature.PATIENCE, centre.patience is not None
     yield Feature.GENERAL_PATIENCE, _general([centre.patience])

@@ -7,6 +7,8 @@ from qspec.model.shifts import Shift
 from qspec.model.targets import Target
 
 EVERY_STATION = "stations.*.servers"
+# Counts other than the servers for which a search finds the least that is enough.
+FEWEST = ("concurrency", "bulk.max", "autoscale.min", "autoscale.max")
 
 
 @dataclass(frozen=True)
@@ -18,9 +20,9 @@ class Search:
 
     @property
     def variable(self) -> str:
-        """servers, capacity, population, arrival.rate, arrival.mean, service.mean or service.rate."""
+        """servers, capacity, population, arrival.rate, arrival.mean, service.mean, service.rate or one of `FEWEST`."""
         words = self.path.split(".")
-        return ".".join(words[-2:]) if words[-1] in ("mean", "rate") else words[-1]
+        return ".".join(words[-2:]) if words[-1] in ("mean", "rate", "min", "max") else words[-1]
 
     @property
     def wants_largest(self) -> bool:
@@ -28,7 +30,7 @@ class Search:
 
     @property
     def is_whole(self) -> bool:
-        return "." not in self.variable and not self.fractional
+        return (self.variable in FEWEST or "." not in self.variable) and not self.fractional
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from qspec.model.batch import Floats, Ints, Number
 from qspec.model.distributions import Distribution
+from qspec.model.servers import Autoscale, Bulk, Failures, Slowdown
 
 UNLIMITED = np.float64(np.inf)
 ONE = np.float64(1)
@@ -108,8 +109,13 @@ class Vacation:
 class Lines:
     """A separate queue for each server. With jockeying, a queue's last customer moves to one shorter by two or more."""
 
-    join: Literal["shortest", "random"] = "shortest"
+    join: Literal["shortest", "random", "round-robin", "two-choices"] = "shortest"
     jockeying: bool = False
+
+    @property
+    def is_blind(self) -> bool:
+        """Whether customers are tied to a server without regard to its queue."""
+        return self.join in ("random", "round-robin") and not self.jockeying
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,6 +137,31 @@ class ServiceCentre:
     vacation: Vacation | None = None
     lines: Lines | None = None
     shards: Number = ONE  # In a network: how many copies there are, of which a visit needs every one.
+    concurrency: Number = ONE  # The jobs that each server can hold.
+    slowdown: Slowdown | None = None
+    bulk: Bulk | None = None
+    failures: Failures | None = None
+    autoscale: Autoscale | None = None  # With it, `servers` is the most that there can be.
+
+    @property
+    def slots_per_server(self) -> Number:
+        return self.bulk.most if self.bulk else self.concurrency
+
+    @property
+    def slots(self) -> Number:
+        """The most jobs that can be in service."""
+        return self.servers * self.slots_per_server
+
+    @property
+    def load_per_server(self) -> Number:
+        """The Erlangs that one server carries while the queue is long."""
+        load = self.slots_per_server / (self.slowdown.factor(self.concurrency) if self.slowdown else 1)
+        return load * self.failures.availability if self.failures else load
+
+    @property
+    def most_load(self) -> Number:
+        """The Erlangs that the station carries while the queue is long. Any less is stable."""
+        return (self.autoscale.under_overload if self.autoscale else self.servers) * self.load_per_server
 
     @property
     def mean_batch(self) -> Number:

@@ -45,10 +45,12 @@ def add_cost(solution: Solution, problem: Problem[Any], plan: Plan) -> None:
         share, share_width = (sum(np.nan_to_num(rows.get(name + end, 0)) for name in _LOSSES) for end in ("", "_ci"))
         arrivals = _arrival_rate(problem, rows, share)
         paid = np.nan_to_num(rows["staff"]) if "staff" in rows else servers[:, None]
-        cost = server * servers[:, None] + staff * paid + times(waiting, rows["Lq"]) + times(lost * share, arrivals)
+        paid = np.where(np.isnan(scaled := rows.get("servers_mean", np.nan)), servers[:, None], scaled)
+        cost = server * paid + staff * paid + times(waiting, rows["Lq"]) + times(lost * share, arrivals)
         _set(solution, problem, "cost", part, cost)
         if "Lq_ci" in rows:
-            _set(solution, problem, "cost_ci", part, waiting * rows["Lq_ci"] + times(lost * share_width, arrivals))
+            width = server * np.nan_to_num(rows.get("servers_mean_ci", 0)) + waiting * rows["Lq_ci"]
+            _set(solution, problem, "cost_ci", part, width + times(lost * share_width, arrivals))
     for name in ("cost", "cost_ci"):
         _total(solution, problem, name)
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from qspec.model.batch import Floats
 from qspec.model.network import Network
-from qspec.model.plan import Search
+from qspec.model.plan import FEWEST, Search
 from qspec.model.problem import Problem
-from qspec.numerics.traffic import Traffic
+from qspec.numerics.traffic import Traffic, table
 from qspec.planning.bisection import SearchRange
 from qspec.spec.study import Points
 
@@ -22,6 +22,7 @@ TICK = 1e-11
 _CONTINUOUS_SPAN = 1e9  # How many times larger or smaller than the guess it may be.
 _MOST = {"capacity": 1e9, "population": 1e6}
 _MOST_SERVERS_PER_ERLANG = 1000
+_MOST_PER_GUESS = 100
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,10 @@ def search_scale(points: Points, search: Search) -> Scale:
         guess = np.where(load > 0, np.floor(load) + step, 0)
         # No servers at all would meet some targets, by having everyone give up.
         return Scale(search, SearchRange(np.minimum(guess, 1), _MOST_SERVERS_PER_ERLANG * (guess + 1), guess, step))
+    if search.variable in FEWEST:
+        guess = np.floor(load if search.variable.startswith("autoscale") else load / np.maximum(count, 1)) + 1
+        most = _MOST_PER_GUESS * (guess + 1)
+        return Scale(search, SearchRange(np.ones(points.size), most, guess, np.ceil(np.sqrt(guess))))
     guess = np.clip(np.ceil(count), 1, _MOST[search.variable])
     least = guess if search.variable == "capacity" else np.ones(points.size)  # Each server needs a place.
     lowest, highest = np.sort(sign * np.array([least, np.full(points.size, _MOST[search.variable])]), axis=0)
@@ -62,15 +67,16 @@ def search_scale(points: Points, search: Search) -> Scale:
 
 
 def loads_and_servers(problem: Problem[Any]) -> tuple[Floats, Floats]:
-    """The approximate offered load in Erlangs, and the number of servers. Both are over (point, station)."""
+    """About how many servers the load would keep full, and the number of servers. Both are over (point, station)."""
     system = problem.system
     with np.errstate(all="ignore"):
         if isinstance(system, Network):
             traffic = Traffic(system)
-            loads, servers = traffic.loads, traffic.servers
+            loads, servers = traffic.loads / table([node.load_per_server for node in system.nodes]), traffic.servers
         else:
             load = system.offered_load
             load = np.where(system.population < np.inf, system.population * load / (1 + load), load)
+            load = load / system.load_per_server
             loads, servers = problem.spread(load)[:, None], problem.spread(system.servers)[:, None]
     shape = (problem.size, loads.shape[1])
     return np.broadcast_to(np.nan_to_num(np.minimum(loads, 1e9)), shape), np.broadcast_to(servers, shape)

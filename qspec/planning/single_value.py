@@ -10,7 +10,7 @@ import numpy as np
 
 from qspec.model import metrics
 from qspec.model.batch import Floats, Ints, Mask
-from qspec.model.plan import Search
+from qspec.model.plan import FEWEST, Search
 from qspec.model.solution import Method, Solution, Status
 from qspec.model.station import Station
 from qspec.model.text import Text
@@ -141,7 +141,7 @@ class _SingleValue:
         """Completes the rows whose answer lies at the end of the search range, where no target binds."""
         if self.targets:
             self.solution.text("meets_targets")[rows[self.is_idle[rows]]] = "true"
-        if self.search.variable not in ("servers", "capacity"):
+        if self.search.variable not in ("servers", "capacity", *FEWEST):
             self.solution.note(f"No target limits {self.search.path}: this is where the search stops.", rows)
 
 

@@ -114,10 +114,13 @@ class _Staffing:
         return np.asarray(is_on_bound & is_infinite_source[:, None] & ~is_reached)
 
     def _lagging_load(self, ample: Evaluation) -> tuple[Floats, float]:
-        """The offered load of each interval, which is L with ample servers, and the mean service time."""
+        """Each interval's load in servers, from L with ample servers, and the mean service time."""
         part = max(index for index, part in enumerate(self.problem.parts) if part.station == self.station)
         present, leaving = (np.nan_to_num(ample.solution[name][:, part], posinf=0) for name in ("L", "throughput"))
-        return present, float(present.sum() / (leaving.sum() or np.inf))
+        system = self.problem.system
+        nodes = system.nodes if isinstance(system, Network) else (system,)
+        node = next(node for node in nodes if node.name == (self.station or ""))
+        return present / node.slots_per_server, float(present.sum() / (leaving.sum() or np.inf))
 
     def _backlog_servers(self, most: Floats, load: Floats) -> Floats:
         """Initial servers for intervals without arrivals: 0, unless the backlog needs some to meet its targets."""

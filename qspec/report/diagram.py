@@ -18,6 +18,10 @@ def diagram(network: Network, bottlenecks: list[str]) -> Diagram:
     for index, node in enumerate(network.nodes):
         is_known = not np.ndim(node.servers) and not np.isnan(node.servers)
         servers = "<br>" + ("delay" if node.servers == np.inf else counted(node.servers, "server")) if is_known else ""
+        if is_known and node.autoscale:
+            servers = servers.replace("<br>", "<br>up to ")
+        if not np.ndim(node.concurrency) and node.concurrency > 1:
+            servers += f"<br>{node.concurrency:.0f} slots each"
         behaviours = "".join(f"<br>{feature.value}" for feature in behaviours_of(node))
         shards = "<br>shards" if np.ndim(node.shards) else f"<br>× {node.shards:.0f} shards" * bool(node.shards > 1)
         lines.append(f'  s{index}["{_text(node.name)}{servers}{shards}{behaviours}"]')

@@ -41,6 +41,8 @@ _TABLE = (
     "network.closed",
     "network.decomposition",
     "network.approximate_mva",
+    "servers.reduction",
+    "servers.server_chain",
     "markov.overload",
     "simulated",
 )

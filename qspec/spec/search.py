@@ -4,14 +4,23 @@ import math
 
 from qspec import limits
 from qspec.errors import SpecError
-from qspec.model.plan import EVERY_STATION, Search
+from qspec.model.plan import EVERY_STATION, FEWEST, Search
 from qspec.spec.builders.context import give_up
 from qspec.spec.builders.forks import only_forks
 from qspec.spec.nodes import SpecNode
 from qspec.spec.paths import Address, PathError, locate
 
-_VARIABLES = ("servers", "capacity", "population", "arrival.rate", "arrival.mean", "service.mean", "service.rate")
-_CHOICES = f"servers, capacity, population, arrival.rate, service.mean or {EVERY_STATION}"
+_VARIABLES = (
+    "servers",
+    "capacity",
+    "population",
+    *FEWEST,
+    "arrival.rate",
+    "arrival.mean",
+    "service.mean",
+    "service.rate",
+)
+_CHOICES = f"servers, capacity, population, {', '.join(FEWEST)}, arrival.rate, service.mean or {EVERY_STATION}"
 
 
 def read_search(root: SpecNode) -> tuple[Search, list[Address]]:
@@ -48,11 +57,14 @@ def _one_path(wanted: SpecNode, root: SpecNode) -> Address:
 def _every_station(wanted: SpecNode, root: SpecNode) -> list[Address]:
     stations = root.get("stations") or SpecNode({}, root.place)
     names = [
-        name for name, node in stations.items() if "servers" not in node or node["servers"].value.amount < math.inf
+        name
+        for name, node in stations.items()
+        if "autoscale" not in node and ("servers" not in node or node["servers"].value.amount < math.inf)
     ]
     names = [name for name in names if not only_forks(name, root)]
     if not names:
-        raise give_up(wanted, "needs a network with a station that is not a pure delay; for one station, use 'servers'")
+        need = "a network with a station that is not a pure delay, and doesn't autoscale"
+        raise give_up(wanted, f"needs {need}; for one station, use 'servers'")
     if len(names) > limits.SIZED_STATIONS:
         raise give_up(wanted, f"{len(names)} stations are past the limit of {limits.SIZED_STATIONS} to size at once")
     return [locate(f"stations.{name}.servers", root) for name in names]

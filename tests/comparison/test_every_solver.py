@@ -70,6 +70,16 @@ class Draws(random.Random):
     def vacation(self):
         return {"duration": self.general(), **self.choice([{}, {"policy": "single"}, {"threshold": 3}, {"at_most": 2}])}
 
+    def servers(self):
+        failures = {"every": exponential(9), "repair": exponential()}
+        choices = [
+            {"measure": {"within": 0.5, "states": 2}, "failures": failures},
+            {"measure": {"within": 0.1}, "concurrency": 2, "slowdown": [1, 2.5], "patience": exponential()},
+            {"measure": WAITS, "bulk": {"min": 2, "max": 3}},
+            {"lines": {"join": "shortest"}, "patience": exponential(2), "capacity": 6},
+        ]
+        return self.choice(choices)
+
     def day(self):
         intervals = [{"arrival.rate": self.uniform(0, 4), "servers": self.randint(1, 3)} for _ in range(4)]
         return {"timeline": 3, "scenarios": intervals}
@@ -106,6 +116,13 @@ MODELS = {
     "map": lambda d: d.station(arrival=d.bursts, service=d.staged, capacity=d.choice([6, "inf"])),
     "map-patience": lambda d: d.station(arrival=d.bursts, patience={"mean": 2}, capacity=d.choice([6, "inf"])),
     "staged-service": lambda d: d.station(1, measure=WAITS, arrival=d.general, service=d.staged),
+    "reduction": lambda d: d.station(
+        measure=WAITS,
+        concurrency=2,
+        lines={"join": d.choice(["random", "round-robin"])},
+        service=lambda: exponential(2),
+    ),
+    "server-chain": lambda d: d.station(2, **d.servers()),
     "priority-mg1": lambda d: d.classes(1, d.general, preemptive=d.random() < 0.5),
     "priority-mmc": lambda d: d.classes(3, exponential),
 }

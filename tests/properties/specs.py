@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 
 QUICK_SIMULATION = {"precision": "10%", "max_customers": 40_000}
 _shares = st.sampled_from([0.2, 0.5, 0.9, 1])
+_JOINS = ["shortest", "random", "round-robin", "two-choices"]
 _spreads = st.sampled_from([0.25, 0.5, 1, 2, 4])
 
 
@@ -77,7 +78,10 @@ def _behaviour(servers, mean):
         "batch": st.sampled_from([{"size": 2}, {"mean": 1.5}, {"pmf": {1: 0.75, 3: 0.25}}]),
         "retrial": st.fixed_dictionaries({"rate": st.just(f"{2 / mean:.6g}/s"), "join": _shares, "rejoin": _shares}),
         "vacation": st.just({"threshold": 3}) | st.builds(lambda a, b: {"duration": a, **b}, times(mean), vacation),
-        "lines": st.fixed_dictionaries({"join": st.sampled_from(["shortest", "random"]), "jockeying": st.booleans()}),
+        "lines": st.fixed_dictionaries({"join": st.sampled_from(_JOINS)}, optional={"jockeying": st.booleans()}),
+        "concurrency": st.integers(1, 3),
+        "bulk": st.sampled_from([{"max": 3}, {"min": 2, "max": 2}]),
+        "failures": st.fixed_dictionaries({"every": times(8 * mean), "repair": times(mean)}),
         "frame": st.just(seconds(mean / 16)),
     }
 
@@ -109,7 +113,17 @@ def stations(draw):
         spec |= {"classes": {"a": first, "b": second}, "preemptive": draw(st.booleans())}
     if not draw(st.integers(0, 11)):
         spec["servers"] = "inf"
-    return spec | _some(draw, _behaviour(servers, mean), 3) | _some(draw, _questions(mean), 2)
+    spec |= _some(draw, _behaviour(servers, mean), 3) | _some(draw, _questions(mean), 2)
+    if "concurrency" in spec and draw(st.booleans()):
+        spec["slowdown"] = draw(st.sampled_from([[1, 1.5], {"per_job": 0.1}]))
+    return spec
+
+
+@st.composite
+def autoscaled_stations(draw):
+    spec = draw(stations())
+    most, times = spec.pop("servers"), {"every": seconds(draw(st.sampled_from([0.5, 60]))), "cooldown": "90 s"}
+    return spec | {"autoscale": {"max": 3 if most == "inf" else most + 1, "utilization": "60%", **times}}
 
 
 @st.composite
@@ -118,6 +132,7 @@ def networks(draw):
     behaviours = _behaviour(servers=1, mean=1)
     options = {
         **{key: behaviours[key] for key in ("balking", "retrial", "vacation", "lines")},
+        **{key: behaviours[key] for key in ("concurrency", "bulk", "failures")},
         "servers": st.sampled_from([2, 3, "inf"]),
         "capacity": st.integers(3, 5),
         "discipline": st.sampled_from(["LCFS", "PS"]),
@@ -164,7 +179,7 @@ def chains(draw):
 
 
 def specs():
-    models = _weighted(*[stations()] * 7, *[networks()] * 3, chains())
+    models = _weighted(*[stations()] * 7, autoscaled_stations(), *[networks()] * 3, chains())
     return models.map(lambda spec: {**spec, "time_unit": "s", "simulation": QUICK_SIMULATION})
 
 

@@ -141,6 +141,6 @@ def test_a_key_is_refused_or_changes_the_result(key, data):
     before, after = solved(spec), solved(spec | {key: _KEYS_THAT_MATTER[key](spec)})
     assume(before is not None and after is not None and (before.status == "ok").all())
     # A key needs customers to act on. For capacity those are the ones who find all servers busy.
-    waits_beside_idle_servers = "vacation" in spec or spec.get("lines", {}).get("join") == "random"
+    waits_beside_idle_servers = "vacation" in spec or spec.get("lines", {}).get("join", "shortest") != "shortest"
     assume((before.Wq > 1e-3 * before.W).all() and not (key == "capacity" and waits_beside_idle_servers))
     assert not np.allclose(before.L, after.L, rtol=1e-12, atol=0)

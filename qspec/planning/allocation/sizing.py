@@ -12,6 +12,7 @@ from qspec.model.batch import Floats, Ints, Mask
 from qspec.model.network import Network
 from qspec.model.plan import Search
 from qspec.model.solution import Method
+from qspec.model.station import ServiceCentre
 from qspec.model.targets import Target
 from qspec.planning.evaluation import Evaluation
 from qspec.planning.scales import loads_and_servers
@@ -19,6 +20,7 @@ from qspec.planning.trials import Trials
 from qspec.spec.study import Points
 
 _ROWS_AT_ONCE = 2**17
+_AMPLE_PER_ERLANG = 30
 _RISE_WITH_SERVERS = {"service_level", "service_level_served", "throughput"}
 _FALL_WITH_SERVERS = {"L", "Lq", "W", "Wq", "response_time", "utilization", "p_wait", "p_block", "p_abandon"}
 _FALL_WITH_SERVERS |= {"p_busy", metrics.W_PERCENTILES, metrics.WQ_PERCENTILES}
@@ -58,10 +60,17 @@ class Sizing:
         self.nodes = [self.network.nodes[index[column]] for column in search.columns]
         self.loads = loads_and_servers(self.problem)[0][:, [index[column] for column in search.columns]]
         self.shards = np.column_stack([self.problem.spread(node.shards) for node in self.nodes])
-        self.ceiling = np.column_stack([self.problem.spread(node.capacity) for node in self.nodes])
+        self.ceiling = np.column_stack([self._most_servers(*one) for one in zip(self.nodes, self.loads.T, strict=True)])
         stable = 1 if self.is_lossy or self.problem.transient else np.floor(self.loads) + 1
         self.lowest = np.where(self.loads > 0, stable, float(self.is_closed))
         self.helped = [index for index, target in enumerate(self.targets) if self._is_never_hurt(target)]
+
+    def _most_servers(self, node: ServiceCentre, load: Floats) -> Floats:
+        """Servers that each have a state of their own can't be infinitely many, so a generous number stands in."""
+        if node.lines or node.slowdown or node.bulk or node.failures:
+            crowd = sum(chain.population for chain in self.network.chains if chain.is_closed)
+            return np.asarray(np.minimum(node.capacity, np.ceil(_AMPLE_PER_ERLANG * (load + 2) + crowd)))
+        return self.problem.spread(node.capacity)
 
     def values(self, allocations: Floats) -> dict[str, Floats]:
         return dict(zip(self.search.columns, allocations.T, strict=True))

@@ -3,8 +3,16 @@
 from collections.abc import Iterator
 
 from qspec.model.station import GeometricBatch, ServiceCentre, Vacation
+from qspec.report.description import servers
 from qspec.report.description.amounts import Amounts, Fact, is_limited
 from qspec.report.wording import series
+
+_PICKS = {
+    "shortest": "the shortest",
+    "random": "one at random",
+    "round-robin": "each in turn",
+    "two-choices": "the shorter of two drawn at random",
+}
 
 
 def facts(centre: ServiceCentre, say: Amounts) -> Iterator[Fact]:
@@ -24,9 +32,9 @@ def facts(centre: ServiceCentre, say: Amounts) -> Iterator[Fact]:
     if centre.vacation:
         yield "Vacations", _vacation(centre.vacation, place, say)
     if lines := centre.lines:
-        pick = "the shortest" if lines.join == "shortest" else "one at random"
         jockeying = ", and switch to a shorter one" if lines.jockeying else ""
-        yield "Lines", f"one for each server; arrivals join {pick}{jockeying}"
+        yield "Lines", f"one for each server; arrivals join {_PICKS[lines.join]}{jockeying}"
+    yield from servers.facts(centre, say)
 
 
 def _vacation(vacation: Vacation, place: str, say: Amounts) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from qspec.model.network import Blocking, Chain, Network, Stop
 from qspec.model.station import Discipline
-from qspec.report.description import behaviours
+from qspec.report.description import behaviours, servers
 from qspec.report.description.amounts import Amounts, Fact, is_limited
 from qspec.report.document import Inline, TableBlock
 from qspec.report.wording import series
@@ -62,7 +62,7 @@ def table(network: Network, say: Amounts) -> TableBlock:
 
 def _rules(stop: Stop, network: Network, say: Amounts) -> str:
     node = network.nodes[stop.node]
-    rules = [say.amount(node.servers)]
+    rules = [servers.count(node, say)]
     if np.any(node.shards > 1):
         rules[0] += f" in each shard (shards: {say.amount(node.shards)})"
     if node.discipline is not Discipline.FCFS:

@@ -6,6 +6,7 @@ import numpy as np
 
 from qspec.model.metrics import Dimension
 from qspec.model.station import BirthDeath, Discipline, Little, Station
+from qspec.report.description import servers
 from qspec.report.description.amounts import Amounts, Fact, is_limited
 from qspec.report.wording import label, series
 
@@ -33,7 +34,7 @@ def customers(station: Station, say: Amounts) -> Iterator[Fact]:
     if is_ranked:
         rule = "interrupts a higher" if station.preemptive else "goes first"
         order = f"a lower priority number {rule}; otherwise {order}"
-    yield "Servers", f"{say.amount(station.servers)}; {order}"
+    yield "Servers", f"{servers.count(station, say)}; {order}"
     if is_limited(station.capacity):
         yield "Capacity", f"{say.amount(station.capacity)}, those in service included"
     if station.frame is not None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qspec.model.batch import Floats, Ints
-from qspec.model.plan import EVERY_STATION, Search
+from qspec.model.plan import EVERY_STATION, FEWEST, Search
 from qspec.planning.outcomes import BINDING_TARGET, ONE_STEP_BEYOND
 from qspec.report.headline.phrases import reading, staff_at, the_targets
 from qspec.report.view import View
@@ -48,7 +48,9 @@ def _answer(view: View, search: Search, row: int) -> str:
 def _beyond(view: View, search: Search, row: int) -> str:
     binding = view.word(BINDING_TARGET, row)
     if not binding:
-        return "" if search.variable in ("servers", "capacity") else ", but only because the search stops there"
+        return (
+            "" if search.variable in ("servers", "capacity", *FEWEST) else ", but only because the search stops there"
+        )
     target = next((target for target in view.plan.targets if target.text == binding), None)
     if not search.is_whole:
         return f"; '{binding}' sets the limit" if target else "; beyond it the system is unstable"

@@ -25,7 +25,7 @@ def _awaited(runner: Runner, node: int, jobs: np.ndarray) -> set[int] | None:
         return None
     held, served = here[here["status"] == codes.HELD], here[here["status"] == codes.SERVING]
     if flat.network.blocking is Blocking.AFTER_SERVICE:
-        is_halted = len(held) >= min(flat.servers[-1, node], len(here)) and len(held) > 0
+        is_halted = len(held) >= min(flat.service_slots[-1, node], len(here)) and len(held) > 0
         return set(flat.node_of[held["destination"]].tolist()) if is_halted else None
     awaited = set().union(*(_next_nodes(flat, stop) for stop in np.unique(served["stop"])))
     return awaited if awaited and node not in awaited else None
@@ -51,7 +51,7 @@ def can_deadlock(flat: FlatNetwork) -> bool:
     limited = np.flatnonzero(
         (flat.capacities[-1] < np.inf)
         & (flat.blocking == codes.AFTER_SERVICE)
-        & (has_patient | (flat.capacities[-1] <= flat.servers[-1]))
+        & (has_patient | (flat.capacities[-1] <= flat.service_slots[-1]))
     )
     if len(limited) < 2:
         return False

@@ -11,7 +11,7 @@ from qspec.simulation.build.flat_network import FlatNetwork
 
 _WAITS = ("W", "Wq", "Wq_served", "response_time")
 _NUMBERS = ("L", "Lq", "orbit")
-_STILL_MEASURED = ("throughput", "utilization", "offered_load")
+_STILL_MEASURED = ("throughput", "utilization", "offered_load", "availability", "servers_mean")
 
 
 class Diagnosis:
@@ -26,6 +26,7 @@ class Diagnosis:
         self.unserved = np.zeros_like(proven)  # Customers are there, but none has left yet.
         self.passed_over = np.zeros_like(proven)  # Some have waited for most of the run, while others went by.
         self.unconverged = np.zeros_like(proven)  # The run is still too short to trust.
+        self.few_cycles = np.zeros_like(proven)  # That is because it has seen the servers change too seldom.
         self.deadlocked: list[int] = []  # The nodes that block each other for good.
 
     def add_unstable(self, growing: Mask) -> None:

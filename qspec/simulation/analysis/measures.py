@@ -52,7 +52,7 @@ def mean_service(flat: FlatNetwork) -> Floats:
 def _of_states(flat: FlatNetwork, sums: Columns, per_time: float) -> Columns:
     time, without_servers = sums["time"], np.nan if flat.mode == codes.TIMELINE else 0.0
     found = {
-        "utilization": ratio(sums["serving"] / time, at_accounts(flat, flat.servers), without_servers),
+        "utilization": ratio(sums["serving"] / time, at_accounts(flat, flat.service_slots), without_servers),
         "throughput": sums["completed"] / time * per_time,
         "L": sums["present"] / time,
         "Lq": sums["waiting"] / time,
@@ -113,6 +113,7 @@ def _at_an_instant(flat: FlatNetwork, sums: Columns, found: Columns) -> Columns:
     is_station = flat.node_of_account >= 0
     serving = sums["serving"][..., flat.stop_accounts] / sums["time"][..., :1]
     rates = np.array([1 / stop.service.mean if stop.service.is_exponential else np.nan for stop in flat.stops])
+    rates[[flat.nodes[node].slowdown is not None for node in flat.node_of]] = np.nan
     repeats = flat.network.blocking == "repeat"
     throughput = np.where(is_station & (not repeats), flat.total(np.where(serving == 0, 0, serving * rates)), np.nan)
     if flat.birth_death:

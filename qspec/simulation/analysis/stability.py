@@ -104,7 +104,10 @@ def feel_variance(flat: FlatNetwork, is_variable: Mask) -> Mask:
     is_preemptive = np.array([node.preemptive for node in flat.nodes])[nodes]
     first_behind = np.full(len(flat.nodes), np.inf)
     np.minimum.at(first_behind, nodes[causes], (levels * is_preemptive)[causes])
-    builds_up = _at_stops(flat, "splits_blindly") | (_load_through(flat) > flat.servers[0, nodes] - 1)
+    # A long job blocks one slot, and under bulk service a whole server.
+    places = flat.table([node.servers * node.concurrency for node in flat.nodes])[0, nodes]
+    others_carry = _at_stops(flat, "most_load") * (1 - 1 / places)
+    builds_up = _at_stops(flat, "splits_blindly") | (_load_through(flat) > others_carry)
     return np.asarray(
         (levels >= first_behind[nodes]) & builds_up & _at_stops(flat, "feels_variance") & ~_is_bounded(flat)
     )

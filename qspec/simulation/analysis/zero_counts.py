@@ -27,7 +27,7 @@ def _holds(flat: FlatNetwork, field: str) -> Mask:
 
 def _can_wait(flat: FlatNetwork) -> Mask:
     most = np.minimum(_most_present(flat), flat.capacities.max(axis=0))
-    can_fill_servers = at_accounts(flat, most) > at_accounts(flat, flat.servers.min(axis=0))
+    can_fill_servers = at_accounts(flat, most) > at_accounts(flat, flat.service_slots.min(axis=0))
     return np.asarray(can_fill_servers | _holds(flat, "waits_while_idle"))
 
 

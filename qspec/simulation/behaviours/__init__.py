@@ -4,9 +4,13 @@ A handler is compiled, and is called as `handler(sim, fields, subject)` by a hoo
 it has an answer to give. docs/architecture.md shows how to add a behaviour.
 """
 
+from qspec.simulation.behaviours.autoscale import Autoscaling
 from qspec.simulation.behaviours.balking import Balking
 from qspec.simulation.behaviours.batch import BatchArrivals
+from qspec.simulation.behaviours.bulk_service import BulkService
 from qspec.simulation.behaviours.bursty_arrivals import BurstyArrivals
+from qspec.simulation.behaviours.concurrency import Concurrency
+from qspec.simulation.behaviours.failures import Failures
 from qspec.simulation.behaviours.finite_source import FiniteSource
 from qspec.simulation.behaviours.fork_join import ForkJoin
 from qspec.simulation.behaviours.parallel_queues import ParallelQueues
@@ -23,6 +27,10 @@ BEHAVIOURS: tuple[type[Behaviour], ...] = (
     BatchArrivals,
     Balking,
     ParallelQueues,
+    Concurrency,
+    BulkService,
+    Failures,
+    Autoscaling,
     ProcessorSharing,
     Retrial,
     Vacation,

@@ -70,7 +70,7 @@ class ProcessorSharing(Behaviour):
         station, servers = builder.stations[:, self.index], builder.servers_at(self.index)
         servers["shares"] = 1
         shares, classes = builder.add(Shares), len(self.flat.stops_at(self.index))
-        shares["first_server"] = builder.pools[0, station["first_pool"][0]]["first_server"]
+        shares["first_server"] = builder.first_server_at(self.index)
         shares["first_stop"], shares["classes"] = station["first_stop"], classes
         builder.add_table(shares["at_servers"], ClassAtServer, servers.shape[1] * classes)
         for hook, handler in {"on_start": count_start, "on_stop": count_stop, "on_load": divide_servers}.items():

@@ -92,6 +92,10 @@ class Behaviour(ABC):
         """Its times that customers wait behind, as they do behind a service."""
         return []
 
+    def cycle(self) -> Number:
+        """The time over which its own state turns over. Each batch of a steady-state run must last longer."""
+        return 0.0
+
     def mean_times(self) -> list[Number]:
         """Times that the clock must resolve, beyond the means of the model's distributions."""
         return []

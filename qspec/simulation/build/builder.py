@@ -154,8 +154,13 @@ class Builder:
         stops = [self.routes[0, start : start + length]["to"] for start, length in zip(first, count, strict=True)]
         return [index for index, some in enumerate(stops) if np.all((some >= 0) & (self.flat.node_of[some] == node))]
 
+    def pools_at(self, node: int) -> np.ndarray:
+        """The station's part of the table of pools."""
+        return self.pools[:, self.stations[0, node]["first_pool"] : self.stations[0, node]["end_pool"]]
+
+    def first_server_at(self, node: int) -> int:
+        return int(self.pools_at(node)["first_server"][0, 0])
+
     def servers_at(self, node: int) -> np.ndarray:
         """The station's part of the table of servers."""
-        station = self.stations[0, node]
-        pools = self.pools[0, station["first_pool"] : station["end_pool"]]
-        return self.servers[:, pools["first_server"][0] :][:, : pools["servers"].sum()]
+        return self.servers[:, self.first_server_at(node) :][:, : self.pools_at(node)["servers"][0].sum()]

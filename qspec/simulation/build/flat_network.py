@@ -77,6 +77,16 @@ class FlatNetwork:
         return self.table([node.servers for node in self.nodes])
 
     @cached_property
+    def service_slots(self) -> Floats:
+        """The most jobs that each node can have in service."""
+        return self.table([node.slots for node in self.nodes])
+
+    @cached_property
+    def loads(self) -> Floats:
+        """The Erlangs that the open classes offer each node, if none is lost."""
+        return self.total(np.where(self.flows > 0, self.flows * self.service, 0))[:, self.node_accounts]
+
+    @cached_property
     def capacities(self) -> Floats:
         return self.table([node.capacity for node in self.nodes])
 
@@ -195,7 +205,7 @@ class FlatNetwork:
         # Jobs that are held at a delay, for want of room ahead, can pile up there.
         holds = self.network.blocking is not Blocking.LOSS and np.any(self.capacities < np.inf)
         return StationRule(
-            most_load=float(servers),
+            most_load=float(self.problem.spread(self.nodes[node].most_load)[0]),
             is_bounded=bool(capacity[0] < np.inf or (not holds if servers == np.inf else patience[0].max() < np.inf)),
             can_block=bool(capacity.min() < np.inf),
             can_abandon=bool(patience.min() < np.inf),

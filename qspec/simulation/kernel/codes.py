@@ -16,7 +16,8 @@ UNUSED, OUTSIDE, IDLE, WAITING, SERVING, HELD, SET_ASIDE = range(7)
 # How a visit ends, or what else becomes of an arrival.
 SERVED, ABANDONED, BLOCKED, BALKED, STRANDED, JOINED, DISCARDED, CANCELLED = range(8)
 # A server's state is UP, or the sum of its reasons for taking no jobs.
-UP, ON_VACATION, DOWN, STARTING, LEAVING = 0, 1, 2, 4, 8
+# A RESERVED server takes only the jobs that a behaviour hands to it.
+UP, ON_VACATION, DOWN, STARTING, LEAVING, OFF, RESERVED = 0, 1, 2, 4, 8, 16, 32
 FCFS, LCFS, SIRO = range(3)
 LOSS, AFTER_SERVICE, REPEAT = range(3)
 STEADY, TIMELINE, REPLAY, TRANSIENT = range(4)

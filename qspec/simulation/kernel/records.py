@@ -130,6 +130,7 @@ class Pool:
     first_server: int
     servers: int
     count: int  # Its jobs, waiting or not.
+    closed: int  # Whoever chooses among a station's pools sends no arrival to this one.
     free_server: int = NOBODY  # Who takes the next job.
     emptiest: Table[Contestant]  # A tournament of its servers, if it has several.
     width: int
@@ -165,6 +166,7 @@ class Station:
     on_start: int = NOBODY  # It has started service at a server that shares.
     on_stop: int = NOBODY  # It is about to stop there, finished or not.
     on_load: int = NOBODY  # The jobs of such a server, the subject, have changed. A handler may set its speed.
+    on_closing: int = NOBODY  # A behaviour has closed or opened a pool, the subject.
     on_staffing: int = NOBODY  # The station, the subject, has its servers for a new replication or period.
 
     # For the recursion: a tournament of the times at which the servers come free.

@@ -135,8 +135,8 @@ class Rows:
             if diagnosis.proven[stops].any():
                 sentence = f"The line{place} grows without end."
                 rule = flat.rules[node]
-                if rule.joining == 1 and rule.most_load == flat.servers[0, node] and not flat.birth_death:
-                    count = servers_needed(loads[flat.node_accounts[node]])
+                if rule.joining == 1 and rule.most_load == flat.nodes[node].most_load and not flat.birth_death:
+                    count = servers_needed(loads[flat.node_accounts[node]] / flat.nodes[node].load_per_server)
                     needed = f"{count:.0f} server{'s' * int(count != 1)}"
                     sentence = f"The line{place} grows without end: it takes {needed} to carry this load."
             self._mark(Status.UNSTABLE, sentence, diagnosis.rows(stops))
@@ -150,6 +150,8 @@ class Rows:
         sentence = "The run was too short to settle, so the means may be biased and their intervals too narrow."
         unconverged = (diagnosis.unconverged | diagnosis.unserved) & ~diagnosis.without_mean
         self._mark(Status.IMPRECISE, sentence, diagnosis.rows(unconverged))
+        sentence = "It saw too few failures or scaling steps, so the figures may leave out what those do."
+        self._mark(Status.IMPRECISE, sentence, diagnosis.rows(diagnosis.few_cycles))
 
     def finished(self) -> Solution:
         """The `all` row of a network has the worst status of its stations."""

@@ -48,7 +48,7 @@ class SteadyRun:
 
     def _cut_off(self) -> None:
         """Cuts off the unstable queues, before the start or on the way, so that the rest can be run for long."""
-        servers = self.flat.servers[0, self.flat.node_of]
+        servers = self.flat.service_slots[0, self.flat.node_of]
         length = np.where(servers < np.inf, servers, 0) + _CUT_OFF_AT
         self.runner.set_stops("discard_at", np.where(self.diagnosis.unstable, length, 0))
 
@@ -67,7 +67,7 @@ class SteadyRun:
         return np.asarray(np.nan_to_num(counts))
 
     def _is_growing(self, counts: Floats, is_last: bool) -> Mask:
-        servers = self.flat.servers[0, self.flat.node_of]
+        servers = self.flat.service_slots[0, self.flat.node_of]
         length, rising = counts[-1] - np.where(servers < np.inf, servers, 0), convergence.keeps_rising(counts)
         growing = rising & (length > _LONG_QUEUE)
         if is_last:
@@ -115,6 +115,14 @@ class SteadyRun:
         scv = np.clip([stop.service.scv for stop in flat.stops], 1, _MOST_SCV)
         return np.asarray(joined / batches < _SERVICES_PER_BATCH * (1 + scv) / 2 * serving)
 
+    def _misses_cycles(self) -> Mask:
+        """Where a batch is shorter than a behaviour's cycle, as when the run has met only a few failures."""
+        cycles = np.zeros(len(self.flat.nodes))
+        for behaviour in self.flat.behaviours:
+            cycles[behaviour.index] = max(cycles[behaviour.index], behaviour.cycle())
+        length = self._second_half("time") / ((self._batches.count + 1) // 2) / self.runner.clock.per_time
+        return np.asarray(length < cycles[self.flat.node_of])
+
     def _estimate(self, counts: Floats, is_last: bool) -> Estimates | None:
         """The estimates, if the run can end with them."""
         diagnosis, runner = self.diagnosis, self.runner
@@ -124,7 +132,8 @@ class SteadyRun:
         first = max(map(convergence.warm_up, (counts[:, watched], total))) if watched.any() else len(counts) // 4
         unconverged = convergence.is_unconverged(counts[first:] * watched) | convergence.is_unconverged(total[first:])
         unconverged |= misses_a_tail(runner, self._batches.sums[first:], self.budget.precision)
-        diagnosis.unconverged = (unconverged | self._is_brief()) & watched
+        diagnosis.few_cycles = self._misses_cycles() & watched
+        diagnosis.unconverged = (unconverged | self._is_brief() | diagnosis.few_cycles) & watched
         is_short = diagnosis.infinite_mean.any() and runner.steps < _STEPS_WITHOUT_A_MEAN
         is_short |= diagnosis.passed_over.any() and not self._is_long()
         if not is_last and (diagnosis.unconverged.any() or is_short or (diagnosis.unserved & watched).any()):

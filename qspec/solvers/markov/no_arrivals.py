@@ -1,6 +1,7 @@
 """A station whose arrival rates are all 0."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -31,8 +32,13 @@ def solve(problem: Problem[Station]) -> Solution:
     )
     if (limited := problem.spread(station.capacity) < np.inf).any():
         solution.set({"p_block": 0.0}, limited)
+    if station.failures:
+        solution.set({"availability": np.where(station.servers > 0, station.failures.availability, np.nan)})
+    if station.autoscale:
+        solution.set({"servers_mean": station.autoscale.least})
     for row, stream in enumerate(station.streams):
-        solution.set(_sojourn(problem, stream.service), np.s_[:, row])
+        alone = stream.service.mean * (station.slowdown.factor(1) if station.slowdown else 1)
+        solution.set(_sojourn(problem, replace(stream.service, mean=alone)), np.s_[:, row])
     return solution
 
 
@@ -87,6 +93,11 @@ SOLVER = Solver(
             Feature.PRIORITIES,
             Feature.PREEMPTION,
             Feature.LINES,
+            Feature.CONCURRENCY,
+            Feature.SLOWDOWN,
+            Feature.BULK,
+            Feature.FAILURES,
+            Feature.AUTOSCALE,
             Feature.FRAME,
             Feature.LCFS,
             Feature.SIRO,

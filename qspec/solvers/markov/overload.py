@@ -26,15 +26,21 @@ def solve(problem: Problem[Station]) -> Solution:
     station, measure = problem.system, problem.measure
     load = problem.spread(station.offered_load)
     solution = Solution(problem)
-    mark_overloaded(solution, problem, slice(None), load * _joining_probability(station))
+    mark_overloaded(solution, problem, slice(None), load * _joining_probability(station) / station.load_per_server)
+    up = station.failures.availability if station.failures else 1.0
+    if station.failures:
+        solution.set({"availability": up, "utilization": up})
+    if station.autoscale:
+        solution.set({"servers_mean": station.autoscale.under_overload})
     total_rate = sum(station.customer_rate(stream) for stream in station.streams)
-    solution.set({"offered_load": load, "throughput": total_rate * station.servers / load})
+    solution.set({"offered_load": load, "throughput": total_rate * station.most_load / load})
     for row, stream in enumerate(station.streams if station.has_classes else ()):
         rate = problem.spread(station.customer_rate(stream))
         own, present = rate * stream.service.mean, np.where(rate > 0, np.inf, 0.0)
         # Under PS the short jobs of an overloaded station get through more often than the long ones.
         share = np.nan if station.discipline is Discipline.PS else 1 / load
-        values = {"offered_load": own, "utilization": own * share, "throughput": rate * station.servers * share}
+        utilization = np.nan if station.bulk else own * share * up
+        values = {"offered_load": own, "utilization": utilization, "throughput": rate * station.most_load * share}
         solution.set(values | {"L": present, "Lq": present}, np.s_[:, row])
     if station.balking:
         solution.set({"p_balk": 1 - _joining_probability(station)})
@@ -62,8 +68,8 @@ def _objections(problem: Problem[Station]) -> Iterator[Objection]:
     load, retrial = station.offered_load * _joining_probability(station), station.retrial
     losing = station.capacity < np.inf if retrial is None else (retrial.join < 1) | (retrial.rejoin < 1)
     yield Objection(losing, "a station that turns customers away")
-    just_full = overloaded(station.servers, load) & _is_deterministic(station)
-    yield Objection(~overloaded(load, station.servers) | just_full, "a load that the servers may carry")
+    just_full = overloaded(station.most_load, load) & _is_deterministic(station)
+    yield Objection(~overloaded(load, station.most_load) | just_full, "a load that the servers may carry")
 
 
 SOLVER = Solver(
@@ -90,6 +96,11 @@ SOLVER = Solver(
             Feature.VACATION,
             Feature.CLASSES,
             Feature.LINES,
+            Feature.CONCURRENCY,
+            Feature.SLOWDOWN,
+            Feature.BULK,
+            Feature.FAILURES,
+            Feature.AUTOSCALE,
             Feature.FRAME,
             Feature.LCFS,
             Feature.SIRO,

@@ -41,6 +41,8 @@ def lacking(name: str, system: AnySystem, root: SpecNode, station: str | None = 
             "service_level_served": (impatient, "'patience'"),
             "orbit": (any(one.states("retrial") for one in judged), f"'retrial'{there}"),
             "p_busy": (any(one.states("retrial") for one in judged), f"'retrial'{there} (without it, see p_block)"),
+            "availability": (any(one.states("failures") for one in judged), f"'failures'{there}"),
+            "servers_mean": (any(one.states("autoscale") for one in judged), f"'autoscale'{there}"),
             "visits": (network, "a network"),
             "response_time": (network and any(chain.is_closed for chain in network.chains), "a closed network"),
         }

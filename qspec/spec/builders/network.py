@@ -20,6 +20,7 @@ from qspec.spec.builders.forks import check_forks, only_forks
 from qspec.spec.builders.names import named_entries
 from qspec.spec.builders.populations import check_populations
 from qspec.spec.builders.routing import ClassRouting
+from qspec.spec.builders.servers import build_autoscale
 from qspec.spec.builders.service_centre import KendallValues, build_service_centre
 from qspec.spec.kendall import DISCIPLINES
 from qspec.spec.nodes import SpecNode
@@ -63,6 +64,9 @@ def build_network(root: SpecNode, context: Context) -> Network:
 def _check_blocking(network: Network, root: SpecNode, context: Context) -> None:
     if network.blocking is Blocking.LOSS:
         return
+    for _, node in root["stations"].items():
+        for key in (key for key in ("bulk", "autoscale") if key in node):
+            context.fail(node[key], f"can't be combined with 'blocking: {network.blocking}'; use 'blocking: loss'")
     limited = [node for _, node in root["stations"].items() if node.states("capacity")]
     if not limited:
         context.pointless(root["blocking"], "where no station has a capacity")
@@ -84,9 +88,12 @@ def _check_batches(network: Network, root: SpecNode, context: Context) -> None:
 
 def _node(name: str, root: SpecNode, context: Context) -> ServiceCentre:
     node = root["stations"][name]
-    servers = context.number(node.get("servers"), np.inf if only_forks(name, root) else 1)
+    unstated = np.inf if only_forks(name, root) else 1
+    autoscale = build_autoscale(node["autoscale"], context) if "autoscale" in node else None
+    servers = autoscale.most if autoscale else context.number(node.get("servers"), unstated)
     values = KendallValues(
         servers=servers,
+        autoscale=autoscale,
         capacity=context.number(node.get("capacity")),
         discipline=DISCIPLINES.get(node.setting("discipline"), Discipline.FCFS),
         has_waiting_room=bool(np.ndim(servers)) or servers != np.inf,

@@ -52,7 +52,7 @@ def _candidates(root: SpecNode, system: AnySystem) -> Iterator[tuple[SpecNode | 
 
 
 def _has_no_line(node: SpecNode, centre: ServiceCentre, crowd: Number) -> bool:
-    has_a_server_each = _always(np.minimum(centre.capacity, crowd) <= centre.servers)
+    has_a_server_each = _always(np.minimum(centre.capacity, crowd) <= centre.slots)
     return has_a_server_each and not any(key in node for key in _WAIT_ANYWAY)
 
 

@@ -17,7 +17,21 @@ def build_counts(root: SpecNode, kendall: Kendall, context: Context) -> dict[str
     for owner in dict.fromkeys(owners.values()):
         keys = [key for key in COUNT_KEYS if owners[key] == owner]
         values |= dict.fromkeys(keys, _count(root, keys, kendall, context))
+    is_fixed = isinstance(kendall.counts["servers"], float) or list(owners.values()).count(owners["servers"]) > 1
+    if root.states("autoscale") and is_fixed:
+        fix = "give the servers a letter of their own, as in M/M/c"
+        context.fail(root["queue"], f"{kendall.text} fixes the servers, which 'autoscale' sets; {fix}")
+    if "concurrency" in root and fills_slots(root, kendall):
+        if "capacity" in root:
+            context.fail(root["capacity"], f"{kendall.text} has a place for each slot; delete it, or write M/M/c/K")
+        values["capacity"] = values["servers"] * context.number(root["concurrency"])
     return values
+
+
+def fills_slots(root: SpecNode, kendall: Kendall) -> bool:
+    """Whether the notation leaves no waiting room: M/M/c/c, or beside `concurrency` also M/M/3/3."""
+    capacity = kendall.counts.get("capacity")
+    return capacity == "servers" or ("concurrency" in root and capacity == kendall.counts["servers"])
 
 
 def _count(root: SpecNode, keys: list[str], kendall: Kendall, context: Context) -> Number:
@@ -29,7 +43,7 @@ def _count(root: SpecNode, keys: list[str], kendall: Kendall, context: Context) 
     elif written is None:
         return np.float64(np.inf)
     else:
-        if not any(map(root.states, keys)):
+        if not any(map(root.states, keys)) and not ("servers" in keys and root.states("autoscale")):
             fix = f"add '{keys[0]}: 4', write the number in the notation, or sweep or solve for it"
             context.fail(root["queue"], f"{kendall.text} needs '{keys[0]}'; {fix}")
         return np.float64(np.nan)

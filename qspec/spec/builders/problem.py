@@ -153,7 +153,7 @@ def _check_allocation(root: SpecNode, search: Search | None, context: Context) -
     """Refuses the keys under which a station's load and capacity don't bound its servers, as that search assumes."""
     if search and search.path == EVERY_STATION:
         for name, station in (root.get("stations") or SpecNode({}, root.place)).items():
-            for key in ("balking", "retrial", "lines"):
+            for key in ("balking", "retrial"):
                 if key in station:
                     fix = f"solve for one station, like 'solve: stations.{name}.servers'"
                     context.fail(station[key], f"can't be combined with 'solve: {EVERY_STATION}'; {fix}")
@@ -173,6 +173,8 @@ def _costs(root: SpecNode, system: AnySystem, context: Context) -> Costs | None:
         ):
             if np.all(system.servers == np.inf):
                 context.pointless(node, "with infinitely many servers")
+    if any(getattr(part, "autoscale", None) for part in getattr(system, "nodes", (system,))):
+        context.pointless(root.get("shrinkage"), "beside 'autoscale', where no fixed number of servers is staffed")
     node = root.get("costs")
     if node is None:
         return None

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from qspec.model.batch import Number
+from qspec.model.servers import Autoscale
 from qspec.model.station import UNLIMITED, Discipline, ServiceCentre
 from qspec.spec.builders import behaviour
+from qspec.spec.builders import servers as server_keys
 from qspec.spec.builders.context import Context
 from qspec.spec.builders.customers import build_patience
 from qspec.spec.nodes import SpecNode
@@ -21,6 +23,7 @@ SERVICE_CENTRE_KEYS = (
     "retrial",
     "vacation",
     "lines",
+    *server_keys.SERVER_KEYS,
 )
 
 
@@ -36,19 +39,22 @@ class KendallValues:
     population: Number = UNLIMITED
     discipline: Discipline
     has_waiting_room: bool  # False for a delay station, and where the notation ties the capacity to the servers.
+    autoscale: Autoscale | None = None  # With it, `servers` is its most.
 
 
 def build_service_centre(node: SpecNode, values: KendallValues, context: Context, name: str = "") -> ServiceCentre:
     """`node` holds the station's keys: the whole spec for a single station, or one entry of `stations`."""
     servers, capacity, has_waiting_room = values.servers, values.capacity, values.has_waiting_room
+    concurrency = context.number(node.get("concurrency"), 1)
     if capacity is None and "retrial" in node:
-        capacity, has_waiting_room = servers, False
+        capacity, has_waiting_room = servers * concurrency, False
     elif capacity is None:
         capacity = UNLIMITED
     message = "the capacity is below the number of servers, yet it counts those in service; raise it, or use fewer"
-    context.forbid(capacity < servers, [node.get(key) for key in ("capacity", "servers", "queue")], message)
-    # Even without a waiting room, customers wait in the servers' places during a vacation.
-    can_wait = has_waiting_room or "vacation" in node
+    blamed = [node.get(key) for key in ("capacity", "servers", "queue")]
+    context.forbid(capacity < (values.autoscale.least if values.autoscale else servers), blamed, message)
+    # Even without a waiting room, customers wait in the servers' places during a vacation or a repair.
+    can_wait = has_waiting_room or any(key in node for key in ("vacation", "failures", "bulk"))
     if node.states("retrial") and not can_wait:
         context.pointless(node.get("patience"), "without a waiting room, where only 'retrial.rejoin' makes one give up")
         node = node.without("patience")
@@ -64,7 +70,13 @@ def build_service_centre(node: SpecNode, values: KendallValues, context: Context
         retrial=behaviour.build_retrial(node["retrial"], context) if "retrial" in node else None,
         vacation=behaviour.build_vacation(node["vacation"], most_present, context) if "vacation" in node else None,
         lines=behaviour.build_lines(node["lines"]) if "lines" in node else None,
+        concurrency=concurrency,
+        slowdown=server_keys.build_slowdown(node["slowdown"], context) if "slowdown" in node else None,
+        bulk=server_keys.build_bulk(node["bulk"], most_present, context) if "bulk" in node else None,
+        failures=context.attempt(server_keys.build_failures, node["failures"], context) if "failures" in node else None,
+        autoscale=values.autoscale,
     )
+    server_keys.check_servers(node, centre, context)
     _check_combination(node, centre, context)
     return centre
 

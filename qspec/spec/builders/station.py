@@ -14,7 +14,8 @@ from qspec.spec.builders.customers import UNKNOWN, build_arrival, build_service
 from qspec.spec.builders.distributions import Role, pace_node
 from qspec.spec.builders.erlangs import load_in, unit_service, with_load
 from qspec.spec.builders.names import named_entries
-from qspec.spec.builders.notation import build_counts, build_discipline
+from qspec.spec.builders.notation import build_counts, build_discipline, fills_slots
+from qspec.spec.builders.servers import build_autoscale
 from qspec.spec.builders.service_centre import SERVICE_CENTRE_KEYS, KendallValues, build_service_centre
 from qspec.spec.kendall import Kendall
 from qspec.spec.nodes import SpecNode
@@ -27,12 +28,14 @@ _CERTAIN = 1 + 1e-14
 def build_station(root: SpecNode, context: Context) -> Station:
     kendall: Kendall = root["queue"].value
     counts, discipline = build_counts(root, kendall, context), build_discipline(root, kendall, context)
+    autoscale = build_autoscale(root["autoscale"], context) if "autoscale" in root else None
     values = KendallValues(
-        servers=counts["servers"],
+        servers=autoscale.most if autoscale else counts["servers"],
+        autoscale=autoscale,
         capacity=counts["capacity"] if "capacity" in root or "capacity" in kendall.counts else None,
         population=counts["population"],
         discipline=discipline,
-        has_waiting_room=kendall.counts["servers"] != np.inf and kendall.counts.get("capacity") != "servers",
+        has_waiting_room=kendall.counts["servers"] != np.inf and not fills_slots(root, kendall),
     )
     centre = replace(build_service_centre(root, values, context), preemptive=root.setting("preemptive", False))
     station = Station(
