@@ -40,10 +40,10 @@ def test_a_leaving_server_finishes_its_job_and_is_paid_until_then():
     spec = {"queue": "D/D/c", "arrival": {"rate": 0.001}, "service": {"mean": 25}, "concurrency": 1, "timeline": 10}
     steps = [{"arrival.rate": 0.45, "autoscale.min": 4, "autoscale.max": 4}, *[{"autoscale.min": 1}] * 3]
     table = qspec.run(spec | {"autoscale": RULE | {"max": 1}, "scenarios": steps})
-    # Jobs arrive every 1 / 0.45 and take 25. All but the first server leave when theirs is done.
-    ends = [25 + count / 0.45 for count in (2, 3, 4)]
+    # Jobs arrive every 1 / 0.45 and take 25. The first three servers leave when theirs is done.
+    ends = [25 + count / 0.45 for count in (1, 2, 3)]
     assert table["W"][0] == pytest.approx(25)
-    assert 10 * (sum(table["servers_mean"]) - 4) == pytest.approx(sum(ends), abs=3 / 0.45)
+    assert 10 * (sum(table["servers_mean"]) - 4) == pytest.approx(sum(ends))
     assert table["servers_mean"][1] == pytest.approx(4)
 
 
