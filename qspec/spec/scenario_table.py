@@ -17,6 +17,7 @@ from qspec.spec.kinds import broken_rules, dimension_of, is_in_erlangs
 from qspec.spec.nodes import SpecNode
 from qspec.spec.paths import Address, are_rivals, load_address
 from qspec.spec.quantities import SECONDS
+from qspec.spec.spacing import check_spacing
 from qspec.spec.sweep import Draft
 from qspec.spec.units import UnitSurvey
 from qspec.tables import Cells, Table
@@ -46,7 +47,13 @@ def draft_scenario_table(root: SpecNode, survey: UnitSurvey) -> Draft:
     if not len(table):
         raise SpecError([node["file"].fault(f"{table.name} has no rows under its header; add some")])
     mapped = [_read(column, table, survey) for column in mapped]
-    return lambda time_unit: in_time_order(_axis(table, mapped, time_unit), table, root, time_unit)
+    rates = [(one.header, one.node["unit"].value) for one in mapped if _is_arrival_rate(one) and "unit" in one.node]
+
+    def finish(time_unit: str | None) -> Axis:
+        check_spacing(root, table, rates, time_unit)
+        return in_time_order(_axis(table, mapped, time_unit), table, root, time_unit)
+
+    return finish
 
 
 def _mappings(columns: SpecNode, root: SpecNode) -> list[_Mapped]:
@@ -121,7 +128,7 @@ def _axis(table: Table, mapped: list[_Mapped], time_unit: str | None) -> Axis:
 
 
 def _without_arrivals(mapped: list[_Mapped], size: int) -> Mask:
-    rates = [one.cells.values for one in mapped if one.cells and one.address.keys[-2:] == ("arrival", "rate")]
+    rates = [one.cells.values for one in mapped if one.cells and _is_arrival_rate(one)]
     return np.asarray(np.all(np.equal(rates, 0), axis=0)) if rates else np.zeros(size, bool)
 
 
@@ -132,6 +139,10 @@ def _filled_from_neighbours(values: Floats, blank: Mask) -> Floats:
         return values
     before = known[np.maximum(np.searchsorted(known, np.arange(len(values))) - 1, 0)]
     return np.where(blank, values[before], values)
+
+
+def _is_arrival_rate(column: _Mapped) -> bool:
+    return column.address.keys[-2:] == ("arrival", "rate")
 
 
 def _is_service(column: _Mapped) -> bool:

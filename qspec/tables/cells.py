@@ -55,7 +55,7 @@ class Column:
 
     def _only_has(self, letters: bytes) -> Mask:
         is_end = np.frombuffer(b"\0" + self.data.translate(None, letters), np.uint8) == 0
-        return is_end[:-1][is_end[1:]]
+        return np.asarray(is_end[:-1][is_end[1:]])
 
     def only(self, keep: Mask) -> "Column":
         data = np.frombuffer(self.data, np.uint8)

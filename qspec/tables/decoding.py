@@ -4,9 +4,9 @@ import codecs
 import re
 from collections.abc import Sequence
 
+from qspec.tables.code_pages import WESTERN, readings, rivals
 from qspec.tables.errors import TableError, advice, quoted
 
-WESTERN = "cp1252"
 _SAMPLE = 65_536
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -16,30 +16,11 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
 }
-# For each Windows code page, the words of each language that it serves. The first page wins a tie.
-_WORDS = {
-    WESTERN: (
-        "[a-zàâæçéèêëîïôœùûüÿ]+",
-        "[a-zäöüßé]+",
-        "[a-záéíóúñüºª]+",
-        "[a-záâãàçéêíóôõúºª]+",
-        "[a-zàèéìòù]+",
-        "[a-zåäöæøéµ]+",
-    ),
-    "cp1250": ("[a-ząćęłńóśźż]+", "[a-záäčďéěíľňóôřšťúůýž]+", "[a-záéíóöőúüű]+", "[a-zăâîşţ]+", "[a-zčćđšž]+"),
-    "cp1254": ("[a-zçğıİöşü]+",),
-    "cp1251": ("[а-яёіїєґ]+",),
-    "cp1253": ("[α-ωάέήίόύώϊϋ]+",),
-    "cp932": ("[ぁ-ヿ一-龯]{2,}",),
-    "cp936": ("[一-龯]{2,}",),
-    "cp949": ("[가-힣]{2,}",),
-}
-_OTHER_PAGES = ("cp1255", "cp1256", "cp1257", "cp874", "cp950", "cp850", "mac-roman")
 
 
 def decode(data: bytes, encoding: str | None = None) -> str:
     """The text of a file, without its byte-order mark. The caller puts the file's name before any TableError."""
-    return decode_as(data, encoding or detect_encoding(data), is_stated=bool(encoding))
+    return decode_as(data, encoding or detect_encoding(data)[0], is_stated=bool(encoding))
 
 
 def decode_as(data: bytes, encoding: str, is_stated: bool) -> str:
@@ -60,41 +41,31 @@ def decode_as(data: bytes, encoding: str, is_stated: bool) -> str:
     return text.replace("\0", "\ufffd")
 
 
-def detect_encoding(data: bytes, expected: Sequence[str] = ()) -> str:
-    """The likeliest encoding. `expected` are words that the text should hold, which tell code pages apart."""
+def detect_encoding(data: bytes, expected: Sequence[str] = ()) -> tuple[str, str | None]:
+    """The likeliest encoding, and any doubt. `expected` are words that the text should hold, which tell pages apart."""
     if form := _unicode_form(data):
-        return form
+        return form, None
     if data.isascii() or _decodes(data, "utf-8"):
-        return "utf-8"
-    telling = b" ".join(re.findall(rb"(?<![@-\xff])[@-~]*+[\x80-\xff][@-\xff]*", _first_foreign_part(data)))
-    as_utf_8 = telling.decode(errors="replace")
+        return "utf-8", None
+    words = re.findall(rb"(?<![@-\xff])[@-~]*+[\x80-\xff][@-\xff]*", _first_foreign_part(data))
+    as_utf_8 = b" ".join(words).decode(errors="replace")
     if len(re.findall("[\x80-\ufffc]", as_utf_8)) >= 2 * as_utf_8.count("\ufffd"):
-        return "utf-8"  # Cut short within a letter, or with a few bytes from elsewhere.
-    pages = [page for page in (*_WORDS, *_OTHER_PAGES) if _decodes(telling, page)]
-    words = [word.strip().casefold() for word in expected if not word.isascii()]
-    pages.sort(key=lambda page: _plausibility(telling.decode(page), page, words), reverse=True)
-    return next(page for page in pages if _decodes(data, page))
+        return "utf-8", None  # Cut short within a letter, or with a few bytes from elsewhere.
+    found = readings(words, expected)
+    best = next(reading for reading in found if _decodes(data, reading.page))
+    others = rivals(best, found)[:3]
+    if best.page == WESTERN and not others:
+        return WESTERN, None
+    telling = max(range(len(best.words)), key=lambda at: sum(one.words[at] != best.words[at] for one in others))
+    shown = ", ".join(f"{quoted(one.words[telling])} in {one.page}" for one in (best, *others))
+    fix = advice("encoding", best.page)
+    return best.page, f"is not UTF-8, and was read as {best.page}: a word is {shown}; to be sure, {fix}"
 
 
 def _first_foreign_part(data: bytes) -> bytes:
     first = re.search(rb"[\x80-\xff]", data)
     start = max(0, (first.start() if first else 0) - 100)
     return data[start : max(data.find(b"\n", start + _SAMPLE, start + 2 * _SAMPLE), 0) or start + 2 * _SAMPLE]
-
-
-def _plausibility(text: str, page: str, expected: Sequence[str]) -> tuple[int, float]:
-    """How many expected words the text holds, then the share of its words that belong to one language."""
-    found = sum(word in text.casefold() for phrase in expected for word in phrase.split())
-    if page not in _WORDS:
-        return found, -1
-    # Signs such as € and – stand alone or at the edge of a word, and say nothing of the language.
-    parts = re.split(r"[\s|_\[\]^`{}~@\\]", text)
-    words = [word for part in parts if not (word := part.strip("€£¥°§©®±×·«»¿¡–—…‘’“”„•")).isascii()]
-    words = [re.sub("[’–—]", "", word) for word in words[:500]]
-    # A change to upper case within a word, or a run of accents, is the mark of another script misread.
-    sound = [word for word in words if not re.search("[a-zß-ÿа-я][À-ÞА-Я]|[À-ž]{4}", word)]
-    matches = (sum(bool(re.fullmatch(letters, word, re.IGNORECASE)) for word in sound) for letters in _WORDS[page])
-    return found, (max(matches) / len(words) if words else 1) + (0.2 if page == WESTERN else 0)
 
 
 def _unicode_form(data: bytes) -> str | None:

@@ -8,6 +8,7 @@ import numpy as np
 from qspec.model.batch import Ints, Mask
 from qspec.tables.cells import Column
 from qspec.tables.errors import MOST_CELLS, MOST_COLUMNS, MOST_ROWS, check_limit
+from qspec.tables.sheet_layout import SheetLayout
 
 # Rows and the line that each starts on. Small blocks stay in the processor's cache.
 Block = tuple[list[list[str]], Sequence[int]]
@@ -24,6 +25,7 @@ class Grid:
     overflowing: list[int]  # Rows with something written past the header's last column.
     separator: str | None = None
     shown: list[Column] | None = None  # A workbook shows its cells with less detail than it holds.
+    layout: SheetLayout = field(default_factory=SheetLayout)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # Readings that are not in doubt, but are worth a word in a report.
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from qspec.tables.errors import TableError, advice, quoted
 
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
+TEXT, WORKBOOK, PARQUET = "a text file", "a workbook", "a Parquet file"
+_POINTLESS = {TEXT: ("sheet",), WORKBOOK: ("separator", "encoding"), PARQUET: ("sheet", "separator", "encoding")}
 _MARKS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|", "space": " ", "point": ".", "dot": "."}
 
 
@@ -20,12 +22,13 @@ class TableOptions:
     has_header: bool = True  # Without one, the columns are `column 1`, `column 2` and so on.
     every_row: bool = False  # For qspec's own results, in which no row is a total to be skipped.
 
-    def checked(self, name: str, is_workbook: bool) -> "TableOptions":
+    def checked(self, name: str, kind: str) -> "TableOptions":
         """These options with marks such as `tab` spelled as characters, if they all make sense for the file."""
-        for option in ("separator", "encoding") if is_workbook else ("sheet",):
+        for option in _POINTLESS[kind]:
             if getattr(self, option) is not None:
-                kind = "an xlsx workbook" if is_workbook else "a text file"
                 raise TableError(f"{name}: `{option}` means nothing for {kind}; remove it")
+        if kind == PARQUET and not self.has_header:
+            raise TableError(f"{name}: {kind} always names its columns; remove --no-header")
         separator, decimal = (mark and _MARKS.get(mark.lower(), mark) for mark in (self.separator, self.decimal))
         if separator is not None and (len(separator) != 1 or separator.isalnum() or separator in '"\r\n\0'):
             raise TableError(f"{name}: {quoted(separator)} can't separate cells; {advice('separator', ';', 'tab')}")

@@ -13,7 +13,7 @@ from qspec.spec.quantities import LARGEST, SECONDS, SMALLEST, Quantity, Quantity
 from qspec.tables.cells import Cells, Column
 from qspec.tables.decimals import Decimal
 from qspec.tables.errors import TableError, advice, quoted
-from qspec.tables.workbook import HOURS_AND_MINUTES
+from qspec.tables.sheet_cells import HOURS_AND_MINUTES
 
 # Shapes that are read a whole array at a time: a number with any unit after it, one in thousands, and a clock.
 _SCALED = re.compile(r"(\s*[+-]?(?:0{1,30}(?:[.,]0{0,30})?|[.,]0{1,30})(?:[eE][+-]?0{1,2})?)\s*(%|/?[^\W\d_]*)\s*")

@@ -1,42 +1,54 @@
 """From a path to a table: what kind of file it is, and whether it may be read at all."""
 
+import gzip
+import io
 import stat
 import sys
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
-from qspec.tables.decoding import WESTERN, decode_as, detect_encoding
+from qspec.tables.decoding import decode_as, detect_encoding
 from qspec.tables.delimited import read_delimited
-from qspec.tables.errors import MOST_BYTES, TableError, advice, check_limit
+from qspec.tables.errors import MOST_BYTES, TableError, check_limit
 from qspec.tables.grid import Grid
-from qspec.tables.options import TableOptions
+from qspec.tables.options import PARQUET, TEXT, WORKBOOK, TableOptions
+from qspec.tables.parquet import read_parquet
 from qspec.tables.table import Table
 from qspec.tables.workbook import read_workbook
 
 STANDARD_INPUT = Path("-")
-_ZIP = b"PK\x03\x04"
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password; save it as xlsx or CSV, without a password",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
-    b"PAR1\x15": "a Parquet file; save it as CSV",
-    b"%PDF-": "a PDF file; save the table as CSV or xlsx",
-}
+_ZIP, _GZIP, _PARQUET, _OLD_OFFICE = b"PK\x03\x04", b"\x1f\x8b", b"PAR1\x15", b"\xd0\xcf\x11\xe0"
 
 
 def read_table(path: Path, options: TableOptions, wanted: Sequence[str]) -> Table:
-    """Reads a CSV, TSV or xlsx file that has the `wanted` columns. Its contents tell which, not its name."""
+    """Reads a text file, a workbook or a Parquet file with the `wanted` columns. Its contents tell which it is."""
     name = "standard input" if path == STANDARD_INPUT else path.name or str(path)
     data = _read_standard_input(name) if path == STANDARD_INPUT else _read_bytes(path)
     wanted = [*wanted, *(column for column, _ in options.where)]
-    for signature, kind in _OTHER_FORMATS.items():
-        if data.startswith(signature):
-            raise TableError(f"{name}: this is {kind}")
-    options = options.checked(name, is_workbook=data.startswith(_ZIP))
-    if data.startswith(_ZIP):
-        grid = read_workbook(name, data, options.sheet, wanted, options.has_header)
+    if data.startswith(_GZIP):
+        data = _unpacked(name, data)
+    if data.startswith(b"%PDF-"):
+        raise TableError(f"{name}: this is a PDF file; save the table as CSV or xlsx")
+    if data.startswith(_PARQUET):
+        options, grid = options.checked(name, PARQUET), read_parquet(name, data)
+    elif data.startswith((_ZIP, _OLD_OFFICE)):
+        options = options.checked(name, WORKBOOK)
+        grid = read_workbook(name, data, options, wanted)
     else:
+        options = options.checked(name, TEXT)
         grid = _read_text(name, data, options, wanted)
     return Table(name, grid, options, wanted)
+
+
+def _unpacked(name: str, data: bytes) -> bytes:
+    try:
+        with gzip.open(io.BytesIO(data)) as file:
+            data = file.read(MOST_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise TableError(f"{name}: this gzip file is damaged or cut short; compress it again") from None
+    check_limit(name, len(data), MOST_BYTES, "bytes once unpacked")
+    return data
 
 
 def _read_standard_input(name: str) -> bytes:
@@ -67,16 +79,14 @@ def _read_bytes(path: Path) -> bytes:
 
 
 def _read_text(name: str, data: bytes, options: TableOptions, wanted: Sequence[str]) -> Grid:
-    encoding = options.encoding or detect_encoding(data, wanted)
+    encoding, doubt = (options.encoding, None) if options.encoding else detect_encoding(data, wanted)
     try:
         data = decode_as(data, encoding, is_stated=bool(options.encoding)).encode(errors="replace")
     except TableError as error:
         raise TableError(f"{name}: {error}") from None
     grid = read_delimited(name, data, options.separator, wanted, options.has_header)
-    if not (options.encoding or encoding == WESTERN or encoding.startswith("utf")):
-        grid.warnings.append(
-            f"{name} is not UTF-8 and was read as {encoding}; to be sure, {advice('encoding', encoding)}"
-        )
+    if doubt:
+        grid.warnings.append(f"{name} {doubt}")
     if (stray := data.find("\ufffd".encode())) >= 0:
         line = data.count(b"\n", 0, stray) + 1
         grid.warnings.append(f"{name}:{line}: a byte is not {encoding} text, and was read as \ufffd")

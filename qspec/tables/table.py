@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -16,10 +16,15 @@ from qspec.tables.headers import match_header, name_columns
 from qspec.tables.options import TableOptions
 from qspec.tables.quantities import numbers_in, read_quantities, unit_scale, with_seconds
 from qspec.tables.selection import absent_values, matching_rows, without_header_lines
+from qspec.tables.sheet_layout import UNCALCULATED
 from qspec.tables.totals import Totals
+
+if TYPE_CHECKING:
+    from qspec.tables.row_times import RowTimes
 
 _BARE_NUMBER = re.compile(rb"\0[ '+]*+[0.,]*+[1-9][0-9.,' \xc2\xa0]*+(?:[eE][+-]?[0-9]+|[kKMG])? *\0")
 _PREFIX = re.compile(rb"[0-9] ?[kKMG](?:[a-zA-Z]{0,3}/| |\0)")
+_CALCULATE = "open the workbook in Excel or LibreOffice, recalculate it and save it"
 _CONVERT = "convert the numbers and rename the column"
 
 Read = TypeVar("Read", bound=Cells)
@@ -49,6 +54,7 @@ class Table:
             self._skip_totals(wanted)
         grid = self._grid
         self.lines = grid.lines
+        self._warn_of_layout(wanted)
         self._misaligned = _misaligned(grid) if options.has_header else _longer_than_most(grid)
 
     def __len__(self) -> int:
@@ -86,6 +92,14 @@ class Table:
 
         dates = None if date_column is None else self._column(date_column)
         return self._read(name, lambda: read_timestamps(self._column(name), dates, unit, self._grid, self._options))
+
+    def row_times(self, used: Sequence[str]) -> "RowTimes | None":
+        """The times that the rows plainly have, in a column that isn't `used` for something else."""
+        from qspec.tables.row_times import find_row_times
+
+        skip = {self.header(name) for name in (*used, *(column for column, _ in self._options.where))}
+        columns = {header: self._grid.columns[position] for header, position in self._positions.items()}
+        return find_row_times(columns, self._grid, self._options, skip)
 
     def _in_unit(self, name: str, column: Column, dimension: Dimension, unit: str | None, decimal: Decimal) -> Cells:
         named = self.unit(name, dimension)
@@ -132,10 +146,33 @@ class Table:
             ),
             (totals.doubtful, "this may be a row of totals, but was read like any other{}; if it is one, delete it"),
         ):
-            if rows.any():
-                place, others = at_lines(self.name, grid.lines[rows].tolist())
-                self.warnings.append(f"{place}: {text.format(others)}")
+            self._warn_at(grid.lines[rows].tolist(), text)
         self._grid = grid.only(~totals.skipped)
+
+    def _warn_of_layout(self, wanted: Sequence[str]) -> None:
+        layout = self._grid.layout
+        self._warn_at(layout.hidden, "this row is hidden, but was read like any other{}; delete it, or use `where`")
+        for name in wanted:
+            lines = self.lines[self._uncalculated(name)].tolist()
+            self._warn_at(
+                lines, f"the formula under {_literal(self.header(name))} was never calculated{{}}; {_CALCULATE}"
+            )
+            lines = layout.unsure_zeros.get(self._positions[self.header(name)], [])
+            cause = f"the formula under {_literal(self.header(name))} was read as 0, but may never have been calculated"
+            self._warn_at(lines, f"{cause}{{}}; {_CALCULATE}")
+        if any(first > self._grid.header_line for first, _, _ in layout.merged):
+            self.notes.append(f"{self.name}: a merged cell's value was read in each of its rows")
+
+    def _warn_at(self, lines: Sequence[int], text: str) -> None:
+        """One warning for those of the lines that are rows of the table. `text` has {} for the later lines."""
+        if len(lines) and (kept := np.intersect1d(lines, self._grid.lines).tolist()):
+            place, others = at_lines(self.name, kept)
+            self.warnings.append(f"{place}: {text.format(others)}")
+
+    def _uncalculated(self, name: str) -> list[int]:
+        if not self._grid.layout.uncalculated:
+            return []
+        return [row for row, cell in enumerate(self._column(name).cells()) if cell == UNCALCULATED]
 
     def _keep_matching(self, name: str, values: Sequence[str]) -> None:
         column = (self._grid.shown or self._grid.columns)[self._positions[self.header(name)]]
@@ -154,9 +191,14 @@ class Table:
         except TableError as error:
             cause, *row = error.args
             raise TableError(f"{self.where(row[0], name) if row else place}: {cause}") from None
+        cells.refuse(dict.fromkeys(self._uncalculated(name), f"the formula was never calculated; {_CALCULATE}"))
         cells.refuse(self._misaligned)
         self.warnings += [text for warning in cells.warnings if (text := f"{place}: {warning}") not in self.warnings]
         return cells
+
+
+def _literal(header: str) -> str:
+    return quoted(header).replace("{", "{{").replace("}", "}}")
 
 
 def _longer_than_most(grid: Grid) -> dict[int, str]:

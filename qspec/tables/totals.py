@@ -12,35 +12,11 @@ import numpy as np
 
 from qspec.model.batch import Floats, Ints, Mask
 from qspec.tables.cells import Column
+from qspec.tables.total_labels import total_labels
 
-_TOTAL = (
-    "(?:grand |sub[- ]?|sous[- ])?tota(?:l[est]?|les|al|ux|is)(?: g[eé]n[eé]ral| geral)?|(?:zwischen|gesamt)?summe"
-    "|(?:gesamt|teil)ergebnis|(?:ins)?gesamt|eindtotaal|sum|summa|suma|razem|celkem|összesen|(?:genel )?toplam|i alt"
-    "|yhteensä|итого|всего|合計|小計|総計|合计|小计|总计|합계|소계"
-)
-_EVERYTHING = r"all(?: \w+)?|overall|summary|aggregated?|combined"
-_STATISTIC = "average|avg|mean|median|max|maximum|min|minimum|mittelwert|moyenne"
-_STEMS = (
-    "tota",
-    "sum",
-    "gesamt",
-    "ergebnis",
-    "razem",
-    "celkem",
-    "sszesen",
-    "toplam",
-    "i alt",
-    "yhteens",
-    "того",
-    "ТОГО",
-)
-_STEMS += ("сего", "СЕГО", "計", "计", "계")
-_HAS_OTHER_LABEL = re.compile(rf"\0[ *(]*+(?=[acdmosw])(?:{_EVERYTHING}|(?:\w+ )?(?:{_STATISTIC}))[ *)]*+\0".encode())
-_PLAIN = re.compile(rf"\W*(?:{_TOTAL})\W*", re.IGNORECASE)
-_PHRASE = re.compile(rf"(?<!\w)(?:{_TOTAL})(?!\w)|^\W*(?:{_EVERYTHING})\W*$", re.IGNORECASE)
-_OTHER = re.compile(rf"\W*(?:{_STATISTIC}|(?:daily|weekly|weighted|overall) average)\W*", re.IGNORECASE)
 _WHEN = re.compile(r"[0-9]:[0-9]{2}|[0-9][-/.][0-9]{1,2}[-/.][0-9]|[0-9]{2}[- ][A-Za-z]{3}[- ][0-9]{2}")
 _CLOCK = re.compile("[0-9]:[0-9]{2}")
+_SLOT = re.compile(r" *[012]?[0-9]:[0-5][05](?::00| \(h:mm\))? *")
 _SAMPLE = 200
 _ROUNDING = 0.002  # The share by which a total may differ from the sum of its rounded parts.
 _SURE_RUN = 6  # With nothing else to mark it, a row is the sum of fewer rows than this too often by chance.
@@ -55,8 +31,11 @@ class Totals:
     def __init__(
         self, columns: Sequence[Column], wanted: Sequence[int], size: int, numbers: Callable[[Column], Floats | None]
     ) -> None:
-        self._columns, self._wanted, self._size, self._read = columns, wanted, size, numbers
+        self._columns, self._size, self._read = columns, size, numbers
         self._samples = [[cell for cell in column.first(_SAMPLE) if cell.strip()] for column in columns]
+        self._measures = [
+            position for position in wanted if not self._is_words(position) and not self._is_slots(position)
+        ]
         self._numbers: dict[int, Floats | None] = {}
         self.skipped: Mask = np.zeros(size, bool)
         self.doubtful: Mask = np.zeros(size, bool)
@@ -64,40 +43,26 @@ class Totals:
             self._find()
 
     def _find(self) -> None:
-        labelled = [found for position in range(len(self._columns)) if (found := self._labels(position))]
-        unlabelled = self._unlabelled()
-        self._suspects = np.logical_or.reduce([unlabelled, *(mask for _, *masks in labelled for mask in masks)])
-        if self._suspects.all():
-            return
-        for found in labelled:
-            self._judge_labels(*found)
-        if unlabelled.any():
-            unlabelled &= ~self.skipped
-            self.skipped |= self._adding_up(unlabelled, self._wanted)
-            self.doubtful |= unlabelled & self._at_ends & self._largest(self._wanted)
+        labelled = [(at, *found) for at, column in enumerate(self._columns) if (found := total_labels(column))]
+        nothing = np.zeros(self._size, bool)
+        timeless = nothing if self._clock is None else self._columns[self._clock].lacks_digits()
+        # A blank may mark a total, or only continue the name above it, so each column's blanks are tried by themselves.
+        for blanks in (*self._blanks(), nothing):
+            unlabelled = timeless | blanks
+            self._suspects = _any([unlabelled, *(mask for _, *masks in labelled for mask in masks)])
+            if self._suspects.all():
+                continue
+            for found in labelled:
+                self._judge_labels(*found)
+            if (unlabelled := unlabelled & ~self.skipped).any():
+                self.skipped |= self._adding_up(unlabelled, self._measures)
+                self.doubtful |= unlabelled & self._at_ends & self._largest(self._measures)
         if not self.skipped.any():
             self._judge_ends()
         self.doubtful &= ~self.skipped
 
-    def _labels(self, position: int) -> tuple[int, Mask, Mask, Mask] | None:
-        """The rows that say just `Total`, those with it among other words, and those that name a statistic."""
-        column = self._columns[position]
-        letters = b"\0" + column.data.translate(None, b"0123456789:-/.,").lower()
-        if not letters.strip(b"\0 tz+e"):
-            return None
-        if not (any(stem.encode() in letters for stem in _STEMS) or _HAS_OTHER_LABEL.search(letters)):
-            return None
-        cells, codes = column.distinct()
-        plain, phrase, other = (
-            np.array([len(cell) < 80 and bool(matches(cell)) for cell in cells])[codes]
-            for matches in (_PLAIN.fullmatch, _PHRASE.search, _OTHER.fullmatch)
-        )
-        # What most rows have is a value, such as a queue named `All`.
-        plain, phrase, other = (mask & (mask.mean() <= 2 / 3) for mask in (plain, phrase & ~plain, other))
-        return (position, plain, phrase, other) if (plain | phrase | other).any() else None
-
     def _judge_labels(self, position: int, plain: Mask, phrase: Mask, other: Mask) -> None:
-        if self._mostly(position, _WHEN) and (position not in self._wanted or position == self._clock):
+        if self._mostly(position, _WHEN) and position not in self._measures:
             self.skipped |= plain | phrase | other
             return
         everywhere = [other for other in range(len(self._columns)) if other != position]
@@ -111,7 +76,7 @@ class Totals:
             self.skipped |= plain & (self._lacking | (self._at_ends & stands_out))
             self.doubtful |= plain
         if self._clock is None and (phrase & self._at_ends).any():
-            self.doubtful |= phrase & self._at_ends & self._largest(self._wanted) & (phrase.sum() == 1)
+            self.doubtful |= phrase & self._at_ends & self._largest(self._measures) & (phrase.sum() == 1)
         if (self.skipped & self._at_ends).any():  # The average or the maximum that stands beside a total.
             self.skipped |= other & self._at_ends & (self._size - self._suspects.sum() > 1)
         elif other[-1] and other.sum() == 1 and self._size > 3:
@@ -121,7 +86,7 @@ class Totals:
         """Looks for a first or last row that is the sum of all the others, and has nothing else to show for it."""
         if self._clock is not None or self._size < 4:
             return
-        for position in self._wanted:
+        for position in self._measures:
             column = self._columns[position]
             last = column.data[column.data.rfind(b"\0", 0, -1) + 1 :].decode()[:-1]
             sample = self._read(Column.of([*column.first(min(_SAMPLE, self._size - 1)), last]))
@@ -134,21 +99,21 @@ class Totals:
                     is_sure = np.count_nonzero(parts) >= _SURE_RUN and values[row] > 2.01 * parts.max()
                     (self.skipped if is_sure else self.doubtful)[row] = True
 
-    def _unlabelled(self) -> Mask:
-        """The rows that lack the time, or else the name, that tells the other rows apart."""
-        lacking = np.zeros(self._size, bool)
+    def _blanks(self) -> Iterator[Mask]:
+        """For each column that tells the rows apart, those few that have nothing in it."""
         if self._clock is not None:
-            lacking, times = self._columns[self._clock].lacks_digits(), self._samples[self._clock]
-            if len(set(times)) > 0.6 * len(times):  # Where times repeat, each may have a subtotal of its queues.
-                return lacking
+            times = self._samples[self._clock]
+            # Only where slots repeat can each have a subtotal of its queues.
+            if len(set(times)) > 0.6 * len(times) or not any(re.search(":[0-5][05]", time) for time in times[:1]):
+                return
         filled = [position for position, sample in enumerate(self._samples) if sample]
         for position in filled:
             is_when = self._mostly(position, _WHEN)
-            if position not in self._wanted and (position == filled[0] or is_when or self._is_words(position)):
+            if position not in self._measures and (position == filled[0] or is_when or self._is_words(position)):
                 column = self._columns[position]
                 rows = column.lacks_digits() if is_when else column.is_blank()
-                lacking |= rows & (rows.mean() <= 0.4)
-        return lacking
+                if 0 < rows.mean() <= 0.4:
+                    yield rows
 
     def _adding_up(self, rows: Mask, positions: Sequence[int]) -> Mask:
         """Those of the rows that are sums of the ordinary rows above or below them, provided that most of them are."""
@@ -161,18 +126,20 @@ class Totals:
                 indices = suspects if step == 1 else self._size - 1 - suspects[::-1]
                 sums, copies = np.zeros((2, self._size), bool)
                 sums[::step][indices], copies[::step][indices] = _sums_above(values[::step], parts[::step], indices)
-                if (sums & rows).sum() * 2 > (rows & ~copies).sum():
-                    return np.asarray(rows & (sums | copies))
+                found = rows & (sums | copies)
+                # Small numbers add up by chance here and there, but true subtotals cover nearly every row.
+                if (sums & rows).sum() * 2 > (rows & ~copies).sum() and values[found].sum() >= 0.75 * parts.sum():
+                    return np.asarray(found)
         return np.zeros(self._size, bool)
 
     def _largest(self, positions: Sequence[int]) -> Mask:
         larger = [values > values[~self._suspects].max() for values in self._each_numbers(positions)]
-        return np.logical_or.reduce([np.zeros(self._size, bool), *larger])
+        return _any([np.zeros(self._size, bool), *larger])
 
     def _near_mean(self) -> Mask:
         ordinary = ~self._suspects
-        near = [np.isclose(values, values[ordinary].mean(), 0.02, 0) for values in self._each_numbers(self._wanted)]
-        return np.logical_or.reduce([np.zeros(self._size, bool), *near])
+        near = [np.isclose(values, values[ordinary].mean(), 0.02, 0) for values in self._each_numbers(self._measures)]
+        return _any([np.zeros(self._size, bool), *near])
 
     def _each_numbers(self, positions: Sequence[int]) -> Iterator[Floats]:
         for position in positions:
@@ -187,29 +154,31 @@ class Totals:
 
     @cached_property
     def _clock(self) -> int | None:
-        """The column with each row's time of day. A wanted one may hold durations, unless it is first or has dates."""
+        """The column with each row's time of day. After the numbers, a short clock is a talk time or the like."""
         for position, sample in enumerate(self._samples):
-            is_moment = position not in self._wanted or position == 0 or any(len(cell) > 13 for cell in sample)
-            if is_moment and self._mostly(position, _CLOCK) and self._is_key(position):
-                return position
+            if position not in self._measures and self._mostly(position, _CLOCK):
+                is_leading = position < min(self._measures, default=position + 1)
+                if is_leading or len(sample[0]) > 13 or self._is_slots(position):
+                    return position
         return None
 
-    def _is_key(self, position: int) -> bool:
-        """Whether it can tell rows apart. After the numbers, a short clock is a talk time or the like."""
-        sample = self._samples[position]
-        return position <= min(self._wanted, default=position) or sample == sorted(sample) or len(sample[0]) > 13
+    def _is_slots(self, position: int) -> bool:
+        """Whether it holds times of day rather than durations: they come first, rise, or fall on round minutes."""
+        times = [cell for cell in self._samples[position] if _CLOCK.search(cell)]
+        rises = len(times) > 4 and times == sorted(times) and times[0] != times[-1]
+        return bool(times) and (position == 0 or rises or all(map(_SLOT.fullmatch, times)))
 
-    @cached_property
+    @property
     def _at_ends(self) -> Mask:
         """The suspect rows before the first ordinary row, and after the last."""
         above, below = np.logical_and.accumulate(self._suspects), np.logical_and.accumulate(self._suspects[::-1])
         return np.asarray(above | below[::-1])
 
-    @cached_property
+    @property
     def _lacking(self) -> Mask:
         """The rows with a blank where every ordinary row has something."""
         blanks = [column.is_blank() for column in self._columns]
-        return np.logical_or.reduce([blank & ~blank[~self._suspects].any() for blank in blanks])
+        return _any([blank & ~blank[~self._suspects].any() for blank in blanks])
 
     def _mostly(self, position: int, pattern: re.Pattern[str]) -> bool:
         sample = self._samples[position]
@@ -222,6 +191,10 @@ class Totals:
     def _is_first_of_numbers(self, position: int) -> bool:
         """Whether it is the first column, and holds hours, ids or the like."""
         return not any(self._samples[:position]) and not self._is_words(position)
+
+
+def _any(masks: list[Mask]) -> Mask:
+    return np.asarray(np.logical_or.reduce(masks))
 
 
 def _sums_above(values: Floats, parts: Floats, rows: Ints) -> tuple[Mask, Mask]:

@@ -12,6 +12,8 @@ from qspec.tables import TableError, TableOptions, decode, errors, read_table
 
 CLEAN = "Slot,Calls,AHT\nmatinée,12,185\nsoir,40,200\n"
 WANTED = ["Calls", "AHT"]
+WESTERN_WORDS = """Zürich Genève Besançon Château Liège Août Noël Málaga Coruña García País São Conceição Città
+Priorità Forlì Søren Århus Malmö Næstved Straße 5€ £5 µs 20°C m² nº “x” Mañana Lunedì Miércoles Sábado Terça Côte"""
 
 
 def contents(table):
@@ -34,6 +36,7 @@ def contents(table):
         CLEAN.replace("12", '"12"').replace("40", ' "40" '),
         CLEAN.rstrip("\n"),
         CLEAN + "\x1a",
+        gzip.compress(CLEAN.encode(), mtime=0),
         f"```csv\n{CLEAN}```\n",
         "".join(f",{line}\n" for line in CLEAN.splitlines()),
     ],
@@ -60,6 +63,41 @@ def test_every_way_of_saving_gives_the_same_cells(read, content):
 )
 def test_code_pages_are_told_apart_by_their_words(encoding, text):
     assert decode(text.encode(encoding)) == text
+
+
+@pytest.mark.parametrize(
+    ("encoding", "word"),
+    [
+        (encoding, word)
+        for encoding, words in {
+            "cp1250": "Gdańsk Łódź Wrocław Poznań Białystok Częstochowa Plzeň Přerov Děčín Győr Timişoara",
+            "cp1254": "İzmir Muğla Eskişehir Diyarbakır Kadıköy Şişli",
+            "cp1257": "Rīga Klaipėda Šiauliai Liepāja Panevėžys Cēsis",
+            "cp1251": "Москва Київ",
+            "cp1253": "Αθήνα",
+            "cp949": "서울",
+        }.items()
+        for word in words.split()
+    ],
+)
+def test_one_word_is_enough_and_the_warning_shows_its_readings(read, encoding, word):
+    table = read(f"Site,Calls\n{word},12\n".encode(encoding), ["Calls"])
+    assert table.text("Site") == [word]
+    assert f"'{word}' in {encoding}" in table.warnings[0]
+    assert "in cp1252" in table.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "word",
+    WESTERN_WORDS.split(),
+)
+def test_western_words_draw_no_warning(read, word):
+    table = read(f"Site,Calls\n{word},12\n".encode("cp1252"), ["Calls"])
+    assert (table.text("Site"), table.warnings) == ([word], [])
+
+
+def test_bytes_that_fit_two_pages_draw_a_warning(read):
+    assert "'Fenêtre' in cp1252, 'Fenętre' in cp1250" in read("Site\nFenêtre\n".encode("cp1252")).warnings[0]
 
 
 def test_a_guessed_code_page_is_reported_and_can_be_stated(read):
@@ -124,8 +162,8 @@ def test_a_missing_column_lists_the_headers_under_the_title(read):
         (b"", {}, "empty"),
         (b"\n,,\n", {}, "empty"),
         (bytes(range(256)) * 4, {}, "binary"),
-        (b"\xd0\xcf\x11\xe0 old", {}, r"\.xls"),
-        (gzip.compress(b"a,b", mtime=0), {}, "gzip"),
+        (b"\xd0\xcf\x11\xe0 old", {}, "damaged"),
+        (gzip.compress(b"a,b", mtime=0)[:-4], {}, "gzip"),
         (b"PK\x03\x04 cut short", {}, "damaged"),
         (CLEAN.encode("cp1252"), {"encoding": "utf-8"}, "line 2 is not utf-8"),
         (CLEAN, {"encoding": "rot13"}, "not an encoding"),

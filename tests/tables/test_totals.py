@@ -28,6 +28,7 @@ WITH_TOTALS = [
     "Ward,Calls|a,6|b,9|c,4|*Total for May,19",
     "Ward,Calls|a,6|b,9|c,4|*Total,25",
     "Ward,Calls|a,6|b,9|c,4|*,19",
+    "Site,Ward,Calls|N,a,6|,b,9|*N,,15|S,c,4|,d,8|*S,,12",
     "Ward,Calls|a,6|b,9|c,4|*Total,19|*Average,6.3",
     "Ward,Calls|Total hip,6|b,9|c,4|d,5|*Total,24",
     "Agent,Talks,Calls|ann,6,200|bob,9,230|*TOTAL,15,218",
@@ -75,6 +76,13 @@ def test_a_row_that_may_be_a_total_is_kept_with_a_warning(read, text):
     table = read(parts(text)[0], ["Calls"])
     assert len(table) == text.count("|")
     assert "may be a row of totals" in table.warnings[0]
+
+
+def test_columns_of_times_and_queues_that_the_spec_names_still_tell_rows_apart(read):
+    wanted = ["Calls", "Queue", "Slot"]
+    rows = "Queue,Slot,Calls|a,08:00,10|a,08:30,20|a,09:00,30|"
+    assert not read(parts(rows + "a,09:30,60")[0], wanted).warnings
+    assert len(read(parts(rows + "a,,60")[0], wanted)) == 3
 
 
 def test_where_can_ask_for_the_totals(read):
