@@ -44,7 +44,7 @@ class Totals:
 
     def _find(self) -> None:
         labelled = [(at, *found) for at, column in enumerate(self._columns) if (found := total_labels(column))]
-        nothing = np.zeros(self._size, bool)
+        nothing, large = np.zeros((2, self._size), bool)
         timeless = nothing if self._clock is None else self._columns[self._clock].lacks_digits()
         # A blank may mark a total, or only continue the name above it, so each column's blanks are tried by themselves.
         for blanks in (*self._blanks(), nothing):
@@ -56,8 +56,9 @@ class Totals:
                 self._judge_labels(*found)
             if (unlabelled := unlabelled & ~self.skipped).any():
                 self.skipped |= self._adding_up(unlabelled, self._measures)
-                self.doubtful |= unlabelled & self._at_ends & self._largest(self._measures)
+                large |= unlabelled & self._at_ends & self._largest(self._measures)
         if not self.skipped.any():
+            self.doubtful |= large
             self._judge_ends()
         self.doubtful &= ~self.skipped
 
@@ -120,8 +121,8 @@ class Totals:
         suspects = np.flatnonzero(self._suspects)
         for values in self._each_numbers(positions) if rows.any() else ():
             parts = np.where(self._suspects, 0, values)
-            if np.count_nonzero(parts) > rows.sum() and np.isclose(values[rows].sum(), parts.sum(), _ROUNDING, 0):
-                return rows  # One total for each slot or day, wherever they stand.
+            if self._are_sums_by_key(rows, values, parts):
+                return rows
             for step in (1, -1):
                 indices = suspects if step == 1 else self._size - 1 - suspects[::-1]
                 sums, copies = np.zeros((2, self._size), bool)
@@ -131,6 +132,13 @@ class Totals:
                 if (sums & rows).sum() * 2 > (rows & ~copies).sum() and values[found].sum() >= 0.75 * parts.sum():
                     return np.asarray(found)
         return np.zeros(self._size, bool)
+
+    def _are_sums_by_key(self, rows: Mask, values: Floats, parts: Floats) -> bool:
+        """Whether each is the total of the rows with its slot or its day, wherever they stand."""
+        if np.count_nonzero(parts) <= rows.sum() or not np.isclose(values[rows].sum(), parts.sum(), _ROUNDING, 0):
+            return False
+        keys = (column.distinct()[1] for at, column in enumerate(self._columns) if at not in self._measures)
+        return any(np.allclose(np.bincount(key, parts)[key[rows]], values[rows], _ROUNDING, 0) for key in keys)
 
     def _largest(self, positions: Sequence[int]) -> Mask:
         larger = [values > values[~self._suspects].max() for values in self._each_numbers(positions)]
