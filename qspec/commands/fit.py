@@ -57,6 +57,8 @@ def fit(output: Path | None, where: tuple[str, ...], no_header: bool, **given: A
         spec = fit_log(request, destination.save_table)
     tell_warnings(raised, strict=False)
     destination.save_spec(spec.text)
+    for line in spec.summary if destination.written else ():
+        click.echo(line, err=True)
     for warning in spec.warnings:
         click.echo(f"warning: {warning}", err=True)
     for path in destination.written:

@@ -2,12 +2,14 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from qspec.fitting import patience
+from qspec.fitting.bursts.detection import has_bursts, joined_times
 from qspec.fitting.classes import class_lines, split_into_classes
 from qspec.fitting.distribution_text import as_yaml, in_words, letter
 from qspec.fitting.families import Choice, Fit, choose
@@ -16,13 +18,17 @@ from qspec.fitting.observations import Observations, observe
 from qspec.fitting.request import Request, seconds_in
 from qspec.fitting.sample import Sample
 from qspec.fitting.servers import Servers, choose_servers
-from qspec.fitting.traffic import traffic_warnings, within_intervals
+from qspec.fitting.traffic import Traffic, examine_traffic, within_intervals
 from qspec.fitting.waits import compare_waits, mean_wait, share_leaving
 from qspec.fitting.wording import comment, counted, duration, number, printable, rate, time_unit
 from qspec.model.batch import Mask
 from qspec.model.distributions import exponential
 from qspec.tables.errors import quoted
 
+if TYPE_CHECKING:
+    from qspec.fitting.bursts.regimes import FittedRegimes
+
+_FEWEST_SWITCHES = 20
 _ROWS_EXPLAINED, _ROWS_LISTED = 5, 30
 _RATES_TRIED = 200
 
@@ -32,6 +38,7 @@ class FittedSpec:
     source: str
     warnings: list[str]
     body: list[str] = field(default_factory=list)
+    summary: list[str] = field(default_factory=list)  # What is worth showing even if the spec goes to a file.
 
     @property
     def text(self) -> str:
@@ -156,16 +163,48 @@ def _servers_lines(servers: Servers) -> list[str]:
     return ["", *comment(servers.reason), *value]
 
 
+def _regimes(spec: FittedSpec, found: _Findings, traffic: Traffic, load: float) -> "FittedRegimes | None":
+    """The regimes of a log that needs them. Their warnings go into the spec."""
+    arrivals, service = found.log.arrivals, found.service.distribution
+    times = joined_times(arrivals)
+    if traffic.unsuited or not has_bursts(times, service.mean, bool(traffic.cycle), arrivals.opens.sum() > 1):
+        return None
+    if found.classes:
+        spec.warnings.append(
+            "Arrivals are bursty, but each class is modelled as steady, which understates the waits. Without --class, "
+            "the spec gets `regimes` for the bursts."
+        )
+        return None
+    from qspec.fitting.bursts.regimes import fit_regimes  # It loads Numba.
+
+    if regimes := fit_regimes(found.log, times, service, load):
+        # A rate that changes only a few times may be a trend, which regimes would take for chance.
+        drift = traffic.drift if regimes.switches < _FEWEST_SWITCHES else None
+        spec.warnings += [*regimes.warnings, *filter(None, (traffic.cycle, drift))]
+    return regimes
+
+
 def _add_steady_state(spec: FittedSpec, found: _Findings) -> None:
     log, interarrivals = found.log, found.interarrivals
-    arrival = choose(interarrivals)
-    spec.warnings += traffic_warnings(log.arrivals, interarrivals)
-    spec.warnings += _poor_fit(arrival, "gaps between arrivals", "arrival")
     load = found.service.distribution.mean / interarrivals.mean
     servers = choose_servers(found.request.servers, log, load, may_sweep=True)
-    lines = ["", *comment(in_words(arrival, "gap")), f"arrival: {as_yaml(arrival.chosen, as_rate=True)}"]
-    spec.body += [*_queue_lines(found, arrival.chosen, letter(arrival.chosen), lines), *_servers_lines(servers)]
+    traffic = examine_traffic(log.arrivals, interarrivals)
+    if regimes := _regimes(spec, found, traffic, load):
+        if len(servers.counts) > 1:
+            servers = replace(servers, counts=regimes.sweep)
+        spec.body += [*_queue_lines(found, None, "MMPP", regimes.arrival_lines), *_servers_lines(servers)]
+        if letter(found.service) != "M":
+            words = "Where this is simulated, a finer precision takes far longer, and the fit is rougher than this."
+            spec.body += ["", *comment(words), "simulation: {precision: 5%}"]
+    else:
+        arrival = choose(interarrivals)
+        spec.warnings += traffic.warnings + _poor_fit(arrival, "gaps between arrivals", "arrival")
+        lines = ["", *comment(in_words(arrival, "gap")), f"arrival: {as_yaml(arrival.chosen, as_rate=True)}"]
+        spec.body += [*_queue_lines(found, arrival.chosen, letter(arrival.chosen), lines), *_servers_lines(servers)]
     has_patience = _add_patience(spec, found, servers, spec.text)
+    if regimes:
+        spec.body += ["", *regimes.comparison]
+        spec.summary = [line.removeprefix("# ") for line in regimes.comparison]
     if load >= servers.counts[0] and not has_patience:
         spec.warnings.append(
             f"The load of {number(load, 3)} Erlangs is more than {counted(servers.counts[0], 'server')} can carry, so "

@@ -4,6 +4,8 @@ Each warning needs an effect that is both statistically significant and large en
 any length gets none.
 """
 
+from dataclasses import astuple, dataclass
+
 import numpy as np
 
 from qspec.fitting.cycles import cycle_warning
@@ -25,23 +27,40 @@ _FEWEST_INTERARRIVALS = 30
 _FEWEST_IN_A_WINDOW = 20
 
 
-def traffic_warnings(arrivals: Arrivals, sample: Sample) -> list[str]:
+@dataclass(frozen=True)
+class Traffic:
+    """The warnings about a log's arrivals, by kind."""
+
+    unsuited: str | None = None  # The log can't show the others.
+    cycle: str | None = None
+    bursts: str | None = None
+    correlation: str | None = None
+    drift: str | None = None
+
+    @property
+    def warnings(self) -> list[str]:
+        return [warning for warning in astuple(self) if warning]
+
+
+def examine_traffic(arrivals: Arrivals, sample: Sample) -> Traffic:
     if _is_evenly_spaced(sample):
-        return [_EVENLY_SPACED]
+        return Traffic(_EVENLY_SPACED)
     if len(sample) < _FEWEST_INTERARRIVALS:
-        return [f"Only {len(sample)} gaps between arrivals are known, too few to trust the rate or to see bursts."]
+        return Traffic(
+            f"Only {len(sample)} gaps between arrivals are known, too few to trust the rate or to see bursts."
+        )
+    if cycle := cycle_warning(arrivals):
+        # It also makes the gaps variable and correlated. --interval tests them within each interval.
+        return Traffic(cycle=cycle)
     interarrivals = _unrounded_interarrivals(arrivals, sample)
     # Rounding takes from one inter-arrival time what it adds to the next. Where they vary little, that looks like
     # negative correlation.
     is_rounding_slight = sample.tick**2 < 0.05 * interarrivals.var()
-    if cycle := cycle_warning(arrivals):
-        return [cycle]  # It also makes the gaps variable and correlated. --interval tests them within each interval.
-    found = (
-        _bursts(interarrivals),
-        _correlation(interarrivals, is_rounding_slight),
-        _drift(interarrivals, arrivals.tick),
+    return Traffic(
+        bursts=_bursts(interarrivals),
+        correlation=_correlation(interarrivals, is_rounding_slight),
+        drift=_drift(interarrivals, arrivals.tick),
     )
-    return [warning for warning in found if warning]
 
 
 def within_intervals(arrivals: Arrivals, sample: Sample, intervals: Intervals) -> tuple[float | None, list[str]]:

@@ -4,7 +4,7 @@ import scipy.signal
 import scipy.stats
 
 from qspec.fitting.sample import Sample
-from qspec.fitting.traffic import traffic_warnings
+from qspec.fitting.traffic import examine_traffic
 from qspec.tables import TableOptions, read_table
 from qspec.tables.logs import read_arrivals
 from tests.fitting.logs import stamps, write_log
@@ -16,7 +16,8 @@ def warnings_about(tmp_path):
         table = read_table(write_log(tmp_path / "log.csv", at=stamps(times, precision)), TableOptions(), ["at"])
         arrivals = read_arrivals(table, "at")
         return " ".join(
-            arrivals.warnings + traffic_warnings(arrivals, Sample.of(arrivals.interarrivals, is_difference=True))
+            arrivals.warnings
+            + examine_traffic(arrivals, Sample.of(arrivals.interarrivals, is_difference=True)).warnings
         )
 
     return warnings_about

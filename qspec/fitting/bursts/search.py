@@ -1,0 +1,116 @@
+"""The search for the fewest regimes whose mean waits agree with a replay's.
+
+For each number of regimes, a hidden Markov model is fitted at several lengths of window. Likelihood cares most for
+the usual windows, and waits for the rare ones, so the closest models are then adjusted towards the replay's waits.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qspec.fitting.bursts.hidden_markov import Windows, fit_hidden_markov
+from qspec.fitting.bursts.mmpp import Mmpp, effect_of_service, exponential_waits
+from qspec.fitting.bursts.replay import Replay
+from qspec.model.batch import Floats
+from qspec.simulation.build.samplers import Sampler
+
+TARGET = 1.5
+_CLOSE = 1.25  # The aim, which leaves a margin for the counts in between and for the noise of simulations.
+_MOST_REGIMES = 8
+_WINDOWS = (1 / 4, 1, 2, 4, 8, 24, 100)
+_FEWEST_WINDOWS = 20
+_QUICK_RUN, _LONG_RUN = 200_000, 1_000_000
+# What it costs to change a regime's length, or its rate, by a factor of e, beside the errors in the waits.
+_LASTS_PENALTY, _RATE_PENALTY = 0.1, 0.4
+_STEPS, _LEVELS_AFFORDED = 8, 6000
+
+
+@dataclass(frozen=True)
+class Match:
+    process: Mmpp
+    waits: Floats  # At the replay's numbers of servers.
+    error: float  # The largest factor between those and the replay's.
+
+
+class Search:
+    """`sampler` draws the service times, and is None if they are exponential."""
+
+    def __init__(self, times: Floats, load: float, replay: Replay, sampler: Sampler | None) -> None:
+        self._times, self._load, self._replay, self._sampler = times, load, replay, sampler
+        # Waits are those of exponential service times this, which is measured again as the model changes.
+        self._effect = np.ones(len(replay.servers))
+
+    def poisson_will_do(self) -> bool:
+        poisson = Mmpp(np.full(2, self._load), np.full(2, 100 / self._load), 1 - np.eye(2))
+        is_near = self._match(poisson).error < 4 * TARGET
+        return is_near and self._measured(poisson, _QUICK_RUN).error <= _CLOSE
+
+    def best(self, rounded: Callable[[Mmpp], Mmpp]) -> Match:
+        """The waits are those of the `rounded` process, as it will stand in the spec."""
+        longest = self._times[-1] / _FEWEST_WINDOWS
+        windows = [Windows.of(self._times, length) for length in sorted({min(one, longest) for one in _WINDOWS})]
+        matches: list[Match] = []
+        for regimes in range(2, _MOST_REGIMES + 1):
+            fits = [fit_hidden_markov(one, regimes).with_mean(self._load) for one in windows]
+            if not matches:
+                self._measured(min(map(self._match, fits), key=_error).process, _QUICK_RUN)
+            closest = sorted(map(self._match, fits), key=_error)[:2]
+            match = closest[0] if closest[0].error <= _CLOSE else min(map(self._adjusted, closest), key=_error)
+            if self._sampler and match.error < 2 * TARGET:
+                match = self._adjusted(self._measured(match.process, _QUICK_RUN))
+            matches.append(match)
+            stalled = len(matches) > 2 and min(map(_error, matches[:-2])) < min(TARGET / 1.1, 1.05 * match.error)
+            if match.error <= _CLOSE or stalled:
+                break
+        least = min(map(_error, matches))
+        match = next(one for one in matches if one.error <= max(_CLOSE, 1.05 * least))
+        match = self._adjusted(self._measured(match.process, _LONG_RUN))
+        return self._match(rounded(match.process))
+
+    def _match(self, process: Mmpp) -> Match:
+        waits = exponential_waits(process, self._replay.servers) * self._effect
+        error = np.exp(np.abs(np.log(waits / self._replay.waits)).max())
+        return Match(process, waits, float(np.nan_to_num(error, nan=np.inf)))
+
+    def _measured(self, process: Mmpp, customers: int) -> Match:
+        if self._sampler:
+            self._effect = effect_of_service(process, self._replay.servers, self._sampler, customers)
+        return self._match(process)
+
+    def _adjusted(self, match: Match) -> Match:
+        """Changes the regimes' lengths and rates, but not the mean rate, by damped Gauss–Newton steps.
+
+        It minimises the squared log errors, weighted towards the largest, plus a penalty on the log changes.
+        """
+        if match.error <= _CLOSE:
+            return match
+        start, size = match.process, len(match.process.rates)
+        penalty = np.repeat([_LASTS_PENALTY, _RATE_PENALTY], size)
+
+        def changed(logs: Floats) -> Mmpp:
+            lasts, rates = start.lasts * np.exp(logs[..., :size]), start.rates * np.exp(logs[..., size:])
+            return replace(start, lasts=lasts, rates=rates).with_mean(self._load)
+
+        def errors(logs: Floats) -> Floats:
+            waits = exponential_waits(changed(logs), self._replay.servers) * self._effect
+            return np.asarray(np.log(waits / self._replay.waits))
+
+        logs, nudge = np.zeros(2 * size), 1e-3
+        for _ in range(int(np.clip(_LEVELS_AFFORDED // self._replay.servers[-1], 2, _STEPS))):
+            here, *nudged = errors(logs + np.vstack([np.zeros(2 * size), nudge * np.eye(2 * size)]))
+            weights = 0.5 + np.abs(here) / np.abs(here).max()
+            matrix = np.vstack([((nudged - here) / nudge * weights).T, np.diag(penalty)])
+            if not np.isfinite(matrix).all():
+                break
+            step = np.linalg.lstsq(matrix, -np.append(here * weights, penalty * logs), rcond=None)[0]
+            tries = logs + np.outer([1, 0.5, 0.2], step / max(np.abs(step).max(), 1))
+            costs = ((errors(tries) * weights) ** 2).sum(axis=1) + ((penalty * tries) ** 2).sum(axis=1)
+            if not costs.min() < 0.98 * (((here * weights) ** 2).sum() + ((penalty * logs) ** 2).sum()):
+                break
+            logs = tries[costs.argmin()]
+        return min(match, self._match(changed(logs)), key=_error)
+
+
+def _error(match: Match) -> float:
+    return match.error
