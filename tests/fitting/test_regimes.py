@@ -88,8 +88,7 @@ def test_a_heavy_tailed_source_is_matched_at_every_number_of_servers():
 
 def test_a_miss_is_owned_up_to(monkeypatch):
     monkeypatch.setattr(search, "_MOST_REGIMES", 2)
-    monkeypatch.setattr(search, "_WINDOWS", (100,))
-    monkeypatch.setattr(search, "_RATE_PENALTY", 100)
+    monkeypatch.setattr(search, "_STAGED_REGIMES", ())
     _, text, warnings = fitted(on_off_log()[0], *OWN)
     assert "replay the log" in warnings
     assert "only within" in text

@@ -33,6 +33,21 @@ class Mmpp:
     def with_mean(self, rate: float) -> "Mmpp":
         return replace(self, rates=self.rates * rate / (self.shares * self.rates).sum(axis=-1, keepdims=True))
 
+    def in_stages(self, regimes: int) -> "Mmpp":
+        """This process with some regimes split into stages, whose total length is Erlang and so varies less.
+
+        The stages go to the regimes whose lengths add most to the variance of the work that arrives.
+        """
+        variances = self.visits * (self.lasts * (self.rates - self.shares @ self.rates)) ** 2
+        stages = np.ones(len(self.rates), np.intp)
+        while stages.sum() < regimes:
+            stages[(variances / (stages * (stages + 1))).argmax()] += 1
+        ends = np.cumsum(stages)
+        jumps = np.eye(regimes, k=1)
+        jumps[ends - 1] = 0
+        jumps[np.ix_(ends - 1, ends - stages)] = self.jumps
+        return Mmpp(np.repeat(self.rates, stages), np.repeat(self.lasts / stages, stages), jumps)
+
 
 def exponential_waits(process: Mmpp, servers: Ints) -> Floats:
     """The mean wait of MMPP/M/c with a mean service of 1. The last axis runs over `servers`, which must rise.

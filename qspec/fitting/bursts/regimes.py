@@ -57,7 +57,7 @@ def fit_regimes(log: Observations, times: Floats, service: Distribution, load: f
 
 def _rounded(process: Mmpp, load: float, unit: float) -> Mmpp:
     """The process as the spec will have it, in rising order of rate. The rates come last, to keep their mean."""
-    order = np.argsort(process.rates)
+    order = np.argsort(process.rates, kind="stable")
     jumps = np.array([[float(number(one, 2)) for one in row] for row in process.jumps[np.ix_(order, order)]])
     for row in jumps:
         row[row.argmax()] += 1 - row.sum()
@@ -72,8 +72,20 @@ def _to_digits(value: float, unit: Fraction) -> float:
     return float(number(value / float(unit), 3)) * float(unit)
 
 
+def _names(rates: Floats) -> list[str]:
+    """Regimes with about the same rate share a name, and are numbered."""
+    steps = np.diff(np.sqrt(rates / rates[-1]))
+    is_new = (steps >= min(0.05, steps.max())) & (np.argsort(np.argsort(-steps)) < len(_NAMES) - 1)
+    levels = np.append(0, np.cumsum(is_new)).tolist()
+    words = [name for name, fewest in _NAMES.items() if fewest <= levels[-1] + 1]
+    return [
+        words[level] + (f"_{levels[: index + 1].count(level)}" if levels.count(level) > 1 else "")
+        for index, level in enumerate(levels)
+    ]
+
+
 def _arrival_lines(process: Mmpp, load: float, unit: float) -> list[str]:
-    names = [name for name, fewest in _NAMES.items() if fewest <= len(process.rates)]
+    names = _names(process.rates)
     words = (
         f"Arrivals are bursty, with a mean of {rate(load / unit, 4)}. They are random at the rate of the present "
         "regime, which lasts about as long as stated. `demand: 200%` doubles every rate."

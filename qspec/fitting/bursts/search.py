@@ -2,6 +2,9 @@
 
 For each number of regimes, a hidden Markov model is fitted at several lengths of window. Likelihood cares most for
 the usual windows, and waits for the rare ones, so the closest models are then adjusted towards the replay's waits.
+
+A log with one or two huge bursts never has them back to back, as exponential regimes now and then do, so near full
+load such a model waits too long. If the search misses, it tries regimes in stages, whose lengths vary less.
 """
 
 from collections.abc import Callable
@@ -17,7 +20,9 @@ from qspec.simulation.build.samplers import Sampler
 
 TARGET = 1.5
 _CLOSE = 1.25  # The aim, which leaves a margin for the counts in between and for the noise of simulations.
+_ENOUGH = 1.4  # A model this close isn't worth splitting into stages.
 _MOST_REGIMES = 8
+_STAGED_REGIMES = (5, 8, 12)
 _WINDOWS = (1 / 4, 1, 2, 4, 8, 24, 100)
 _FEWEST_WINDOWS = 20
 _QUICK_RUN, _LONG_RUN = 200_000, 1_000_000
@@ -57,14 +62,20 @@ class Search:
                 self._measured(min(map(self._match, fits), key=_error).process, _QUICK_RUN)
             closest = sorted(map(self._match, fits), key=_error)[:2]
             match = closest[0] if closest[0].error <= _CLOSE else min(map(self._adjusted, closest), key=_error)
-            if self._sampler and match.error < 2 * TARGET:
-                match = self._adjusted(self._measured(match.process, _QUICK_RUN))
-            matches.append(match)
-            stalled = len(matches) > 2 and min(map(_error, matches[:-2])) < min(TARGET / 1.1, 1.05 * match.error)
-            if match.error <= _CLOSE or stalled:
+            matches.append(self._confirmed(match))
+            has_stalled = len(matches) > 2 and min(map(_error, matches[:-2])) < 1.05 * min(map(_error, matches[-2:]))
+            if matches[-1].error <= _CLOSE or has_stalled:
                 break
+        starts = [one.process for one in matches[:2]] + [min(matches, key=_error).process] * (len(matches) > 2)
+        for regimes in _STAGED_REGIMES:
+            if min(map(_error, matches)) > _ENOUGH:
+                staged = [start.in_stages(regimes) for start in starts if len(start.rates) < regimes]
+                matches.append(
+                    self._confirmed(min((self._adjusted(self._stretched(one)) for one in staged), key=_error))
+                )
+        matches.sort(key=lambda one: len(one.process.rates))
         least = min(map(_error, matches))
-        match = next(one for one in matches if one.error <= max(_CLOSE, 1.05 * least))
+        match = next(one for one in matches if one.error <= max(_CLOSE, min(1.05 * least, _ENOUGH), least))
         match = self._adjusted(self._measured(match.process, _LONG_RUN))
         return self._match(rounded(match.process))
 
@@ -77,6 +88,16 @@ class Search:
         if self._sampler:
             self._effect = effect_of_service(process, self._replay.servers, self._sampler, customers)
         return self._match(process)
+
+    def _confirmed(self, match: Match) -> Match:
+        """A promising match, with the effect of the service times measured on its own process."""
+        is_promising = self._sampler and match.error < TARGET
+        return self._adjusted(self._measured(match.process, _QUICK_RUN)) if is_promising else match
+
+    def _stretched(self, process: Mmpp) -> Match:
+        """Waits in long bursts are proportional to the regimes' lengths, so one factor on those centres the errors."""
+        ratios = self._replay.waits / self._match(process).waits
+        return self._match(replace(process, lasts=process.lasts * np.clip(np.median(ratios), 1 / 4, 4)))
 
     def _adjusted(self, match: Match) -> Match:
         """Changes the regimes' lengths and rates, but not the mean rate, by damped Gauss–Newton steps.
