@@ -1,4 +1,4 @@
-"""Errors of the network approximations, against exact results and against simulation."""
+"""Errors of the Linearizer, against exact results and against simulation."""
 
 from collections.abc import Mapping, Sequence
 
@@ -8,26 +8,23 @@ import qspec
 from benchmarks import network_models as models
 from benchmarks.harness import print_table
 
-MILD, WIDE = (0.25, 0.5, 1, 2), (0, 0.25, 1, 4, 8)
 SIMULATED = {"method": "simulate", "simulation": {"precision": 0.02, "max_customers": 3_000_000}}
-HEADER = ["networks", "count", "end-to-end W", "worst station's W", "warned", "worst end-to-end W, unwarned"]
+HEADER = ["networks", "count", "end-to-end W", "worst station's W"]
 
 
-def _errors(spec: models.Spec, truth: Mapping[str, object]) -> tuple[float, float, bool]:
-    """The largest relative errors in W, over the totals and over the stations, and whether the total has a warning."""
+def _errors(spec: models.Spec, truth: Mapping[str, object]) -> tuple[float, float]:
+    """The largest relative errors in W, over the totals and over the stations."""
     approximate, reference = qspec.run({**spec, "method": "approximate"}), qspec.run({**spec, **truth})
     errors, totals = (approximate["W"] / reference["W"] - 1).abs(), approximate["station"] == "all"
-    warned = "note" in approximate and "far off" in approximate["note"].iloc[-1]
-    return errors[totals].max(), errors[~totals].max(), warned
+    return errors[totals].max(), errors[~totals].max()
 
 
 def _measure(title: str, families: Mapping[str, Sequence[models.Spec]], truth: Mapping[str, object]) -> None:
     rows = []
     for name, specs in families.items():
-        totals, stations, warned = np.array([_errors(spec, truth) for spec in specs]).T
-        unwarned = f"{totals[warned == 0].max():.1%}" if not warned.all() else "–"
+        totals, stations = np.array([_errors(spec, truth) for spec in specs]).T
         summaries = [f"{np.median(errors):.1%} / {errors.max():.1%}" for errors in (totals, stations)]
-        rows.append([name, len(specs), *summaries, int(warned.sum()), unwarned])
+        rows.append([name, len(specs), *summaries])
     print_table(f"{title}: median / largest error", HEADER, rows)
 
 
@@ -40,12 +37,3 @@ def main() -> None:
     }
     _measure("Linearizer against convolution", closed, {"method": "exact"})
     _measure("Linearizer against simulation", {"1 class of 3–30, SCVs 0–4": models.closed_general(30, 5)}, SIMULATED)
-    opened = {
-        "tandem, SCVs 0.25–2": models.open_networks(15, 1, feedback=False, scvs=MILD),
-        "feedback, SCVs 0.25–2": models.open_networks(15, 2, feedback=True, scvs=MILD),
-        "3 classes, SCVs 0.25–2": models.class_routes(10, 3),
-        "tandem, SCVs 0–8": models.open_networks(15, 4, feedback=False, scvs=WIDE),
-        "feedback, SCVs 0–8": models.open_networks(15, 5, feedback=True, scvs=WIDE),
-        "late bottleneck, SCVs 0–8": models.late_bottlenecks(),
-    }
-    _measure("Decomposition against simulation", opened, SIMULATED)

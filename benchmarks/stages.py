@@ -12,9 +12,15 @@ import numpy as np
 
 import qspec
 from benchmarks.harness import best_seconds, print_table
-from benchmarks.renewal_models import two_moment_ph
+from qspec.model.distributions import BalancedHyperexponential, Distribution, Gamma
 
 AGREEMENT = 1e-5
+
+
+def two_moment_ph(mean: float, scv: float) -> Distribution:
+    """Constant or Erlang up to an SCV of 1, and balanced hyperexponential above."""
+    family = Gamma if scv <= 1 else BalancedHyperexponential
+    return family(np.float64(mean), np.float64(scv))
 
 
 class Model(NamedTuple):

@@ -41,6 +41,10 @@ class Distribution:
         return np.False_
 
     @property
+    def may_be_gamma(self) -> Flag:
+        return isinstance(self, Gamma | TwoMoments) | self.is_exponential | self.is_deterministic
+
+    @property
     def phases(self) -> Number:
         """The order of its phase-type form, `inf` if it has none."""
         return np.float64(np.inf)

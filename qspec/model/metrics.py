@@ -99,6 +99,11 @@ def metric(column: str) -> Metric | None:
     return replace(found, name=column, label=label, meaning=meaning)
 
 
+def error_of(column: str) -> str:
+    """Where a solution keeps the likely error of an approximate metric. Targets must clear it, but it is no column."""
+    return f"{column}_error"
+
+
 def unit_suffix(dimension: Dimension | None, time_unit: str | None) -> str:
     """What follows a number as it is stored: ' min' or '/min'."""
     if not time_unit or dimension not in (_TIME, _RATE):

@@ -2,102 +2,65 @@
 
 Loads are in Erlangs and below `servers`, and all arguments broadcast. With a and s the SCVs of arrivals and service,
 
-    P(wait)      = C(servers / z, load / z) ^ exp(h),   z = (a + s) / (1 + s),
-    E[wait | >0] = mean service × (a + s) / (2 × (servers − load)) × exp(g).
+    P(wait)      = C(servers / z, load / z),   z = (a + s) / (1 + s),
+    E[wait | >0] = mean service × (a + s) / (2 × (servers − load)).
 
 The first is Erlang's C under Hayward's scaling by the peakedness z, and the second is Kingman's heavy-traffic limit.
-The corrections h and g are fitted to exact results for Erlang, constant and balanced hyperexponential times by
-benchmarks/two_moment_fit.py. Every term of theirs is bounded, and is 0 for M/M/c and for M/G/1. Those of g also
-vanish at full load, where C is 1.
+Their product is exact for M/M/c, for M/G/1 and in the limit of full load.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from qspec.model.batch import Floats, Number
+from qspec.model.batch import Flag, Number
 from qspec.numerics.erlang import erlang_c
-from qspec.numerics.poisson import float_arrays
 
-# A row for each of `Terms.shape`. The columns are h's for `Terms.for_probability`, then g's for `Terms.for_length`.
-FITTED = (
-    (-0.157, -0.036, 0.421, 0.358, -0.634, 0.0, -0.127, 0.342),
-    (-0.291, -0.454, 0.436, 2.061, -0.53, -2.316, 0.218, -0.157),
-    (-0.239, 0.13, -0.467, -1.021, 0.395, 1.815, 0.044, -0.219),
-    (-0.048, 0.266, -0.17, -1.153, 0.251, 0.961, 0.334, 1.024),
-    (-0.321, 0.264, 0.057, -0.283, -0.344, -0.394, 0.096, -0.096),
-    (0.071, -0.411, 0.347, -0.023, -0.079, -0.029, 0.134, -0.242),
-    (-0.089, -0.287, 0.124, 0.21, -0.159, -0.644, -0.051, 0.173),
-    (-0.199, -0.305, 0.507, -0.105, 0.175, -0.022, 0.066, 0.125),
-    (-0.196, -0.074, 0.241, 0.464, -0.205, -0.639, -0.361, -2.124),
-    (0.095, -0.153, 0.049, -0.123, -0.301, -0.53, -0.186, -1.214),
-)
-
-# Enough to hide Python's overhead, and few enough for the terms to stay in the cache.
-_POINTS_AT_ONCE = 16_384
+# The weights in `likely_factor`, rounded up from the least that cover simulations of random stations with gamma times.
+# benchmarks/approximations.py checks them on other points.
+_SMOOTH_ARRIVALS, _BURSTY_ARRIVALS, _BURSTY_AND_IDLE, _SERVICE = 0.42, 0.03, 0.4, 0.1
 
 
-class Terms(NamedTuple):
-    """The uncorrected P(wait), and the terms of the corrections h and g, each of shape (terms, points)."""
-
-    plain_probability: Floats
-    shape: Floats
-    for_probability: Floats
-    for_length: Floats
+class Waits(NamedTuple):
+    probability: Number
+    mean: Number  # In mean service times.
 
 
-def terms(servers: Floats, load: Floats, arrival_scv: Floats, service_scv: Floats) -> Terms:
+@np.errstate(all="ignore")
+def approximate_waits(servers: Number, load: Number, spare: Number, arrival_scv: Number, service_scv: Number) -> Waits:
+    """`spare` is servers − load. An infinite variance leaves both unknown, unless the lower bound settles the mean."""
     # The floor keeps the scaled number of servers finite. At so low a peakedness nobody waits below full load.
     peakedness = np.maximum((arrival_scv + service_scv) / (1 + service_scv), 1e-12)
     probability = erlang_c(servers / peakedness, load / peakedness)
-    arrival, service = (arrival_scv - 1) / (arrival_scv + 1), (service_scv - 1) / (service_scv + 1)
-    bursty, smooth = np.maximum(arrival, 0), np.minimum(arrival, 0)
-    varied, steady = np.maximum(service, 0), np.minimum(service, 0)
-    pooling, idle = 1 - 1 / np.sqrt(servers), 1 - load / servers
-    # Spare servers in standard deviations of the load, squeezed to lie between 0 and 1.
-    margin = 1 / (1 + 2 / (idle * np.sqrt(servers / peakedness)))
-    shape = [one * other for one in (bursty, smooth) for other in (1, one, varied, steady)]
-    return Terms(
-        probability,
-        np.array([*shape, pooling * service, pooling * service * service]),
-        np.array([np.ones(len(idle)), pooling, pooling * pooling, idle * idle]),
-        np.array([idle, idle * idle, 1 - probability, margin * margin]),
-    )
+    probability = np.where(np.isinf(arrival_scv + service_scv), np.nan, probability)
+    probability = np.where(np.equal(load, 0) | np.isinf(spare), 0.0, probability)
+    low, high = wait_bounds(servers, load, spare, arrival_scv, service_scv)
+    mean = np.clip(probability * (arrival_scv + service_scv) / (2 * spare), low, high)
+    return Waits(probability, np.where(low == np.inf, np.inf, mean))
 
 
 @np.errstate(all="ignore")
-def probability_and_factor(
-    servers: Number, load: Number, arrival_scv: Number, service_scv: Number
-) -> tuple[Number, Number]:
-    """P(wait), and the mean wait of those who wait in units of mean service / (servers − load)."""
-    shape = np.broadcast(servers, load, arrival_scv, service_scv).shape
-    columns = [column.ravel() for column in float_arrays(servers, load, arrival_scv, service_scv)]
-    probability, factor = np.empty((2, len(columns[0])))
-    fitted = np.array(FITTED).T
-    for first in range(0, len(probability), _POINTS_AT_ONCE):
-        some = slice(first, first + _POINTS_AT_ONCE)
-        parts = terms(*(column[some] for column in columns))
-        for_probability, for_length = np.split(fitted @ parts.shape, 2)
-        probability[some] = parts.plain_probability ** np.exp(
-            np.einsum("tp,tp->p", for_probability, parts.for_probability)
-        )
-        factor[some] = np.exp(np.einsum("tp,tp->p", for_length, parts.for_length))
-    probability[np.isinf(columns[2] + columns[3])] = np.nan  # An infinite variance says nothing of how many wait.
-    return probability.reshape(shape)[()], factor.reshape(shape)[()] * np.add(arrival_scv, service_scv) / 2
+def likely_factor(
+    servers: Number,
+    load: Number,
+    probability: Number,
+    scvs: tuple[Number, Number],
+    are_gamma: tuple[Flag, Flag],
+) -> Number:
+    """The factor by which the mean wait may be off, either way. The pairs are of arrivals and of service.
 
-
-def wait_probability(servers: Number, load: Number, arrival_scv: Number, service_scv: Number) -> Number:
-    return probability_and_factor(servers, load, arrival_scv, service_scv)[0]
-
-
-@np.errstate(all="ignore")
-def mean_wait(servers: Number, load: Number, mean_service: Number, arrival_scv: Number, service_scv: Number) -> Number:
-    """An infinite SCV gives an infinite wait, which is true of one server's service and only cautious otherwise."""
-    probability, factor = probability_and_factor(servers, load, arrival_scv, service_scv)
-    spare = np.subtract(servers, load)
-    wait = np.clip(probability * factor / spare, *wait_bounds(servers, load, spare, arrival_scv, service_scv))
-    wait = np.where(np.isinf(np.add(arrival_scv, service_scv)), np.inf, wait)
-    return np.where(np.equal(load, 0) | np.isinf(servers), 0.0, wait * mean_service)[()]
+    The error grows with the distance from the models where the formula is exact, and with how rare waiting is. A shape
+    other than gamma counts as the greatest distance, whatever its SCV.
+    """
+    arrival_scv, service_scv = scvs
+    smooth = np.where(are_gamma[0], np.maximum(1 - arrival_scv, 0), 1)
+    bursty = np.where(are_gamma[0], np.maximum(arrival_scv - 1, 0) / (arrival_scv + 1), 1)
+    service = np.where(are_gamma[1], np.abs(service_scv - 1) / (service_scv + 1), 2) * (1 - 1 / servers)
+    rarity = -np.log(np.maximum(probability, 1e-300))
+    by_rarity = _SMOOTH_ARRIVALS * smooth + _BURSTY_ARRIVALS * bursty + _SERVICE * service
+    factor = np.exp(by_rarity * rarity + _BURSTY_AND_IDLE * bursty * (1 - load / servers))
+    never_waits = (arrival_scv + service_scv == 0) | np.equal(load, 0) | np.isinf(servers)
+    return np.where(never_waits, 1.0, factor)
 
 
 def wait_bounds(

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from qspec.model.batch import Floats, Number
+from qspec.model.metrics import error_of
 from qspec.model.network import Network
 from qspec.model.plan import Plan
 from qspec.model.problem import ALL, Problem
@@ -44,14 +45,20 @@ def add_cost(solution: Solution, problem: Problem[Any], plan: Plan) -> None:
             continue
         share, share_width = (sum(np.nan_to_num(rows.get(name + end, 0)) for name in _LOSSES) for end in ("", "_ci"))
         arrivals = _arrival_rate(problem, rows, share)
-        paid = np.nan_to_num(rows["staff"]) if "staff" in rows else servers[:, None]
-        paid = np.where(np.isnan(scaled := rows.get("servers_mean", np.nan)), servers[:, None], scaled)
-        cost = server * paid + staff * paid + times(waiting, rows["Lq"]) + times(lost * share, arrivals)
+        is_fixed = np.isnan(scaled := rows.get("servers_mean", np.nan))
+        serving = paid = np.where(is_fixed, servers[:, None], scaled)
+        if plan.shrinkage is not None:
+            unrounded = serving / (1 - problem.spread(plan.shrinkage)[:, None])
+            paid = np.where(is_fixed, np.nan_to_num(rows.get("staff", 0)), unrounded)
+        cost = server * serving + staff * paid + times(waiting, rows["Lq"]) + times(lost * share, arrivals)
         _set(solution, problem, "cost", part, cost)
         if "Lq_ci" in rows:
-            width = server * np.nan_to_num(rows.get("servers_mean_ci", 0)) + waiting * rows["Lq_ci"]
+            price = server + staff * np.where(serving > 0, paid / serving, 0)
+            width = price * np.nan_to_num(rows.get("servers_mean_ci", 0)) + waiting * rows["Lq_ci"]
             _set(solution, problem, "cost_ci", part, width + times(lost * share_width, arrivals))
-    for name in ("cost", "cost_ci"):
+        if (error := error_of("Lq")) in rows:
+            _set(solution, problem, error_of("cost"), part, waiting * rows[error])
+    for name in ("cost", "cost_ci", error_of("cost")):
         _total(solution, problem, name)
 
 

@@ -10,12 +10,14 @@ import numpy as np
 from qspec.errors import Fault
 from qspec.model.batch import Floats, Mask, rebuild
 from qspec.model.network import Stop
+from qspec.model.plan import Plan
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution, Status
 from qspec.model.station import Stream
 from qspec.model.text import Text
 from qspec.planning.closed_time import solve_with_gaps
 from qspec.planning.costs import add_cost, add_staff
+from qspec.planning.refinement import in_doubt, refine
 from qspec.planning.verdicts import Verdicts, judge
 from qspec.solvers import router
 from qspec.spec.study import Built, Points
@@ -34,7 +36,7 @@ class Evaluation:
         return judge(self.built.plan.targets, self.built.problem, self.solution)
 
 
-def evaluate(points: Points, adjust: Adjust = lambda problem: problem) -> Evaluation:
+def evaluate(points: Points, adjust: Adjust = lambda problem: problem, *, refines: bool = True) -> Evaluation:
     """Solves the points. Invalid ones get empty rows, to which `explain_invalid` later adds notes."""
     built = points.build()
     problem, invalid = adjust(built.problem), points.invalid(built)
@@ -47,11 +49,18 @@ def evaluate(points: Points, adjust: Adjust = lambda problem: problem) -> Evalua
     else:
         solution = router.solve(problem)
     solution.status[invalid] = Status.INVALID
-    _clear_infinite_utilization(solution, problem)
     with np.errstate(all="ignore"):
-        add_staff(solution, problem, built.plan)
-        add_cost(solution, problem, built.plan)
+        _complete(solution, problem, built.plan)
+        if refines and (doubtful := in_doubt(points.study, problem, solution)).any():
+            refine(problem, solution, doubtful)
+            _complete(solution, problem, built.plan)
     return Evaluation(built, solution, invalid)
+
+
+def _complete(solution: Solution, problem: Problem[Any], plan: Plan) -> None:
+    _clear_infinite_utilization(solution, problem)
+    add_staff(solution, problem, plan)
+    add_cost(solution, problem, plan)
 
 
 def _clear_infinite_utilization(solution: Solution, problem: Problem[Any]) -> None:

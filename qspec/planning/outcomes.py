@@ -16,6 +16,7 @@ from qspec.planning.verdicts import record
 BINDING_TARGET = "binding_target"
 ONE_STEP_BEYOND = "one_step_beyond"
 STABILITY = "stability"
+_SAFE_SIDE = "The answer leaves room for the approximation's likely error; 'method: simulate' may find a tighter one."
 
 
 def answered(evaluation: Evaluation, values: Mapping[str, Floats]) -> Solution:
@@ -41,13 +42,14 @@ def add_binding(solution: Solution, rows: Ints, beyond: Evaluation, search: Sear
     excesses = np.where(verdicts.is_met[misses], -np.inf, verdicts.excess[misses]).reshape(len(misses), -1)
     time, worst = np.divmod(excesses.argmax(axis=1), len(targets))
     solution.text(BINDING_TARGET)[rows[misses]] = Text(worst.astype(np.int32), [one.text for one in targets])[:, None]
+    too_close = (verdicts.is_met | verdicts.is_undecided)[misses].all(axis=(1, 2))
+    is_approximate = beyond.solution.method[misses].max(axis=1) == Method.APPROXIMATE
+    solution.note(_SAFE_SIDE, rows[misses[too_close & is_approximate]])
     if search.is_whole:
         solution.set({ONE_STEP_BEYOND: verdicts.value[misses, time, worst]}, rows[misses])
-        too_close = (verdicts.is_met | verdicts.is_undecided)[misses].all(axis=(1, 2))
         step = "one more" if search.wants_largest else "one fewer"
-        solution.note(
-            f"Too close to call: with {step}, the simulation can't tell met from missed.", rows[misses[too_close]]
-        )
+        sentence = f"Too close to call: with {step}, the simulation can't tell met from missed."
+        solution.note(sentence, rows[misses[too_close & ~is_approximate]])
     _drop_limits_never_reached(solution, rows, beyond, search)
 
 

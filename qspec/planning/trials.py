@@ -24,11 +24,12 @@ class Trials:
 
     def __init__(self, points: Points, *, full_precision: bool = False) -> None:
         self.points, self.full_precision = points, full_precision
+        self.refines = True  # Whether a rough approximation may give way to the gamma model.
         self.simulated = np.zeros(points.size, bool)
         self.unsolved: dict[int, Solution] = {}
 
     def run(self, rows: Ints, values: Mapping[str, Floats]) -> Evaluation:
-        evaluation = evaluate(self.points.take(rows).trying(values), self._lighten)
+        evaluation = evaluate(self.points.take(rows).trying(values), self._lighten, refines=self.refines)
         solution = evaluation.solution
         self.simulated[rows[(solution.method == Method.SIMULATED).any(axis=1)]] = True
         for index in np.flatnonzero((solution.status >= Status.INVALID).any(axis=1) & ~evaluation.invalid).tolist():

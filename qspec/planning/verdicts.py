@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from qspec.model import metrics
 from qspec.model.batch import Floats, Mask
 from qspec.model.problem import Problem
-from qspec.model.solution import Solution, Status
+from qspec.model.solution import Method, Solution, Status
 from qspec.model.targets import Target
 from qspec.model.text import Text
 
@@ -22,7 +23,7 @@ class Verdicts:
     has_numbers: Mask  # Over (point, time): no row is unstable or worse.
     value: Floats
     is_met: Mask
-    is_undecided: Mask
+    is_undecided: Mask  # The bound lies within a simulation's interval, or an approximation's likely error.
     excess: Floats  # The relative distance past the bound: negative inside it, and inf without a value.
 
     @property
@@ -39,7 +40,9 @@ def judge(targets: tuple[Target, ...], problem: Problem[Any], solution: Solution
     for index, target in enumerate(targets):
         parts = problem.parts_judged_by(target)
         values = solution[target.metric].reshape(by_time)[:, :, parts]
-        widths = np.nan_to_num(solution[f"{target.metric}_ci"].reshape(by_time)[:, :, parts], posinf=np.inf)
+        widths = np.zeros(values.shape)
+        for name in solution.metrics.keys() & {f"{target.metric}_ci", metrics.error_of(target.metric)}:
+            widths += np.nan_to_num(solution[name].reshape(by_time)[:, :, parts], posinf=np.inf)
         if target.metric in _ZERO_IF_EMPTY:
             values = np.nan_to_num(values)
         sign = 1 if target.is_ceiling else -1
@@ -65,3 +68,8 @@ def record(verdicts: Verdicts, targets: tuple[Target, ...], solution: Solution) 
         unknown = np.repeat(verdicts.has_numbers & np.isnan(verdicts.value[..., index]), parts, axis=1)
         if unknown.any():
             solution.note(f"There is no {target.metric} here, so '{target.text}' counts as missed.", unknown)
+        is_open = np.repeat(verdicts.is_undecided[..., index], parts, axis=1) & (solution.method == Method.APPROXIMATE)
+        if is_open.any():
+            solution.note(
+                f"'{target.text}' lies within the approximation's likely error, so it counts as missed.", is_open
+            )

@@ -8,6 +8,7 @@ import numpy as np
 from qspec.errors import SpecError
 from qspec.model.solution import Method
 from qspec.pipeline import point_faults
+from qspec.planning.refinement import FORMULAS, may_refine
 from qspec.planning.scales import first_guess
 from qspec.report.description import describe
 from qspec.report.document import Block, Bullets, Heading, Inline, Paragraph
@@ -51,6 +52,8 @@ def _grounds(study: Study, choice: Choice, passed_over: dict[Solver, list[str]])
     yield f"How: {solver.how}"
     if assumes_gamma:
         yield f"Assumed: {router.GAMMA_NOTE}"
+    if solver.name in FORMULAS and may_refine(study, study.first.problem):
+        yield "Where its likely error is too large, or leaves a target open, the gamma model is solved or simulated."
     yield f"Source: {solver.source}"
     for other, why_not in list(passed_over.items())[:_MOST_PASSED_OVER]:
         yield f"Not {other.name}, which doesn't cover {series(why_not)}."

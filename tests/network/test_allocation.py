@@ -19,6 +19,7 @@ def moments(mean, scv):
 
 FEEDBACK = tandem(1.3, 1.1, {"service": {"mean": 2.2}, "next": {"s0": 0.2, "s2": 0.6}}, 0.7)
 BURSTY = tandem({"rate": 1.5, "scv": 4}, moments(0.9, 0.05), moments(2.1, 0.5), moments(0.6, 3))
+BURSTY["method"] = "approximate"  # Or the search would simulate, and the sweep, being large, would not.
 TERMINALS = closed(18, [4, 1.2, 2.1, 0.7], [inf, 1, 1, 1])
 DEMANDS = [[3, 1.9, 0.4, 0.9], [5, 0.3, 1.7, 0.6]]
 CLOSED_CLASSES, MIXED, OPEN_CLASSES = (
@@ -66,7 +67,7 @@ def test_the_fewest_servers_are_those_of_a_full_sweep(spec, targets):
     assert UNPROVEN_NOTE not in str(found.get("note"))
 
 
-@pytest.mark.parametrize("targets", [{}, {"targets": ["stations.s1.Wq <= 0.05"]}])
+@pytest.mark.parametrize("targets", [{}, {"targets": ["stations.s1.Wq <= 0.1"]}])
 @pytest.mark.parametrize("spec", [FEEDBACK, BURSTY, TERMINALS, CLOSED_CLASSES, MIXED])
 def test_the_cheapest_servers_are_those_of_a_full_sweep(spec, targets):
     spec, paths = spec | targets | {"costs": {"server": 1, "waiting": 2.5}}, sized(spec)

@@ -35,30 +35,30 @@ def test_like_classes_on_one_way_wait_as_one():
     stations = {name: {key: one[key] for key in one if key != "arrival"} for name, one in single["stations"].items()}
     classes = {name: {"stations": {"s0": {"arrival": {"rate": rate}}}} for name, rate in (("a", 0.2), ("b", 0.6))}
     single["stations"]["s0"]["arrival"] = {"rate": 0.8}
-    assert cells(run({"stations": stations, "classes": classes}), "s1", "a")["Wq"] == pytest.approx(
-        cells(run(single), "s1")["Wq"]
-    )
+    assert cells(run({"stations": stations, "classes": classes}, method="approximate"), "s1", "a")[
+        "Wq"
+    ] == pytest.approx(cells(run(single, method="approximate"), "s1")["Wq"])
 
 
 def test_visits_are_taken_in_the_order_listed():
     arrival = {"rate": 0.4, "scv": 2}
     routed = tandem(arrival, general(1, 0.5, next={"s0": 0.5, "s1": 0.25, "s2": 0.25}), general(4, 3), general(2, 0.5))
     listed = {"s0": general(1, 0.5, visits=2), "s1": general(4, 3, visits=0.5), "s2": general(2, 0.5, visits=1)}
-    table = run({"arrival": arrival, "stations": listed})
-    assert table["W"].tolist() == pytest.approx(run(routed)["W"].tolist())
+    table = run({"arrival": arrival, "stations": listed}, method="approximate")
+    assert table["W"].tolist() == pytest.approx(run(routed, method="approximate")["W"].tolist())
     assert "order listed" in cells(table)["note"]
 
 
 def test_bursts_reach_a_late_bottleneck_and_the_row_says_so():
-    table = run(tandem({"rate": 1, "scv": 8}, *[0.6] * 8, 0.995))
+    table = run(tandem({"rate": 1, "scv": 8}, *[0.6] * 8, 0.995), method="approximate")
     heavy_traffic_limit = 0.995 / 0.005 * (8 + 1) / 2
     assert cells(table, "s8")["Wq"] == pytest.approx(heavy_traffic_limit, rel=0.03)
     for station in ("s8", "all"):
-        assert "bursty" in cells(table, station)["note"]
+        assert "off by" in cells(table, station)["note"]
 
 
 def test_a_mild_line_has_no_warning():
-    table = run(tandem(0.8, general(1, 0.5), general(0.9, 0.8)))
+    table = run(tandem(0.8, general(1, 0.9), general(0.9, 0.8)))
     assert "note" not in table or table["note"].fillna("").eq("").all()
 
 
@@ -100,4 +100,4 @@ def test_general_service_in_a_closed_network_is_flagged_and_within_capacity(scv)
     spec["stations"]["s0"]["service"]["scv"] = scv
     station = cells(run(spec, method="approximate"), "s0")
     assert 0.85 < station["utilization"] <= 1 + 1e-12
-    assert "far off" in station["note"]
+    assert "about 60%" in station["note"]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qspec.model.distributions import Empirical, Lognormal, Pareto
-from qspec.numerics.two_moments import mean_wait, wait_probability
+from qspec.numerics.two_moments import approximate_waits, likely_factor
 from qspec.solvers import router
 from tests.renewal.models import WAITS, assert_agree, gamma, moments, of, problem, routed_to, row, two_moment_ph
 
@@ -31,15 +31,14 @@ def test_it_is_right_in_heavy_traffic(arrival_scv, service_scv):
     assert_agree(found, {"Wq": (arrival_scv + service_scv) / 2e-8, "p_wait": 1}, rel=1e-6)
 
 
-def test_it_is_close_to_exact_results_that_it_was_not_fitted_on():
-    errors = {name: [] for name in ("Wq", "p_wait", "Wq_p99", "W_p99")}
-    for servers, busy, arrival_scv, service_scv in product((1, 5), (0.7, 0.9), (0.25, 1, 4), (0.25, 2)):
-        model = two_moment_ph(1 / (servers * busy), arrival_scv), two_moment_ph(1, service_scv), servers
-        found, exact = (row(*model, method=method, percentiles=(99.0,)) for method in ("approximate", "exact"))
-        for name, some in errors.items():
-            some.append(abs(found[name] / exact[name] - 1))
-    assert all(np.median(some) < 0.03 for some in errors.values())
-    assert max(errors["Wq"]) < 0.06
+def test_exact_results_for_gamma_times_lie_within_the_likely_error():
+    shapes = [(0, 1), (0.25, 0.25), (0.5, 1 / 3), (1, 0), (0.5, 0), (3, 1), (10, 1)]
+    for servers, busy, (arrival_scv, service_scv) in product((1, 5), (0.5, 0.8, 0.95), shapes):
+        model = gamma(1 / (servers * busy), arrival_scv), gamma(1, service_scv), servers
+        found, exact = (row(*model, method=method) for method in ("approximate", "exact"))
+        factor = max(found["Wq"] / exact["Wq"], exact["Wq"] / found["Wq"])
+        assert factor <= 1.001 + found["Wq_error"] / found["Wq"] or exact["Wq"] < 0.02
+        assert factor <= 1.1 or "off by" in found["note"]
 
 
 @pytest.mark.parametrize("busy", [0.3, 0.8, 0.99])
@@ -65,10 +64,18 @@ def test_waits_fall_with_servers_and_rise_with_load(arrival_scv, service_scv):
     more_servers = [(np.floor(load) + np.geomspace(1, 1e6, 60).round(), load) for load in (0.2, 9.9, 5e5)]
     less_load = [(servers, servers * np.linspace(0.9999, 1e-6, 60)) for servers in (1, 7, 1e6)]
     for servers, load in more_servers + less_load:
-        probability = wait_probability(servers, load, arrival_scv, service_scv)
-        wait = mean_wait(servers, load, 1, arrival_scv, service_scv)
+        probability, wait = approximate_waits(servers, load, servers - load, arrival_scv, service_scv)
         assert np.all(np.diff(wait) <= 0) and np.all(np.diff(probability) <= 0)
         assert wait[-1] >= 0 and probability[0] <= 1
+
+
+@pytest.mark.parametrize(("arrival_scv", "service_scv"), list(product(SCVS, SCVS)))
+@pytest.mark.parametrize("is_gamma", [True, False])
+def test_enough_servers_bring_even_the_longest_likely_wait_to_nothing(arrival_scv, service_scv, is_gamma):
+    servers, scvs = np.array([10, 30, 1e3, 1e5]), (arrival_scv, service_scv)
+    probability, wait = approximate_waits(servers, 9, servers - 9, *scvs)
+    longest = wait * likely_factor(servers, 9, probability, scvs, (is_gamma, is_gamma))
+    assert np.all(np.diff(longest) <= 0) and longest[-1] < 1e-9
 
 
 def test_a_sweep_gives_the_rows_of_its_points():
@@ -95,25 +102,15 @@ def test_infinite_variance_gives_infinite_waits_only_where_that_is_proven():
         assert "don't settle" in found["note"]
 
 
-@pytest.mark.parametrize(
-    ("load", "arrival_scv", "words"),
-    [
-        (9, 0.5, ""),
-        (5, 0.5, "Few wait"),
-        (7, 4, "more than two moments"),
-        (2, 1, "not measured"),
-        (9, 50, "not measured"),
-    ],
-)
-def test_the_note_says_where_the_error_is_large(load, arrival_scv, words):
-    note = row(moments(1 / load, arrival_scv), moments(1, 0.5), 10)["note"]
-    assert words in note if words else not note
+def test_the_note_gives_the_size_of_the_error():
+    assert not row(moments(1 / 9.5, 0.5), moments(1, 0.5), 10)["note"]
+    assert "off by up to about 30%" in row(moments(1 / 0.4, 9), moments(1, 0.5))["note"]
+    assert "off by a factor of" in row(moments(1 / 7, 0.1), moments(1, 0.1), 10)["note"]
 
 
-def test_the_note_warns_of_variable_service_only_where_its_shape_matters():
-    assert "more than two moments" in row(gamma(1 / 6), moments(1, 3), 8)["note"]
-    assert not row(gamma(1 / 7.6), moments(1, 3), 8)["note"]
-    assert not row(moments(1 / 0.6, 0.5), moments(1, 3))["note"]
+def test_a_shape_other_than_gamma_is_not_trusted_for_its_scv():
+    assert "off by" in row(of(Lognormal, 1 / 0.6, 1), gamma(1), method="approximate")["note"]
+    assert not row(gamma(1 / 0.6), of(Lognormal, 1, 9), method="approximate")["note"]
 
 
 def test_constant_times_at_full_load_never_wait():

@@ -17,6 +17,7 @@ from qspec.planning.allocation.coupled import CoupledSearch
 from qspec.planning.allocation.sizing import SHORTFALL, Sizing, best_of
 from qspec.planning.bisection import SearchRange, bisect, bracket
 from qspec.planning.evaluation import Evaluation, evaluate
+from qspec.planning.refinement import may_refine
 from qspec.progress import watcher
 from qspec.spec.study import Built, Points
 
@@ -29,6 +30,7 @@ UNPROVEN_NOTE = "This is the best allocation found; there were too many to rule 
 
 def search_allocation(points: Points, built: Built, search: Search) -> Solution:
     sizing, all_points = Sizing(points, search), np.arange(points.size)
+    sizing.trials.refines = False  # There may be thousands of trials, so they stay on the safe side of any formula.
     ample = sizing.run(all_points, sizing.ceiling)
     is_best_when_ample = np.array(list(map(sizing.is_best_when_ample, sizing.targets)), bool)
     unreachable = ~ample.verdicts.is_met.all(axis=1) & is_best_when_ample
@@ -41,6 +43,8 @@ def search_allocation(points: Points, built: Built, search: Search) -> Solution:
 
     solution, is_found = Solution(built.problem), ~np.isnan(servers[:, 0])
     if is_found.any():
+        if may_refine(points.study, built.problem):
+            is_proven[_trim(sizing, all_points[is_found & ~sizing.trials.simulated], servers)] = False
         solution.put(is_found, [_answer(sizing, all_points[is_found], servers[is_found])])
         solution.note(UNPROVEN_NOTE, is_found & ~is_proven)
     if len(lost := all_points[~is_found]):
@@ -69,6 +73,18 @@ def _allocate(sizing: Sizing, points: Ints, ample: Evaluation) -> tuple[Floats, 
         servers[index], is_proven[index] = one.solve(servers[index])
         watcher().count("networks", done, len(coupled))
     return servers, is_proven
+
+
+def _trim(sizing: Sizing, points: Ints, servers: Floats) -> Ints:
+    """Takes away the servers that only cover a formula's likely error, one at a time. Returns the points affected."""
+    sizing.trials.refines = True
+    before, ranks = servers.copy(), sizing.score(points, servers[points]).ranks
+    while len(points):
+        fewer, their_ranks = sizing.best_move(points, servers[points], -np.eye(len(sizing.nodes)))
+        helps = best_of(np.stack([ranks, their_ranks], axis=1)) == 1
+        points, ranks = points[helps], their_ranks[helps]
+        servers[points] = fewer[helps]
+    return np.flatnonzero((servers < before).any(axis=1))
 
 
 def _floors(sizing: Sizing, points: Ints) -> Floats:

@@ -22,6 +22,9 @@ def sentences(view: View) -> Iterator[str]:
 def _of_one(view: View, row: int, is_met: bool) -> str:
     missed = "the target" if len(view.plan.targets) == 1 else "a target"
     verdict = f"meets {the_targets(view)}" if is_met else f"misses {missed}"
+    if not is_met and view.has_numbers[row] and view.word("method", row) == "approximate":
+        rows = ((target, view.row_judged(target, row)) for target in view.plan.targets)
+        verdict = verdict if any(view.is_missed(*one) for one in rows) else f"may miss {missed}"
     return f"the system {verdict}: it {_readings(view, row)}"
 
 

@@ -7,10 +7,11 @@ import numpy as np
 from qspec.model.batch import Floats, Mask
 from qspec.model.features import Feature
 from qspec.model.network import Network
-from qspec.model.problem import Problem
+from qspec.model.problem import ALL, Problem
 from qspec.model.solution import Method, Solution, Status
 from qspec.numerics.routing import rows
 from qspec.progress import watcher
+from qspec.solvers.likely_error import set_errors
 from qspec.solvers.network.engine.answer import Answer, tabulate
 from qspec.solvers.network.engine.conditions import LOSSLESS, breaks_product_form, never_waits, product_form_objections
 from qspec.solvers.network.engine.layout import Layout
@@ -22,10 +23,12 @@ _CELLS_AT_ONCE = 30_000
 # The mix of classes in a queue depends on their throughputs, where their services differ.
 _MIX_ROUNDS = 4
 
-ROUGH_NOTE = (
-    "Service at a line is not exponential or differs by class, so waits may be far off; "
-    "'method: simulate' gives reliable ones."
-)
+# The largest errors that benchmarks/network_accuracy.py finds, rounded up: end to end, and in a station's W.
+_PRODUCT_FORM_ERRORS, _OTHER_ERRORS = (0.03, 0.1), (0.07, 0.6)
+_MOST_OF_A_WAIT = 3  # The error lies in the wait alone, so it vanishes with that.
+
+ERROR_NOTE = "End-to-end figures may be off by about {:.0%}, and a station's by about {:.0%} of its time in system."
+ROUGH_NOTE = "Service at a line is not exponential or differs by class; 'method: simulate' gives reliable waits."
 
 
 def _objections(problem: Problem[Network]) -> Iterator[Objection]:
@@ -49,13 +52,25 @@ def _solve(problem: Problem[Network]) -> Solution:
         flows = throughputs[:, layout.chain_of] * layout.visits
     waits = _held_to_capacity(layout, throughputs, waits)
     solution = tabulate(layout, Answer(_throughputs(layout, waits), waits))
-    solution.note(ROUGH_NOTE, rough[:, None] & (solution.status == Status.OK))
+    _add_errors(layout, solution, rough)
     if not converged.all():
         failed = Solution(problem.take(~converged)).mark(
             Status.FAILED, "Approximate mean value analysis did not settle."
         )
         solution.put(~converged, [failed])
     return solution
+
+
+def _add_errors(layout: Layout, solution: Solution, rough: Mask) -> None:
+    steady, is_rough = solution.status == Status.OK, rough[:, None]
+    solution.note(ERROR_NOTE.format(*_PRODUCT_FORM_ERRORS), ~is_rough & steady)
+    solution.note(f"{ERROR_NOTE.format(*_OTHER_ERRORS)} {ROUGH_NOTE}", is_rough & steady)
+    of_whole, of_station = (np.where(is_rough, *pair) for pair in zip(_OTHER_ERRORS, _PRODUCT_FORM_ERRORS, strict=True))
+    is_total = np.array([part.station == ALL for part in layout.problem.parts])
+    share = np.where(is_total, of_whole, np.fmin(of_station, _MOST_OF_A_WAIT * solution["Wq"] / solution["W"]))
+    errors = {name: of_whole * solution[name] for name in ("throughput", "utilization", "response_time")}
+    errors |= dict.fromkeys(("W", "Wq"), share * solution["W"]) | dict.fromkeys(("L", "Lq"), share * solution["L"])
+    set_errors(solution, errors)
 
 
 def _waits(layout: Layout, flows: Floats) -> tuple[Floats, Mask]:

@@ -70,6 +70,38 @@ class Variability:
             np.maximum(1 + np.where(self._flows > 0, self._merging_weight * excess / self._flows, 0.0), 0)
         )
 
+    def doubt(self) -> Floats:
+        """How far each node's arrivals may be from what one SCV can describe.
+
+        It is 0 for a single stream from outside, and behind stations that pass on a Poisson stream. Otherwise it adds
+        up all the irregularity upstream, with no burst cancelling any smoothness, and none fading on the way.
+        """
+        layout, streams, routing = self._layout, self._streams, self._streams.routing
+        own_scv = layout.node_mean(layout.scv, layout.open_flows)
+        of_classes = np.abs(layout.mixed_scv(layout.open_flows) - own_scv)
+        uneven = layout.node_mean(np.abs(layout.scv - 1), layout.open_flows) + of_classes
+        added = np.where(layout.is_shared, 0.0, uneven * self._utilization)
+        passed = replace(routing, probabilities=routing.probabilities**2)
+        sent = self._edge_flows * routing.probabilities * added[:, self._origins]
+        upstream = passed.solve(np.abs(streams.outside_excess) + sum_by(sent, routing.targets, routing.stops))
+        is_mixed = (self._from_inside > 0) | (layout.per_node(streams.flows > 0) > 1)
+        return np.asarray(np.where(is_mixed, layout.per_node(upstream) / self._flows, 0.0))
+
+    def feedback_doubt(self) -> Floats:
+        """From 0 to 1. Customers who come back do so in step with the station's own long and short services."""
+        layout, routing = self._layout, self._streams.routing
+        leads_back = layout.node_of[routing.targets] <= self._origins
+        has_loop = (self._edge_flows * leads_back).any(axis=1, keepdims=True)
+        uneven = np.where(layout.is_shared, 0.0, np.abs(self.scv - 1) / (self.scv + 1))
+        return np.asarray(has_loop * self._from_inside * uneven)
+
+    @cached_property
+    def _from_inside(self) -> Floats:
+        """The share of each node's arrivals that come from a station."""
+        routing = self._streams.routing
+        inside = self._layout.per_node(sum_by(self._edge_flows, routing.targets, routing.stops))
+        return np.asarray(np.where(self._flows > 0, inside / self._flows, 0.0))
+
     def _time_scales(self) -> Iterator[tuple[Floats, Floats]]:
         """Some of the nodes' relaxation times, each with its weight in a linear interpolation for every node."""
         count = len(self._layout.nodes)
