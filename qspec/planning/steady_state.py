@@ -10,6 +10,7 @@ from qspec.model.solution import Method, Solution, Status
 from qspec.planning.evaluation import evaluate
 from qspec.planning.single_value import search_single_value
 from qspec.solvers import router
+from qspec.spec.builders.total_targets import is_on_total
 from qspec.spec.study import Points
 
 # A comparison is not worth a full-length simulation of every interval.
@@ -20,6 +21,9 @@ _MOST_SIMULATED_INTERVALS = 400
 def add_steady_state(solution: Solution, timeline: Points) -> None:
     study, search = timeline.study, timeline.study.search
     root = study.root.without("timeline", "method")
+    if "targets" in root:
+        own = [target for target in root["targets"].value if not is_on_total(target)]
+        root = root.with_child("targets", replace(root["targets"], value=own))
     if "servers" in root:
         root = root.with_child("servers", replace(root["servers"], varied=True))  # An unstaffed day is no fault.
     rows = np.flatnonzero((solution.status < Status.INVALID).all(axis=1))

@@ -33,7 +33,7 @@ class Totals:
         self.all_groups = table.words(self.rows, self.group).matches(ALL) if self.group else np.ones_like(self.all_days)
         self.wholes: Ints = np.flatnonzero(self.all_days & self.all_groups)  # One for each combination of a sweep.
         targeted = [target.metric for target in (*view.plan.total_targets, *view.plan.targets)]
-        wanted = dict.fromkeys((*targeted, *view.key_metrics, "utilization"))
+        wanted = dict.fromkeys((*targeted, *view.key_metrics, "utilization", "W"))
         self.averages = [name for name in wanted if name in AVERAGED and name in self.rows][:_MOST_AVERAGES]
 
     def cell(self, name: str, row: int) -> str:
@@ -80,6 +80,8 @@ class Totals:
     def _verdict(self, row: int) -> Span:
         status, meets = (table.words(self.rows, name)[[row]].tolist()[0] for name in ("status", "meets_targets"))
         words = [{"true": "meets", "false": "misses"}[meets]] if meets else []
+        if "shift_cost" in self.rows and not self.cell("shift_cost", row):
+            words, status = [*words, "no cover"], "ok" if status == "infeasible" else status
         text = ", ".join(words if status == "ok" else [*words, f"has {status} intervals"]) or "ok"
         return Span(text, strong=text not in ("ok", "meets"))
 

@@ -106,7 +106,8 @@ def _totals(answer: WholeAnswer) -> Rows:
     notes = Text.formatted(totals.left_out[is_shown], left_out)
     if "shift_cost" in totals.values:
         notes.append(
-            np.isnan(totals.values["shift_cost"][is_shown]), "No shifts cover the need; see the intervals' notes."
+            np.isnan(totals.values["shift_cost"][is_shown]),
+            "No shifts cover these days; the intervals' notes say where and why.",
         )
     if answer.shift_gap:
         notes.append(

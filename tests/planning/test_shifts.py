@@ -70,7 +70,7 @@ def test_a_night_shift_belongs_to_the_date_on_which_it_starts(forecast):  # noqa
 @pytest.mark.parametrize(
     ("shift", "words"),
     [
-        ({"length": "2 h", "starts": ["22:00"]}, "No shifts cover 2026-03-03 00:00: no shift that lies"),
+        ({"length": "2 h", "starts": ["22:00"]}, "No shifts cover 2026-03-03 00:00: no shift that fits"),
         (
             {"length": "4 h", "at_most": 1},
             "2026-03-02 22:00: it needs 2, and the nearest schedule has 1; raise 'at_most'",

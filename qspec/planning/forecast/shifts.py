@@ -98,8 +98,8 @@ def _program(forecast: Forecast, shifts: Sequence[Shift], rows: Ints, is_joined:
 def _cover(program: _Program, shifts: Sequence[Shift], need: Floats, seconds: float, found: Schedule) -> None:
     rows, counts = program.rows, np.zeros(len(program.kinds))
     if len(unreached := rows[(need > 0) & (program.covers.sum(axis=1) == 0)]):
-        fix = "add a shorter shift or another start"
-        reason = f"no shift that lies wholly within open time, and starts when it may, is at work then; {fix}"
+        fix = "add a shorter shift, another start, or rows for the closed time around it"
+        reason = f"no shift that fits into the open time is at work then; {fix}"
         found.uncovered |= dict.fromkeys(unreached.tolist(), reason)
         return
     if need.any():

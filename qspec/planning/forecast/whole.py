@@ -80,10 +80,13 @@ def _add_shifts(answer: WholeAnswer, figures: Figures, pieces: Sequence[Piece]) 
     if found.uncovered:
         notes = np.full(len(need), "", object)
         for row, reason in found.uncovered.items():
-            notes[row] = f"No shifts cover {forecast.place(row)}: {reason}."
-        answer.uncovered = notes[min(found.uncovered)]
-        totals.status = np.maximum(totals.status, greatest(forecast, (notes != "") * float(Status.INFEASIBLE)))
+            notes[row] = f"No shifts cover this interval: {reason}."
+        first = min(found.uncovered)
+        answer.uncovered = f"no shifts cover {forecast.place(first)}: {found.uncovered[first]}"
+        totals.status = np.maximum(
+            totals.status, greatest(forecast, np.isnan(found.scheduled) * float(Status.INFEASIBLE))
+        )
         for solution, own in _by_piece(pieces, notes):
             solution.mark(Status.INFEASIBLE, Text.of(own[own != ""]), own != "")
             solution.text("meets_targets")[own != ""] = "false"
-        warn(f"n{answer.uncovered[1:-1]}", place)
+        warn(answer.uncovered, place)

@@ -91,7 +91,7 @@ def _verdict(view: View, answers: list[WholeAnswer]) -> str:
     )
     targets = series([f"'{target.text}'" for target in view.plan.total_targets])
     if is_met.all():
-        return "" if is_staffed(view) else f"{'every day' if len(is_met) > 1 else 'the total'} meets {targets}"
+        return "" if is_staffed(view) else f"{'every daily total' if len(is_met) > 1 else 'the total'} meets {targets}"
     missing = f"{np.sum(~is_met):,} of the {len(is_met):,} daily totals" if len(is_met) > 1 else "the total"
     return f"{missing} {'misses' if np.sum(~is_met) == 1 else 'miss'} {targets.replace(' and ', ' or ')}"
 
@@ -101,11 +101,13 @@ def _worst(view: View) -> str:
     target = next((target for target in view.plan.total_targets if target.metric in AVERAGED), None)
     if target is None or view.is_thinned:
         return ""
-    values = np.where(view.has_numbers, view.numbers(target.metric), np.nan)[view.totals]
+    values = view.numbers(target.metric)[view.totals]
     if np.isnan(values).all():
         return ""
     row = view.totals[np.nanargmax(values if target.is_ceiling else -values)]
-    return f"; in the worst interval, {view.where(row)}, it is {view.cell(target.metric, row)}"
+    advice = " (a target without 'total.' would hold in each)" if is_staffed(view) and not view.plan.targets else ""
+    subject = "it" if target is view.plan.total_targets[0] else f"the {label(target.metric)}"
+    return f"; in the worst interval, {view.where(row)}, {subject} is {view.cell(target.metric, row)}{advice}"
 
 
 def _peak(answer: WholeAnswer, totals: Totals, row: int) -> str:
@@ -122,7 +124,7 @@ def _peak(answer: WholeAnswer, totals: Totals, row: int) -> str:
 
 def _shifts(view: View, answer: WholeAnswer, totals: Totals, row: int) -> str:
     if answer.shift_counts is None or answer.uncovered:
-        return answer.uncovered.removesuffix(".")
+        return answer.uncovered
     cost, shifts = totals.cell("shift_cost", row), counted(answer.shift_counts.sum(), "shift")
     is_priced = any("cost" in node for _, node in view.study.root["shifts"].items())
     price = f"costing {cost}" if is_priced else f"{cost} hours in all"
