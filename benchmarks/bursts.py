@@ -58,7 +58,7 @@ def main() -> None:
         for peer in (by_most_queue, by_line):
             try:
                 difference = f"{abs(peer(*model) / wait - 1):.0e}"
-                rows[-1] += [best_seconds(partial(peer, *model), 2) / ours, difference]
+                rows[-1] += [best_seconds(partial(peer, *model), 1) / ours, difference]
             except ValueError:
                 rows[-1] += ["fails", ""]
     header = ["regimes", "servers", "stages", "ms", "most-queue ÷ this", "difference", "LINE ÷ this", "difference"]

@@ -1,5 +1,7 @@
 """The exact solvers for bursty arrivals, against brute-force chains and the models that they reduce to."""
 
+import math
+
 import pytest
 
 import qspec
@@ -62,6 +64,16 @@ def test_very_long_regimes_are_a_mixture_of_steady_states():
     found = row(arrival={"regimes": regimes}, servers=4)
     for name in ("Wq", "p_wait", "service_level"):
         assert found[name] == pytest.approx((night[name] + day[name]) / 2, rel=1e-6)
+
+
+def test_next_to_full_load_the_wait_is_exponential():
+    found = row(arrival={"regimes": REGIMES, "rate": 3 - 1e-7}, servers=3)
+    assert found["Wq_p95"] == pytest.approx(found["Wq"] * math.log(20), rel=1e-6)
+
+
+@pytest.mark.parametrize("more", [{}, {"patience": {"mean": 1}}])
+def test_no_number_of_servers_brings_the_wait_to_zero(more):
+    assert row(arrival={"regimes": REGIMES}, solve="servers", targets=["Wq <= 0"], **more)["status"] == "infeasible"
 
 
 @pytest.mark.parametrize("method", ["exact", "approximate"])

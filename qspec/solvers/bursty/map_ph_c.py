@@ -36,6 +36,7 @@ from qspec.solvers.solver import EXTRAS, Objection, Solver
 _RICCATI_WORK = 3000
 # Within this share of full load, rounding in the rates would show in the sixth digit of the waits.
 _NEARLY_FULL = 1e-9
+_UNDERFLOW = 1e-200
 
 
 def _solve(station: Station, states: int) -> Outcome:
@@ -53,10 +54,10 @@ def _solve(station: Station, states: int) -> Outcome:
 
     def waits() -> Waits:
         service = chain.servers.service
-        if not p_wait:
+        if p_wait < _UNDERFLOW:
             return Waits(lambda time: 0.0, service.survival)
         if chain.places == np.inf:
-            return ph_waits.waits_of(unlimited_wait(chain, solved.boundary[count - 1], p_wait, mean_wait), service)
+            return ph_waits.waits_of(unlimited_wait(chain, solved, p_wait, mean_wait), service)
         found = [chain.arrivals(vector) for vector in solved.vectors(count + int(chain.places))[count:]]
         return ph_waits.limited(chain.servers, np.array(found) / (joining * rate))
 
@@ -96,7 +97,9 @@ def _size_objections(problem: Problem[Station], phases: Number) -> Iterator[Obje
     is_full = (np.abs(1 - station.offered_load / station.servers) < _NEARLY_FULL) & (places > 1 / _NEARLY_FULL)
     yield Objection(covered & is_full, f"a load within {_NEARLY_FULL:g} of full", noted=True)
     if asks_for_waits(problem):
-        work = np.where(places == np.inf, _RICCATI_WORK * level**3, finite_wait_work(station, states, places))
+        work = np.where(
+            places == np.inf, _RICCATI_WORK * level**3 * (phases > 1), finite_wait_work(station, states, places)
+        )
         reason = "the distribution of waits with this many places and phases: it is too large for a quick answer"
         yield Objection(covered & fits & (places > 0) & (work > MOST_WORK), reason, noted=True)
 

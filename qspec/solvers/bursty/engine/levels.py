@@ -20,21 +20,25 @@ from qspec.numerics import qbd
 from qspec.solvers.renewal.engine.ph_levels import ServerStates
 from qspec.solvers.renewal.engine.phase_type import Phases
 
+# States are left out below a probability of exp(−depth). Where that makes a wait or a loss 0, they are kept until they
+# underflow, so that a search can tell that a target of 0 is never really met.
+_NEGLIGIBLE, _UNDERFLOW = 70, 500
+
 
 def arrivals_of(station: Station) -> MarkovianArrivals:
     assert isinstance(station.arrival, MarkovianArrivals)
     return station.arrival
 
 
-def _far_above(mean: Number) -> Number:
-    """How far a Poisson count can exceed its mean, but for a probability under 1e-30."""
-    return np.ceil(12 * np.sqrt(mean) + 50)
+def _far_above(mean: Number, depth: Number) -> Number:
+    """How far a Poisson count can exceed its mean, but for a probability of exp(−depth), by Bernstein's inequality."""
+    return np.ceil(np.sqrt(2 * depth * mean) + 2 * depth / 3)
 
 
 def servers_used(station: Station) -> Number:
     """The servers that are ever busy. Poisson arrivals at the peak rate would keep at least as many busy."""
     peak_load = arrivals_of(station).peak_rate * station.service.mean
-    return np.minimum(station.servers, np.ceil(peak_load) + _far_above(peak_load))
+    return np.minimum(station.servers, np.ceil(peak_load) + _far_above(peak_load, _UNDERFLOW))
 
 
 def places_used(station: Station) -> Number:
@@ -44,8 +48,10 @@ def places_used(station: Station) -> Number:
         return places
     peak, service_rate = arrivals_of(station).peak_rate, station.servers / station.service.mean
     likeliest = np.maximum(peak - service_rate, 0) * station.patience.mean
-    geometric = np.where(peak < service_rate, 70 / np.log(service_rate / peak), np.inf)
-    return np.fmin(places, np.ceil(np.fmin(likeliest + _far_above(peak * station.patience.mean), geometric + 1)))
+    depth = np.where(station.capacity < np.inf, _UNDERFLOW, _NEGLIGIBLE)[()]
+    geometric = np.where(peak < service_rate, depth / np.log(service_rate / peak), np.inf)
+    longest = np.fmin(likeliest + _far_above(peak * station.patience.mean, depth), geometric + 1)
+    return np.fmin(places, np.ceil(longest))
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ import numpy as np
 
 from qspec.lazy import scipy
 from qspec.model.batch import Floats, Ints
-from qspec.model.distributions import Distribution, Pareto, Uniform
+from qspec.model.distributions import Distribution, Pareto, PiecewiseLognormal, Uniform
 from qspec.numerics.expectations import atoms, is_discrete, survival
 
 NODES = 16
@@ -83,6 +83,8 @@ def _first_edges(shape: Distribution, x: Floats, y: Floats, most_waiting: int) -
     kinks = atoms(shape)[0] if is_discrete(shape) else np.zeros(0)
     if isinstance(shape, Uniform | Pareto):
         kinks = np.array([shape.minimum, shape.maximum if isinstance(shape, Uniform) else 0])
+    elif isinstance(shape, PiecewiseLognormal):
+        kinks = np.array(shape.unit_times, float)
     return np.unique(np.concatenate([[0], edges, kinks[kinks < edges[-1]]]))
 
 
