@@ -33,6 +33,11 @@ class Mmpp:
     def with_mean(self, rate: float) -> "Mmpp":
         return replace(self, rates=self.rates * rate / (self.shares * self.rates).sum(axis=-1, keepdims=True))
 
+    def as_cycle(self) -> "Mmpp":
+        """The same regimes and shares of time in a fixed order, with the rarest coming as often as before."""
+        cycle = self.visits @ self.lasts / self.visits.min()
+        return Mmpp(self.rates, self.shares * cycle, np.roll(np.eye(len(self.rates)), 1, axis=1))
+
     def in_stages(self, regimes: int) -> "Mmpp":
         """This process with some regimes split into stages, whose total length is Erlang and so varies less.
 

@@ -21,14 +21,16 @@ from qspec.simulation.build.samplers import Sampler
 TARGET = 1.5
 _CLOSE = 1.25  # The aim, which leaves a margin for the counts in between and for the noise of simulations.
 _ENOUGH = 1.4  # A model this close isn't worth splitting into stages.
+_PROMISING = 1.7
 _MOST_REGIMES = 8
 _STAGED_REGIMES = (5, 8, 12)
 _WINDOWS = (1 / 4, 1, 2, 4, 8, 24, 100)
 _FEWEST_WINDOWS = 20
 _QUICK_RUN, _LONG_RUN = 200_000, 1_000_000
 # What it costs to change a regime's length, or its rate, by a factor of e, beside the errors in the waits.
-_LASTS_PENALTY, _RATE_PENALTY = 0.1, 0.4
-_STEPS, _LEVELS_AFFORDED = 8, 6000
+_LASTS_PENALTY, _RATE_PENALTY = 0.03, 0.1
+_STEPS, _LEVELS_AFFORDED = 12, 6000
+_DAMPINGS = (0, 1e-4, 1e-3, 1e-2, 0.1, 1)
 
 
 @dataclass(frozen=True)
@@ -66,13 +68,12 @@ class Search:
             has_stalled = len(matches) > 2 and min(map(_error, matches[:-2])) < 1.05 * min(map(_error, matches[-2:]))
             if matches[-1].error <= _CLOSE or has_stalled:
                 break
-        starts = [one.process for one in matches[:2]] + [min(matches, key=_error).process] * (len(matches) > 2)
+        closest_so_far = min(matches[1:] or matches, key=_error).process
+        starts = [matches[0].process, closest_so_far, closest_so_far.as_cycle()]
         for regimes in _STAGED_REGIMES:
             if min(map(_error, matches)) > _ENOUGH:
-                staged = [start.in_stages(regimes) for start in starts if len(start.rates) < regimes]
-                matches.append(
-                    self._confirmed(min((self._adjusted(self._stretched(one)) for one in staged), key=_error))
-                )
+                staged = [self._stretched(one.in_stages(regimes)) for one in starts if len(one.rates) <= regimes]
+                matches.append(self._confirmed(min(map(self._adjusted, staged), key=_error)))
         matches.sort(key=lambda one: len(one.process.rates))
         least = min(map(_error, matches))
         match = next(one for one in matches if one.error <= max(_CLOSE, min(1.05 * least, _ENOUGH), least))
@@ -91,7 +92,7 @@ class Search:
 
     def _confirmed(self, match: Match) -> Match:
         """A promising match, with the effect of the service times measured on its own process."""
-        is_promising = self._sampler and match.error < TARGET
+        is_promising = self._sampler and match.error < _PROMISING
         return self._adjusted(self._measured(match.process, _QUICK_RUN)) if is_promising else match
 
     def _stretched(self, process: Mmpp) -> Match:
@@ -100,9 +101,9 @@ class Search:
         return self._match(replace(process, lasts=process.lasts * np.clip(np.median(ratios), 1 / 4, 4)))
 
     def _adjusted(self, match: Match) -> Match:
-        """Changes the regimes' lengths and rates, but not the mean rate, by damped Gauss–Newton steps.
+        """Changes the regimes' lengths and rates, but not the mean rate, by Levenberg–Marquardt steps.
 
-        It minimises the squared log errors, weighted towards the largest, plus a penalty on the log changes.
+        It minimises the fourth powers of the log errors, which is mostly the largest, plus a penalty on the log changes.
         """
         if match.error <= _CLOSE:
             return match
@@ -117,17 +118,23 @@ class Search:
             waits = exponential_waits(changed(logs), self._replay.servers) * self._effect
             return np.asarray(np.log(waits / self._replay.waits))
 
-        logs, nudge = np.zeros(2 * size), 1e-3
+        def cost(found: Floats, logs: Floats) -> Floats:
+            return np.asarray(np.nan_to_num((found**4).sum(-1) + ((penalty * logs) ** 2).sum(-1), nan=np.inf))
+
+        logs, nudge, eye = np.zeros(2 * size), 1e-3, np.eye(2 * size)
         for _ in range(int(np.clip(_LEVELS_AFFORDED // self._replay.servers[-1], 2, _STEPS))):
-            here, *nudged = errors(logs + np.vstack([np.zeros(2 * size), nudge * np.eye(2 * size)]))
-            weights = 0.5 + np.abs(here) / np.abs(here).max()
-            matrix = np.vstack([((nudged - here) / nudge * weights).T, np.diag(penalty)])
-            if not np.isfinite(matrix).all():
+            here, *nudged = errors(logs + np.vstack([np.zeros(2 * size), nudge * eye]))
+            slopes = (nudged - here) / nudge
+            if not np.isfinite(slopes).all():
                 break
-            step = np.linalg.lstsq(matrix, -np.append(here * weights, penalty * logs), rcond=None)[0]
-            tries = logs + np.outer([1, 0.5, 0.2], step / max(np.abs(step).max(), 1))
-            costs = ((errors(tries) * weights) ** 2).sum(axis=1) + ((penalty * tries) ** 2).sum(axis=1)
-            if not costs.min() < 0.98 * (((here * weights) ** 2).sum() + ((penalty * logs) ** 2).sum()):
+            gradient = 2 * slopes @ here**3 + penalty**2 * logs
+            curvature = 4 * (slopes * here**2) @ slopes.T + np.diag(penalty**2)
+            # Several dampings are tried at once, since stacked models cost little more than one.
+            damped = curvature + np.multiply.outer(_DAMPINGS, eye * np.trace(curvature))
+            steps = -np.linalg.solve(damped, gradient[None, :, None])[..., 0]
+            tries = logs + steps / np.maximum(np.abs(steps).max(axis=1, keepdims=True), 1)
+            costs = cost(errors(tries), tries)
+            if not costs.min() < 0.99 * cost(here, logs):
                 break
             logs = tries[costs.argmin()]
         return min(match, self._match(changed(logs)), key=_error)
