@@ -51,6 +51,26 @@ RUSH = {
     "scenarios": [{"name": "calm", "arrival.rate": 2}, {"name": "rush", "arrival.rate": 4}],
 }
 
+
+def rare(probability: float, mean: float) -> dict[str, Any]:
+    """Times with a mean of 1, but for a few with a far longer one."""
+    return {"dist": "hyperexponential", "probabilities": [1 - probability, probability], "means": [1, mean]}
+
+
+# With these budgets a run can expect to meet its rare event from a third of a time to a few dozen times.
+SHORT = {"simulation": {"max_customers": 300_000}, "measure": {}}
+RARE_EVENTS = {
+    "one service in a million is 3,000": station("M/G/1", 0.4, service=rare(1e-6, 3000), **SHORT),
+    "one service in 50,000 is 400, with room for 500": station("M/G/1/500", 0.4, service=rare(2e-5, 400), **SHORT),
+    "one service in 10,000 is 200": station("M/G/1", 0.4, service=rare(1e-4, 200), **SHORT),
+    "one batch in 100,000 is 1,000": station("M/M/2", 0.4, batch={"pmf": {1: 1 - 1e-5, 1000: 1e-5}}, **SHORT),
+    "one vacation in a million is 3,000": station("M/M/1", 0.4, vacation={"duration": rare(1e-6, 3000)}, **SHORT),
+    "M/H2/4 with long services that coincide": station("M/G/4", 0.5, service=rare(1e-3, 1000), **SHORT),
+    "a population of 200, and one service in 100,000 is 1,000": station(
+        "M/G/1/PS", 0.002, service=rare(1e-5, 1000), population=200, **SHORT
+    ),
+}
+
 # A name, a spec, the precision, and which of its rows is checked. A loose precision means short runs, the harder case.
 MODELS: tuple[tuple[str, dict[str, Any], float, int], ...] = (
     ("M/M/1, ρ = 0.9", station("M/M/1", 0.9), 0.01, 0),
@@ -68,12 +88,13 @@ MODELS: tuple[tuple[str, dict[str, Any], float, int], ...] = (
     ("birth-death chain", {"birth_death": {"births": [1, 2, 0.5], "deaths": [1, 1, 2]}}, 0.01, 0),
     ("M/M/1 at t = 5, from 6", station("M/M/1", 0.7, transient={"start": 6, "times": [5]}, measure={}), 0.02, 0),
     ("timeline, overloaded interval", RUSH, 0.02, 1),
+    *((name, spec, 0.05, 0) for name, spec in RARE_EVENTS.items()),
 )
 
 
 def coverage(spec: dict[str, Any], precision: float, row: int) -> list[str]:
-    exact = qspec.run(spec | {"method": "exact"}).iloc[row]
-    settings = ({"seed": seed, "precision": precision} for seed in range(SEEDS))
+    exact = qspec.run({key: spec[key] for key in spec.keys() - {"simulation"}} | {"method": "exact"}).iloc[row]
+    settings = (spec.get("simulation", {}) | {"seed": seed, "precision": precision} for seed in range(SEEDS))
     runs = pd.DataFrame([qspec.run(spec | {"method": "simulate", "simulation": one}).iloc[row] for one in settings])
     cells = []
     for name in METRICS:

@@ -1,6 +1,6 @@
 """Metrics and their 95% half-widths, from a run's groups of batches."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -30,6 +30,12 @@ class Estimates:
     stranded: Mask  # Where the run gave up on some customers.
     unreached: Mask  # Where customers are due, but none came.
     idle: Mask  # Where none are due.
+    totals: Columns  # The sums that they come from.
+    is_controlled: bool  # Whether control variates were used.
+    # The allowance for rare events that the run hasn't sampled. See `widening.py`.
+    missing: Floats = field(default_factory=lambda: np.zeros((1, 1)))  # The mean number that they could add.
+    disturbed: Floats = field(default_factory=lambda: np.zeros((1, 1)))  # The share of time that they would disturb.
+    unsampled_input: str = ""  # The input that most is missing from.
 
     def include(self, name: str) -> None:
         """Makes sure that a metric has a column."""
@@ -53,7 +59,7 @@ def _jackknife(runner: Runner, groups: Groups, with_controls: bool) -> tuple[Col
     return values, halves
 
 
-def _best_of(runner: Runner, groups: Groups, with_controls: bool) -> tuple[Columns, Columns]:
+def _best_of(runner: Runner, groups: Groups, with_controls: bool) -> tuple[Columns, Columns, bool]:
     """Controls are used for all metrics or none, by what they do for L. A rare event may be too few points to fit."""
     values, halves = _jackknife(runner, groups, False)
     if with_controls and len(groups) >= _FEWEST_FOR_CONTROLS and np.isfinite(groups.sums).all():
@@ -63,7 +69,8 @@ def _best_of(runner: Runner, groups: Groups, with_controls: bool) -> tuple[Colum
                 is_sound = narrower[name] < controlled[name] / 2
                 values[name] = np.where(is_sound, controlled[name], values[name])
                 halves[name] = np.where(is_sound, narrower[name], halves[name])
-    return values, halves
+            return values, halves, bool(narrower["L"][0, -1] < controlled["L"][0, -1] / 2)
+    return values, halves, False
 
 
 def _tidied(name: str, value: Floats, half: Floats) -> tuple[Floats, Floats]:
@@ -87,7 +94,7 @@ def _pass_on_doubt(values: Columns, halves: Columns, added_to_wait: Floats) -> N
 def estimate(runner: Runner, groups: Groups, with_controls: bool = False) -> Estimates:
     """Everything but the percentiles."""
     flat, is_random = runner.flat, runner.streams.is_random
-    values, halves = _best_of(runner, groups, with_controls)
+    values, halves, is_controlled = _best_of(runner, groups, with_controls)
     plain_wait_half = halves.get("Wq")
     for name in values:
         values[name], halves[name] = _tidied(name, values[name], halves[name])
@@ -101,7 +108,7 @@ def estimate(runner: Runner, groups: Groups, with_controls: bool = False) -> Est
         _pass_on_doubt(values, halves, halves["Wq"] - plain_wait_half)
     is_empty = (arrivals_in(totals) == 0) & (values["L"] == 0)
     unreached = is_empty & ~nobody_comes(flat) & (flat.mode != codes.TRANSIENT)
-    found = Estimates(values, halves, totals["stranded"] > 0, unreached, nobody_comes(flat))
+    found = Estimates(values, halves, totals["stranded"] > 0, unreached, nobody_comes(flat), totals, is_controlled)
     for name in {"W", "Wq", "Wq_served", "response_time"} & values.keys():
         found.overrule(found.stranded & ~np.isnan(values[name]), {name: np.inf})
     return found
@@ -120,7 +127,8 @@ def add_percentiles(runner: Runner, groups: Groups, found: Estimates) -> None:
             counts, atoms = groups.histograms[:, slot, account, which], runner.atoms[slot, account, which]
             histogram = Histogram(runner.bins, counts, groups.starts, atoms)
             if histogram.size:
-                table[:, :, slot, account] = [histogram.percentile(share, width) for share in columns.values()]
+                disturbed = np.broadcast_to(found.disturbed, found.stranded.shape)[slot, account]
+                table[:, :, slot, account] = [histogram.percentile(one, width, disturbed) for one in columns.values()]
             elif found.values[mean][slot, account] == 0:
                 table[:, :, slot, account] = 0
         for name, (value, half) in zip(columns, table / runner.clock.per_time, strict=True):

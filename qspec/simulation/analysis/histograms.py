@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qspec.model.batch import Floats, Ints
-from qspec.simulation.analysis.intervals import allow_for_skew
+from qspec.simulation.analysis.intervals import allow_for_skew, cover_bias
 from qspec.simulation.build.clock import Clock
 
 _MANTISSA_BITS = 52
@@ -80,13 +80,16 @@ class Histogram:
         surplus = np.add.reduceat(below, self._starts) - share * sizes
         return float(surplus.std(ddof=1) / np.sqrt(len(sizes)) / sizes.mean())
 
-    def percentile(self, share: float, standard_errors: float) -> tuple[float, float]:
-        """The quantile and its half-width, from turning the interval of its share into times (Woodruff, 1952)."""
+    def percentile(self, share: float, standard_errors: float, disturbed: float) -> tuple[float, float]:
+        """The quantile and its half-width, from turning the interval of its share into times (Woodruff, 1952).
+
+        `disturbed` is the share of the values that rare events, which the run hasn't met, could make long.
+        """
         time, resolution = self.quantile(share)
         if not standard_errors or time == np.inf:
             return time, 0.0
         half = standard_errors * self.share_error(share)
-        margin = float(allow_for_skew(half, min(share, 1 - share))) + 1 / self.size
+        margin = float(cover_bias(allow_for_skew(half, min(share, 1 - share)), disturbed)) + 1 / self.size
         if not share + margin < 1 and self._totals.max() < self.size:
             return time, np.inf
         (low, _), (high, _) = self.quantile(share - margin), self.quantile(share + margin)

@@ -20,3 +20,8 @@ def allow_for_skew(half: Number, value: Number) -> Floats:
     So a half-width grows by its own share of the value, as the upper limit of a count does, and at most doubles.
     """
     return np.asarray(half * (1 + np.fmin(np.divide(half, value), 1)))
+
+
+def cover_bias(half: Number, bias: Number) -> Floats:
+    """A half-width that also holds an estimated bias, with a margin. A small one is lost in the noise."""
+    return np.asarray(np.maximum(half, half / 2 + 1.5 * bias))

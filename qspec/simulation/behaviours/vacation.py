@@ -64,6 +64,8 @@ def end_vacation(sim: Simulation, vacation: VacationFields, _: int) -> int:
 
 
 class Vacation(Behaviour):
+    delay_name = "vacations"
+
     @staticmethod
     def applies(node: ServiceCentre) -> bool:
         return node.vacation is not None

@@ -1,6 +1,7 @@
 """What a behaviour is: something that a station does beyond queueing and serving. See `behaviours/` for each."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
@@ -10,6 +11,7 @@ from qspec.errors import LimitError
 from qspec.model.batch import Floats, Number
 from qspec.model.distributions import Distribution
 from qspec.model.station import ServiceCentre
+from qspec.simulation.build.disturbance import Disturbance, values_of
 
 if TYPE_CHECKING:
     from qspec.simulation.build.builder import Builder
@@ -60,6 +62,8 @@ class Behaviour(ABC):
 
     # The names of the sums that it keeps for each row of the results.
     sums: ClassVar[tuple[str, ...]] = ()
+    # What a note calls its delays.
+    delay_name: ClassVar[str] = "delays"
 
     def __init__(self, flat: "FlatNetwork", index: int) -> None:
         self.flat, self.index, self.node = flat, index, flat.nodes[index]
@@ -95,6 +99,16 @@ class Behaviour(ABC):
     def cycle(self) -> Number:
         """The time over which its own state turns over. Each batch of a steady-state run must last longer."""
         return 0.0
+
+    def disturbances(self, rate_of: Callable[[Distribution], float]) -> list[Disturbance]:
+        """What a rare large draw of each of its random inputs does. `rate_of` gives the draws per time in the run.
+
+        By default each of its delays keeps all the servers from their work.
+        """
+        return [
+            Disturbance(self.delay_name, self.index, *values_of(delay), rate_of(delay), servers_lost=np.inf)
+            for delay in self.delays()
+        ]
 
     def mean_times(self) -> list[Number]:
         """Times that the clock must resolve, beyond the means of the model's distributions."""

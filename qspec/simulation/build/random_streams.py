@@ -25,6 +25,8 @@ class _Stream:
     sampler: Sampler | None  # None for a trace, whose buffer is all of it.
     values: Floats
     random: np.random.Generator | None = None
+    distribution: Distribution | None = None  # Of its times, if it has any.
+    drawn: int = 0  # Before its present buffer.
 
 
 class RandomStreams:
@@ -53,7 +55,13 @@ class RandomStreams:
             shape = take(distribution, int(periods[0]))
             is_random = bool(shape.scv > 0 and np.any((distribution.mean > 0) & (distribution.mean < np.inf)))
             indices[periods] = self.add(f"{purpose} {number}", sampler_of(shape), is_random)
+            self._streams[-1].distribution = distribution
         return indices
+
+    def draws_from(self, distribution: Distribution) -> int:
+        """How many times the kernel has drawn from this one of the model's distributions."""
+        streams = zip(self._streams, self.table["cursor"].tolist(), strict=True)
+        return sum(stream.drawn + cursor for stream, cursor in streams if stream.distribution is distribution)
 
     def open(self) -> np.ndarray:
         """The kernel's table of the streams, once all have been added."""
@@ -77,6 +85,7 @@ class RandomStreams:
         assert stream.sampler is not None
         if stream.random is None:
             stream.random = np.random.Generator(np.random.SFC64([self._seed, zlib.crc32(stream.purpose.encode())]))
+        stream.drawn += int(row["cursor"])
         unread = stream.values[row["cursor"] :]
         stream.values = np.concatenate([unread, stream.sampler(stream.random, size - len(unread))])
         row["values"], row["cursor"], row["low"], row["size"] = stream.values.ctypes.data, 0, size - _RESERVE, size

@@ -4,6 +4,7 @@ from qspec.errors import LimitError
 from qspec.simulation.analysis.batches import Batches
 from qspec.simulation.analysis.estimates import Estimates, add_percentiles, estimate
 from qspec.simulation.analysis.stopping import Budget, is_finished, is_precise_enough
+from qspec.simulation.analysis.widening import Widening
 from qspec.simulation.build.flat_network import FlatNetwork
 from qspec.simulation.kernel import codes
 from qspec.simulation.run.runner import NO_LIMIT, Runner
@@ -40,6 +41,10 @@ def replicate(flat: FlatNetwork) -> tuple[Runner, Estimates]:
             continue
         groups = batches.groups(0, batches.count)
         found = estimate(runner, groups)
+        if not is_last and not is_precise_enough(runner, found, budget):
+            continue
+        if runner.streams.is_random:
+            Widening(runner, found).apply()
         if is_last or is_precise_enough(runner, found, budget):
             add_percentiles(runner, groups, found)
             if is_last or is_finished(runner, found, budget):

@@ -108,6 +108,9 @@ class Rows:
         if not budget.is_spent(runner, 1 / 0.9):
             sentence = f"It would take far more than 'simulation.max_customers' to bring L and W here {precision}."
         self._mark(Status.IMPRECISE, sentence, too_wide(found, budget.precision))
+        sentence = f"Rare large {found.unsampled_input} were not sampled often enough; the intervals allow for them."
+        matters = found.missing > budget.precision / 2 * found.values["L"]
+        self._mark(Status.IMPRECISE, sentence, matters & too_wide(found, budget.precision))
         for target, where in undecided(problem, found):
             self._mark(Status.IMPRECISE, f"The target '{target.text or target.metric}' is too close to call.", where)
         if runner.streams.is_random:

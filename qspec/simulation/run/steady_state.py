@@ -9,9 +9,9 @@ from qspec.simulation.analysis.batches import Batches, split_fields
 from qspec.simulation.analysis.deadlock import deadlocked
 from qspec.simulation.analysis.diagnosis import Diagnosis
 from qspec.simulation.analysis.estimates import Estimates, add_percentiles, estimate
-from qspec.simulation.analysis.rare_events import misses_a_tail
 from qspec.simulation.analysis.stability import infinite_means, stability_of
 from qspec.simulation.analysis.stopping import Budget, is_finished, is_precise_enough
+from qspec.simulation.analysis.widening import Widening
 from qspec.simulation.build.flat_network import FlatNetwork
 from qspec.simulation.kernel import codes
 from qspec.simulation.run.runner import Runner
@@ -131,7 +131,6 @@ class SteadyRun:
         total = counts[:, watched].sum(axis=1, keepdims=True)
         first = max(map(convergence.warm_up, (counts[:, watched], total))) if watched.any() else len(counts) // 4
         unconverged = convergence.is_unconverged(counts[first:] * watched) | convergence.is_unconverged(total[first:])
-        unconverged |= misses_a_tail(runner, self._batches.sums[first:], self.budget.precision)
         diagnosis.few_cycles = self._misses_cycles() & watched
         diagnosis.unconverged = (unconverged | self._is_brief() | diagnosis.few_cycles) & watched
         is_short = diagnosis.infinite_mean.any() and runner.steps < _STEPS_WITHOUT_A_MEAN
@@ -142,6 +141,10 @@ class SteadyRun:
         with_controls = bool(self.uses_controls and watched.all() and not diagnosis.unconverged.any())
         found = estimate(runner, groups, with_controls)
         diagnosis.overrule(found)
+        if not is_last and not is_precise_enough(runner, found, self.budget):
+            return None
+        if runner.streams.is_random:
+            Widening(runner, found, len(counts) / (len(counts) - first)).apply()
         if not is_last and not is_precise_enough(runner, found, self.budget):
             return None
         add_percentiles(runner, groups, found)
