@@ -70,7 +70,7 @@ def test_a_rare_pause_makes_a_high_percentile_doubtful_but_not_the_median():
     row = simulate_row(spec, max_customers=200_000, precision=0.2)
     assert row["p_block_ci"] > 0.004
     assert row["W_p99.9_ci"] > row["W_p99.9"]
-    assert row["W_p50_ci"] < 0.05
+    assert row["W_p50_ci"] < row["W_p50"] / 10
 
 
 def test_the_run_goes_on_until_the_rare_part_is_sampled():

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qspec.model import metrics
-from qspec.model.batch import Floats
+from qspec.model.batch import Floats, Mask
 from qspec.model.distributions import Trace
 from qspec.simulation.analysis.estimates import Estimates
 from qspec.simulation.analysis.intervals import cover_bias
@@ -67,8 +67,17 @@ class Widening:
         is_limited = rule.is_bounded or room < np.inf or self._horizon < np.inf or load >= servers
         spare = max(servers - load, _LEAST_SPARE * max(servers, 1) * is_limited)
         copies = max(float(flat.servers[0, node]), 1) if rule.splits_blindly else 1.0
-        each = (amount / copies for amount in (rate, load, servers, spare, room, self._mean("Lq", node)))
-        return Fluid(*each, self._horizon, copies, rule.feels_variance)  # type: ignore[call-arg]
+        return Fluid(
+            arrival_rate=rate / copies,
+            load=load / copies,
+            servers=servers / copies,
+            spare=spare / copies,
+            room=room / copies,
+            waiting=self._mean("Lq", node) / copies,
+            horizon=self._horizon,
+            copies=copies,
+            can_stall=rule.feels_variance,
+        )
 
     def _disturbances(self) -> Iterator[Disturbance]:
         flat, streams = self._flat, self._runner.streams
@@ -96,7 +105,7 @@ class Widening:
     def _spread(self, node: int) -> Floats:
         """A backlog moves on when it drains, and queues again at each station that has less to spare."""
         flat = self._flat
-        at_node = np.arange(len(flat.nodes)) == node
+        at_node: Mask = np.arange(len(flat.nodes)) == node
         if not flat.is_network:
             return at_node.astype(float)
         slowness = np.array([fluid.load / fluid.spare for fluid in self._fluids])
@@ -124,7 +133,7 @@ class Widening:
                 largest[one.node], names[one.node] = lack.number, one.name + place
         # Only what shows beside a station's own interval is followed through the network.
         shows = numbers > np.nan_to_num(found.halves["L"][:, flat.node_accounts]).min(axis=0) / 2
-        passed_on = [numbers[node] * self._spread(node) for node in np.flatnonzero(shows)]
+        passed_on = [numbers[node] * self._spread(node) for node in np.flatnonzero(shows).tolist()]
         self._widen(np.maximum(numbers, sum(passed_on)), np.minimum(shares, 1))
         found.unsampled_input = names[int(np.argmax(largest))]
 

@@ -74,12 +74,10 @@ def _steady(problem: Problem[BirthDeath], chain: _RatesByState, solution: Soluti
     high = homogeneous_from if infinite else int(np.argmin(chain.up > 0))
     low = np.flatnonzero(chain.down[: int(high) + 1] == 0)[-1]
     one_minus_ratio = spare_servers(birth / death, 1.0) if infinite else 0.0
-    numbers = (
-        low,
-        high,
-        np.inf if infinite else 0,
-        np.log1p(-one_minus_ratio) if one_minus_ratio < 0.5 else np.log(birth / death),
-    )
+    # From `high` on, the probabilities of an infinite chain fall geometrically, by the ratio birth / death.
+    tail_length = np.inf if infinite else 0
+    log_tail_ratio = np.log1p(-one_minus_ratio) if one_minus_ratio < 0.5 else np.log(birth / death)
+    numbers = (low, high, tail_length, log_tail_ratio)
     present = stationary(chain.log_ratio, *(np.full((1, 1), float(number)) for number in numbers))
     values = _columns(problem, chain, present, ("W", "Wq"))
     odds_of_busy = total(present, lambda states: states > 0) / weight_at(present, 0)

@@ -7,7 +7,11 @@ from qspec.solvers.network.engine.layout import Layout
 
 
 class Rows:
-    """Where stops, nodes and chains are among `problem.parts`."""
+    """The row of the results, an index into `problem.parts`, for each stop, node and chain.
+
+    Each station has a row for each class that visits it, and then its total. After the stations come each class's
+    end-to-end row, and last the whole network's. Without classes there are only the stations and the whole.
+    """
 
     def __init__(self, layout: Layout) -> None:
         self.layout, self.has_classes = layout, layout.problem.system.has_classes
@@ -28,7 +32,10 @@ class Rows:
         whole: np.ndarray | None = None,
         blank: float = np.nan,
     ) -> np.ndarray:
-        """A table over (points, rows). Without classes, nodes stand for stops and the whole for its one chain."""
+        """Puts tables over (points, stops), (points, nodes) and so on into one over (points, rows).
+
+        Without classes, `stops` and `chains` have no rows of their own and are left out.
+        """
         placed = [(self.stops, stops), (self.chains, chains)] if self.has_classes else []
         placed += [(self.nodes, nodes), (np.array([-1]), whole)]
         cells = np.full((self.count, self.layout.problem.size), blank)
@@ -38,7 +45,7 @@ class Rows:
         return cells.T
 
     def marking(self, nodes: Mask, chains: Mask | None = None) -> Mask:
-        """The rows of some nodes and of some chains' totals. The whole is marked if any chain is."""
+        """A mask of the rows of the given nodes and chains. The whole network's row is in it if any chain is."""
         whole = None if chains is None else np.asarray(chains.any(axis=1, keepdims=True))
         return self.table(self.layout.at_stops(nodes), nodes, chains, whole, blank=False)
 
