@@ -59,6 +59,8 @@ def rare(probability: float, mean: float) -> dict[str, Any]:
 
 # With these budgets a run can expect to meet its rare event from a third of a time to a few dozen times.
 SHORT = {"simulation": {"max_customers": 300_000}, "measure": {}}
+STORMS = {"calm": {"rate": 1, "lasts": 200_000}, "storm": {"rate": 4, "lasts": 300}}
+FAILURES = {"every": {"mean": 400_000}, "repair": {"mean": 1000}}
 RARE_EVENTS = {
     "one service in a million is 3,000": station("M/G/1", 0.4, service=rare(1e-6, 3000), **SHORT),
     "one service in 50,000 is 400, with room for 500": station("M/G/1/500", 0.4, service=rare(2e-5, 400), **SHORT),
@@ -66,6 +68,8 @@ RARE_EVENTS = {
     "one batch in 100,000 is 1,000": station("M/M/2", 0.4, batch={"pmf": {1: 1 - 1e-5, 1000: 1e-5}}, **SHORT),
     "one vacation in a million is 3,000": station("M/M/1", 0.4, vacation={"duration": rare(1e-6, 3000)}, **SHORT),
     "M/H2/4 with long services that coincide": station("M/G/4", 0.5, service=rare(1e-3, 1000), **SHORT),
+    "a storm in every 200,000 service times": station("G/M/2", 0, arrival={"regimes": STORMS}, **SHORT),
+    "a failure in every 200,000 service times": station("M/M/2", 1.2, failures=FAILURES, **SHORT),
     "a population of 200, and one service in 100,000 is 1,000": station(
         "M/G/1/PS", 0.002, service=rare(1e-5, 1000), population=200, **SHORT
     ),

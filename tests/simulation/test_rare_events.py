@@ -10,6 +10,12 @@ def rare(probability, mean, usual=1):
     return {"dist": "hyperexponential", "probabilities": [1 - probability, probability], "means": [usual, mean]}
 
 
+def regimes(**given):
+    return {"regimes": {name: {"rate": rate, "lasts": lasts} for name, (rate, lasts) in given.items()}}
+
+
+STORM = regimes(calm=(1, 1e8), gust=(5, 5), eye=(3, 5))
+STORM["regimes"]["eye"]["next"] = {"calm": 0.001, "gust": 0.999}
 RARE_CLASS = {
     "queue": "M/M/1",
     "classes": {
@@ -26,6 +32,13 @@ MODELS = {
     "service times, of a rare class": RARE_CLASS,
     "batches": station("M/M/2", 0.4, batch={"pmf": {1: 1 - 1e-7, 8_000: 1e-7}}),
     "vacations": station("M/M/1", 0.4, vacation={"duration": rare(1e-8, 30_000)}),
+    "repair times": station("M/M/2", 1.2, failures={"every": {"mean": 1e8}, "repair": {"mean": 20_000}}),
+    "repair times, which must coincide": station(
+        "M/M/3", 1.2, failures={"every": {"mean": 5e5}, "repair": {"mean": 5e3}}
+    ),
+    "bursts": station("G/M/2", 0, arrival=regimes(calm=(1, 1e8), storm=(4, 10_000))),
+    "bursts, of two regimes that lead to each other": station("G/M/2", 0, arrival=STORM),
+    "lulls": station("G/M/2", 0, arrival=regimes(day=(1, 1e8), outage=(0, 2e7))),
     "inter-arrival times": station("G/M/1", 0, arrival=rare(1e-8, 1e8, usual=2)),
 }
 

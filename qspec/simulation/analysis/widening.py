@@ -20,7 +20,7 @@ from qspec.simulation.run.runner import Runner
 _LEAST_SPARE = 0.1
 # Control variates make up for a missing part up to this share of L. Past it, their regression rests on too few draws.
 _MOST_CORRECTED = 0.1
-_NUMBERS, _TIMES = ("L", "Lq", "orbit"), ("W", "Wq", "Wq_served", "response_time")
+_NUMBERS, _TIMES = ("L", "Lq", "orbit"), ("W", "Wq", "Wq_served", "response_time", "latency")
 
 
 class Widening:
@@ -60,9 +60,9 @@ class Widening:
         flat, rule, rate = self._flat, self._flat.rules[node], self._node_rates[node]
         members = flat.class_sizes(if_open=flat.population)[:, flat.chain_of[flat.node_of == node]].max(axis=0).sum()
         capacity = np.inf if rule.handles_overflow else flat.capacities[:, node].max()
-        patience = flat.patience[:, node].max()
+        patience = flat.patience[:, flat.node_of == node].max()
         room = max(min(min(members, capacity) - self._mean("L", node), rate * patience if rate else 0), 1)
-        servers = rule.most_load if flat.periods == 1 else max(rule.most_load, flat.servers[:, node].mean())
+        servers = rule.most_load if flat.periods == 1 else max(rule.most_load, flat.service_slots[:, node].mean())
         load = self._loads[node] * (rule.joining or 1)
         is_limited = rule.is_bounded or room < np.inf or self._horizon < np.inf or load >= servers
         spare = max(servers - load, _LEAST_SPARE * max(servers, 1) * is_limited)
@@ -84,9 +84,11 @@ class Widening:
         for index, stop in enumerate(flat.stops):
             node, rate, fluid = stop.node, self._rates[index], self._fluids[stop.node]
             if not isinstance(stop.service, Trace):
-                yield Disturbance("service times", node, *values_of(stop.service), rate, servers_lost=1, work=1)
+                # A bulk service holds up a whole batch's share of the station.
+                lost = max(float(np.max(flat.nodes[node].load_per_server / flat.nodes[node].concurrency)), 1)
+                yield Disturbance("service times", node, *values_of(stop.service), rate, servers_lost=lost, work=1)
             # A patient customer waits no longer than the others do, unless the queue never gets round to it.
-            patience = flat.nodes[node].patience
+            patience = flat.patience_times[index]
             if patience and fluid.load >= fluid.servers and (flat.rules[node].can_overtake or not fluid.servers):
                 yield Disturbance("patience times", node, *values_of(patience), rate, work=1)
             arrival = stop.arrival or flat.chains[flat.chain_of[index]].arrival

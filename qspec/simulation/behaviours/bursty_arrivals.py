@@ -5,16 +5,18 @@ or with an arrival (D1). Every time is exponential, so after any change both tim
 stay independent with a mean of 1, which keeps the control variates valid.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from qspec.model.arrivals import GeneralMap, MarkovianArrivals
 from qspec.model.batch import Floats, Number, take
+from qspec.model.distributions import Distribution, exponential
 from qspec.model.station import ONE, ServiceCentre
 from qspec.simulation.build import routes
 from qspec.simulation.build.behaviour import Behaviour
 from qspec.simulation.build.builder import Builder
+from qspec.simulation.build.disturbance import Disturbance, values_of
 from qspec.simulation.build.flat_network import FlatNetwork
 from qspec.simulation.build.samplers import exponentials
 from qspec.simulation.kernel.codes import EXIT, NOBODY, PASS, Rank
@@ -132,6 +134,23 @@ def _cumulative(rates: Floats) -> Floats:
     return np.asarray(sums / np.where(sums[..., -1:] > 0, sums[..., -1:], 1))
 
 
+def _spells(arrivals: MarkovianArrivals) -> Iterator[tuple[str, float, float, float]]:
+    """The stays among the k busiest phases, for each k, and among the others where those take less of the time.
+
+    Each has a name, its number per time, its mean length, and its arrival rate over the long-run one. Whole sets of
+    phases are taken, because phases that often lead to each other may still be rare together.
+    """
+    (d0, d1), shares = arrivals.matrices(), arrivals.time_shares()
+    rates = d1.sum(axis=1)
+    for lowest in np.unique(rates)[1:]:
+        is_busy = rates >= lowest
+        entries = float(shares[~is_busy] @ (d0 + d1)[~is_busy][:, is_busy].sum(axis=1))
+        for name, phases in (("bursts", is_busy), ("lulls", ~is_busy)):
+            share = float(shares[phases].sum())
+            if entries > 0 and (name == "bursts" or share < 0.5):
+                yield name, entries, share / entries, float(shares[phases] @ rates[phases] / share / (shares @ rates))
+
+
 class BurstyArrivals(Behaviour):
     """One instance runs all the bursty sources of a model. The long-run rate decides stability, as for any other."""
 
@@ -204,6 +223,22 @@ class BurstyArrivals(Behaviour):
         probe["peak_rate"] += table["steady"].sum()
         probe["stream"] = builder.streams.add(f"probes {index}")
         builder.attach(builder.sources[:, index]["on_send"], weigh_probe, probe)
+
+    def disturbances(self, rate_of: Callable[[Distribution], float]) -> list[Disturbance]:
+        """A burst reaches every station on its class's way. Its rate comes from the model, as the run may meet none."""
+        flat, found = self.flat, []
+        flows, service = np.nan_to_num(flat.flows.mean(axis=0), posinf=0), flat.service.mean(axis=0)
+        for chain, arrivals, entrances in self._sources():
+            # Where a class has several sources, this is the most of each stop's flow that can come from this one.
+            entering = np.mean(arrivals.rate * sum(customers for _, customers in entrances))
+            own = np.minimum(flows, entering * np.maximum(flat.visits.mean(axis=0), 1)) * (flat.chain_of == chain)
+            loads, own_loads = (np.bincount(flat.node_of, rates * service) for rates in (flows, own))
+            for name, rate, length, relative_rate in _spells(take(arrivals, int(np.argmax(arrivals.rate)))):
+                lengths = values_of(exponential(np.float64(length)))
+                for node in np.flatnonzero(own_loads).tolist():
+                    work = own_loads[node] * (relative_rate - 1)
+                    found.append(Disturbance(name, node, *lengths, rate, surge=work / loads[node], work=work))
+        return found
 
     def mean_times(self) -> list[Number]:
         times = []

@@ -3,6 +3,8 @@
 Its jobs return to the head of their queue with their work left. All servers are new at the start of a run.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from qspec.model.batch import Number
@@ -11,6 +13,7 @@ from qspec.model.station import ServiceCentre
 from qspec.simulation.analysis.measures import Columns, ratio
 from qspec.simulation.build.behaviour import Behaviour, ServerLayout, StationRule
 from qspec.simulation.build.builder import Builder
+from qspec.simulation.build.disturbance import Disturbance, values_of
 from qspec.simulation.kernel.codes import DOWN, NOBODY, PASS, Rank
 from qspec.simulation.kernel.draws import draw_time
 from qspec.simulation.kernel.event_list import schedule
@@ -113,6 +116,14 @@ class Failures(Behaviour):
         has_spare = load < flat.rules[self.index].most_load * (1 - 1 / max(servers, 1))
         is_tied = self.node.lines is not None
         return [self.node.failures.repair] if is_tied or not has_spare else []
+
+    def disturbances(self, rate_of: Callable[[Distribution], float]) -> list[Disturbance]:
+        """The rate of repairs comes from the model, since the run may have met none."""
+        assert self.node.failures is not None
+        up_time, repair = self.node.failures.up_time, self.node.failures.repair
+        rate = float(np.mean(self.node.servers / (up_time.mean + repair.mean)))
+        lost = float(np.max(self.node.load_per_server * (1 + repair.mean / up_time.mean)))
+        return [Disturbance("repair times", self.index, *values_of(repair), rate, servers_lost=lost)]
 
     def cycle(self) -> Number:
         assert self.node.failures is not None
