@@ -15,6 +15,7 @@ from qspec.warning import InputWarning
 
 if TYPE_CHECKING:
     from qspec.model.solution import Status
+    from qspec.spec.discovery import Found
 
 _MOST_SKIPPED = 20
 
@@ -104,7 +105,7 @@ def showing_progress() -> Iterator[None]:
         yield
 
 
-def found_specs(paths: Sequence[Path], output: Path | None = None) -> tuple[list[Path], Exit]:
+def found_specs(paths: Sequence[Path], output: Path | None = None, strict: bool = False) -> tuple["Found", Exit]:
     """The specs under the paths. Says what was skipped, and what is wrong with any folder."""
     from qspec.spec.discovery import find_specs
 
@@ -114,4 +115,4 @@ def found_specs(paths: Sequence[Path], output: Path | None = None) -> tuple[list
         tell("Skipped " + ", ".join(found.skipped[:_MOST_SKIPPED]) + (f" and {more} more" if more > 0 else ""))
     for fault in found.faults:
         tell(str(fault))
-    return found.specs, Exit.BAD_INPUT if found.faults else Exit.DONE
+    return found, max(tell_warnings(found.empty.values(), strict), Exit.BAD_INPUT if found.faults else Exit.DONE)

@@ -21,7 +21,8 @@ def validate(paths: tuple[Path, ...], settings: tuple[str, ...], strict: bool, o
     from qspec.spec.loading import load
     from qspec.spec.source import from_file
 
-    specs, status = found_specs(paths)
+    found, status = found_specs(paths, strict=strict)
+    specs = found.specs
     for path in filter(looks_like_spec, specs) if only_specs else specs:
         try:
             study = load(from_file(path), settings)

@@ -48,9 +48,9 @@ def verify(
     from qspec.spec.loading import load
     from qspec.spec.source import from_file
 
-    specs, status = found_specs(paths)
+    found, status = found_specs(paths)
     with using(jobs, scheduler):
-        for path in specs:
+        for path in found.specs:
             try:
                 study = load(from_file(path), settings)
                 with showing_progress():

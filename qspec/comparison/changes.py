@@ -6,18 +6,20 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from qspec.comparison.labels import as_text
 from qspec.comparison.noise import half_widths_allowed
-from qspec.comparison.stored import SUFFIXES, Stored, dimension, read_results, result_files
+from qspec.comparison.pairing import pair_rows
+from qspec.comparison.sources import Source, Sources, sources_in, why_stale
+from qspec.comparison.stored import Stored, dimension
 from qspec.errors import InputError
 from qspec.model import metrics
-from qspec.model.batch import Floats, Ints, Mask
+from qspec.model.batch import Floats, Mask
 from qspec.model.metrics import Dimension
 from qspec.planning.outcomes import BINDING_TARGET, ONE_STEP_BEYOND
-from qspec.results.columns import PARTS
+from qspec.results.files import SUFFIXES, split_name
 
-VERDICTS = ("status", "meets_targets", "method", "bottleneck")
+VERDICTS = ("meets_targets", "status", "method", "bottleneck")
 _IGNORED = ("solver", "note", "time_unit", "customers", BINDING_TARGET, ONE_STEP_BEYOND)
-_KEY_DIGITS = 10
 _ROUNDING = 1e-11  # A relative error, or an absolute one for shares.
 
 
@@ -28,13 +30,18 @@ class Changes:
     keys: list[str]
     old: pd.DataFrame
     new: pd.DataFrame
-    appeared: pd.DataFrame  # The inputs of rows without a match.
+    appeared: pd.DataFrame  # The inputs and outcomes of rows without a match.
     vanished: pd.DataFrame
     time_unit: str
     verdicts: dict[str, Mask] = field(default_factory=dict)
     moved: dict[str, Mask] = field(default_factory=dict)
     columns_added: list[str] = field(default_factory=list)
     columns_removed: list[str] = field(default_factory=list)
+
+    @property
+    def flips(self) -> int:
+        """How many rows changed their status, or whether they meet their targets."""
+        return int(np.any([self.verdicts.get(name, np.zeros(len(self.new), bool)) for name in VERDICTS[:2]], 0).sum())
 
     def __bool__(self) -> bool:
         unmatched = len(self.appeared) or len(self.vanished) or self.columns_added or self.columns_removed
@@ -47,35 +54,54 @@ class Comparison:
     unchanged: list[str]
     appeared: list[str]
     vanished: list[str]
+    lacking: dict[str, str]  # Why a spec has no current results.
 
     @property
     def differs(self) -> bool:
-        return bool(self.changed or self.appeared or self.vanished)
+        return bool(self.changed or self.appeared or self.vanished or self.lacking)
 
 
 def compare_paths(old: Path, new: Path, tolerance: float) -> Comparison:
     if old.is_dir() != new.is_dir():
         raise InputError(f"{old} and {new} are a file and a folder; name two files or two folders")
-    olds, news = (result_files(path) if path.is_dir() else {new.stem: path} for path in (old, new))
-    if not (olds or news):
-        raise InputError(f"neither {old} nor {new} holds a result file ({', '.join(SUFFIXES)}); check the paths")
+    olds, news = (sources_in(old), sources_in(new)) if old.is_dir() else _two_files(old, new)
+    if not (olds.current or news.current or news.lacking):
+        raise InputError(
+            f"neither {old} nor {new} holds a current result file ({', '.join(SUFFIXES)}); check the paths"
+        )
     changed, unchanged = {}, []
-    for name in sorted(olds.keys() & news.keys()):
-        if changes := compare(read_results(olds[name]), read_results(news[name]), tolerance):
+    for name in sorted(olds.current.keys() & news.current.keys()):
+        if changes := compare(olds.current[name].read(), news.current[name].read(), tolerance):
             changed[name] = changes
         else:
             unchanged.append(name)
-    return Comparison(changed, unchanged, sorted(news.keys() - olds.keys()), sorted(olds.keys() - news.keys()))
+    appeared = sorted(news.current.keys() - olds.current.keys())
+    missing = olds.current.keys() - news.current.keys()
+    vanished = sorted(name for name in missing if name.removesuffix(f".{olds.current[name].table}") not in news.lacking)
+    return Comparison(changed, unchanged, appeared, vanished, news.lacking)
+
+
+def _two_files(old: Path, new: Path) -> tuple[Sources, Sources]:
+    """The old file is known to be old, so only the new one must be current."""
+    if cause := why_stale(new):
+        return Sources(), Sources(lacking={new.stem: cause})
+    if old.suffix.lower() == new.suffix.lower() == ".xlsx":
+        olds, news = Sources(), Sources()
+        olds.add(old, new.stem, "")
+        news.add(new, new.stem, "")
+        return olds, news
+    table = split_name(new.name)[1] or split_name(old.name)[1]
+    return Sources({new.stem: Source(old, table)}), Sources({new.stem: Source(new, table)})
 
 
 def compare(old: Stored, new: Stored, tolerance: float) -> Changes:
     old = old.in_unit(new.time_unit)
-    keys = _keys(old, new)
-    old_rows, new_rows = _match(old, new, keys)
+    pairing = pair_rows(old, new)
+    keys, old_rows, new_rows = pairing.keys, pairing.old_rows, pairing.new_rows
+    ignored = {*keys, *pairing.remarks, *_IGNORED}
     before, after = (one.cells.iloc[rows].reset_index(drop=True) for one, rows in ((old, old_rows), (new, new_rows)))
     old_names, new_names = (
-        [name for name in one.cells.columns if name not in (*keys, *_IGNORED) and not name.endswith("_ci")]
-        for one in (old, new)
+        [name for name in one.cells.columns if name not in ignored and not name.endswith("_ci")] for one in (old, new)
     )
     shared = [name for name in new_names if name in old_names]
     noisy = sum(int((one[name] > 0).sum()) for one in (before, after) for name in one if str(name).endswith("_ci"))
@@ -85,8 +111,8 @@ def compare(old: Stored, new: Stored, tolerance: float) -> Changes:
         keys,
         before,
         after,
-        appeared=new.cells.drop(index=pd.Index(new_rows))[new.inputs],
-        vanished=old.cells.drop(index=pd.Index(old_rows))[old.inputs],
+        appeared=new.cells.drop(index=pd.Index(new_rows))[new.inputs + new.outcome],
+        vanished=old.cells.drop(index=pd.Index(old_rows))[old.inputs + old.outcome],
         time_unit=new.time_unit,
         verdicts={name: where for name, where in differences.items() if name in VERDICTS},
         moved={name: where for name, where in differences.items() if name not in VERDICTS},
@@ -95,44 +121,9 @@ def compare(old: Stored, new: Stored, tolerance: float) -> Changes:
     )
 
 
-def _keys(old: Stored, new: Stored) -> list[str]:
-    """The inputs by which rows are matched. A named scenario stays the same row when its numbers are revised."""
-    shared = [name for name in new.inputs if name in old.inputs]
-    names = [name for name in shared if name in PARTS or new.cells[name].dtype != float]
-    if set(names) - set(PARTS) and not any(one.cells.duplicated(names).any() for one in (old, new)):
-        return names
-    return shared
-
-
-def _match(old: Stored, new: Stored, keys: list[str]) -> tuple[Ints, Ints]:
-    """The indices of matching rows in the old table and the new.
-
-    Rows with equal keys are paired in order. They stay unmatched if their table has an input that the other lacks,
-    since that input may be what tells them apart.
-    """
-    labels = pd.concat([pd.DataFrame({name: _as_key(one.cells[name]) for name in keys}) for one in (old, new)])
-    sizes = len(old.cells), len(new.cells)
-    groups = labels.groupby(keys, dropna=False, sort=False).ngroup().to_numpy() if keys else np.zeros(sum(sizes), int)
-    sides = []
-    for one, other, group in zip((old, new), (new, old), np.split(groups, sizes[:1]), strict=True):
-        rows = pd.DataFrame({"group": group, "row": np.arange(len(group))})
-        if set(one.inputs) - set(other.inputs):
-            rows = rows.drop_duplicates("group", keep=False)
-        sides.append(rows.assign(occurrence=rows.groupby("group").cumcount()))
-    pairs = sides[1].merge(sides[0], on=["group", "occurrence"], suffixes=("_new", "_old"))
-    return pairs["row_old"].to_numpy(), pairs["row_new"].to_numpy()
-
-
-def _as_key(column: "pd.Series[float] | pd.Series[str]") -> "pd.Series[str]":
-    if column.dtype != float:
-        return column.astype(str)
-    spelled = {value: "" if np.isnan(value) else f"{value:.{_KEY_DIGITS}g}" for value in column.unique()}
-    return column.map(spelled).astype(str)
-
-
 def _differs(name: str, old: pd.DataFrame, new: pd.DataFrame, tolerance: float, noisy: int) -> Mask:
     if old[name].dtype != float or new[name].dtype != float:
-        return np.asarray(_as_key(old[name]) != _as_key(new[name]))
+        return np.asarray(as_text(old[name]) != as_text(new[name]))
     before, after = old[name].to_numpy(), new[name].to_numpy()
     with np.errstate(invalid="ignore"):
         # One more server matters, however many there are.

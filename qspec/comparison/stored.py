@@ -1,9 +1,13 @@
 """Reads result files back."""
 
 import json
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
+from zipfile import BadZipFile
 
 import numpy as np
 import pandas as pd
@@ -12,13 +16,14 @@ from qspec.errors import InputError
 from qspec.model import metrics
 from qspec.model.metrics import Dimension
 from qspec.results.columns import PARTS, is_ours
+from qspec.results.files import MAIN_SHEET, SIGNATURES
 from qspec.spec.paths import dimension_at
 from qspec.spec.quantities import SECONDS
+from qspec.spec.schema import root_schema
 from qspec.tables import TableOptions, decode, read_table
 
-# Of a report's several files, the first here is read.
-SUFFIXES = (".csv", ".parquet", ".json")
-_ALWAYS_THERE = ("status", "method", "solver")
+_NEVER_VARIED = {"name", "description", "report", "shifts"}
+_ANSWER_METRICS = ("staff", "server_hours", "service_level", "Wq", "W", "count")
 
 
 @dataclass(frozen=True)
@@ -26,14 +31,25 @@ class Stored:
     """A result table whose columns are floats or text. An empty cell is NaN or the empty string."""
 
     cells: pd.DataFrame
+    table: str = ""  # Empty for a spec's main table.
 
     @property
     def inputs(self) -> list[str]:
         names = list(self.cells.columns)
+        if "status" not in names:
+            return [name for name in names if name != "count"]
         leading = names[: names.index("status")]
         if "method" in leading or any(map(metrics.metric, leading)):  # Someone has moved the columns.
             return [name for name in names if name in PARTS or name == "scenario" or not is_ours(name)]
         return leading
+
+    @property
+    def outcome(self) -> list[str]:
+        """The columns that sum up a row: its status, its verdict, and what a search found or else a main metric."""
+        names = [name for name in self.cells.columns if name not in self.inputs]
+        found = [name for name in names if is_spec_path(name) and not is_ours(name)]
+        main = [name for name in _ANSWER_METRICS if name in names]
+        return [*(name for name in ("status", "meets_targets") if name in names), *found, *main[: 1 if found else 2]]
 
     @property
     def time_unit(self) -> str:
@@ -49,7 +65,7 @@ class Stored:
         for name in cells.select_dtypes(float).columns:
             if (kind := dimension(name)) and kind in factors:
                 cells[name] *= factors[kind]
-        return Stored(cells)
+        return Stored(cells, self.table)
 
 
 def dimension(column: str) -> Dimension | None:
@@ -57,40 +73,64 @@ def dimension(column: str) -> Dimension | None:
     return found.dimension if found else Dimension.TIME if column == "t" else dimension_at(column)
 
 
-def result_files(folder: Path) -> dict[str, Path]:
-    """By report name. Other tables, such as forecasts kept in the same folder, are left out."""
-    paths = (path for suffix in reversed(SUFFIXES) for path in sorted(folder.glob(f"[!.]*{suffix}")))
-    return {path.stem: path for path in paths if path.is_file() and _looks_like_results(path)}
+def is_spec_path(column: str) -> bool:
+    """Whether a column is named for a value of the spec, and so is none of a table's own."""
+    return column.removeprefix("input.").partition(".")[0] in root_schema()["properties"].keys() - _NEVER_VARIED
 
 
-def _looks_like_results(path: Path) -> bool:
-    if path.suffix == ".parquet":
-        return True
-    with path.open("rb") as file:
-        start = file.read(100_000).replace(b"\0", b"")
-    return all(name.encode() in start for name in _ALWAYS_THERE)
+def sheets_of(path: Path) -> list[str]:
+    """The tables in a workbook."""
+    with _reading(path), pd.ExcelFile(path, engine="openpyxl") as book:
+        return [table for table in SIGNATURES if not table or table in book.sheet_names]
 
 
-def read_results(path: Path) -> Stored:
+def read_results(path: Path, table: str = "") -> Stored:
     suffix = path.suffix.lower()
     if suffix in (".md", ".html"):
-        raise InputError(f"{path}: a report rounds its figures; name the CSV, JSON or Parquet file beside it")
+        raise InputError(f"{path}: a report rounds its figures; name the CSV, JSON, Parquet or xlsx file beside it")
+    with _reading(path):
+        if suffix == ".xlsx":
+            cells = _sheet(path, table or MAIN_SHEET)
+        else:
+            cells = (
+                pd.read_parquet(path)
+                if suffix == ".parquet"
+                else _json(path)
+                if suffix == ".json"
+                else _text(path, table)
+            )
+    if table and not len(cells.columns):  # JSON has no header for a table without rows.
+        cells = pd.DataFrame(columns=list(SIGNATURES[table]))
+    # A copy of a table may have been given any name.
+    found = [one for one in (table, *SIGNATURES) if set(SIGNATURES[one]) <= set(cells.columns)]
+    if not found:
+        raise InputError(f"{path}: this is no result table; name a file that 'qspec run' wrote")
+    return Stored(pd.DataFrame({name: _typed(cells[name]) for name in cells.columns}), found[0])
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
     try:
-        cells = pd.read_parquet(path) if suffix == ".parquet" else _json(path) if suffix == ".json" else _text(path)
-    except (ValueError, TypeError, RecursionError) as error:
+        yield
+    except (ValueError, TypeError, KeyError, RecursionError, BadZipFile) as error:
         cause = str(error) if isinstance(error, InputError) else f"{path}: it can't be read"
         raise InputError(f"{cause}\n{path}: name a result file as 'qspec run' writes it") from None
-    if not set(_ALWAYS_THERE) <= set(cells.columns):
-        raise InputError(f"{path}: this is no result table; name a file that 'qspec run' wrote")
-    return Stored(pd.DataFrame({name: _typed(cells[name]) for name in cells.columns}))
+
+
+def _sheet(path: Path, name: str) -> pd.DataFrame:
+    """A long table goes on in further sheets."""
+    with pd.ExcelFile(path, engine="openpyxl") as book:
+        names = [one for one in book.sheet_names if re.fullmatch(rf"{name}( \d+)?", str(one))] or book.sheet_names[:1]
+        sheets = [pd.read_excel(book, one, dtype=object, keep_default_na=False) for one in names]
+    return pd.concat(sheets, ignore_index=True).rename(columns=str)
 
 
 def _json(path: Path) -> pd.DataFrame:
     return pd.DataFrame(json.loads(decode(path.read_bytes())), dtype=object)
 
 
-def _text(path: Path) -> pd.DataFrame:
-    table = read_table(path, TableOptions(every_row=True), _ALWAYS_THERE)
+def _text(path: Path, kind: str) -> pd.DataFrame:
+    table = read_table(path, TableOptions(every_row=True), SIGNATURES[kind])
     return pd.DataFrame({name.removeprefix("'"): _quickly_typed(table.text(name)) for name in table.headers})
 
 

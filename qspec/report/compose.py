@@ -31,7 +31,7 @@ _METHODS = {
 }
 
 
-def compose(view: View, pictures: Sequence[Picture], full_table: str | None) -> list[Block]:
+def compose(view: View, pictures: Sequence[Picture], full_table: str | None, *, in_python: bool = False) -> list[Block]:
     """`full_table` is the file beside the report that has every row, if there is one."""
     study, system = view.study, view.problem.system
     blocks: list[Block] = [Heading(study.report.title, 1), Paragraph(Span(headline(view), strong=True), "answer")]
@@ -44,7 +44,7 @@ def compose(view: View, pictures: Sequence[Picture], full_table: str | None) -> 
     blocks += [Heading("Results"), *pictures]
     if study.report.charts and view.results.size == 1:
         blocks.append(Paragraph("The charts that 'report' asks for need something that varies, such as a sweep."))
-    blocks += [*_results(view, full_table), Heading("Method"), _method(view)]
+    blocks += [*_results(view, full_table, in_python), Heading("Method"), _method(view)]
     if view.results.size > 1:
         names = [*view.named(Role.ANSWER)[:1], *tables.shown_metrics(view)]
         legend: list[Inline] = [
@@ -63,7 +63,7 @@ def _warnings(view: View) -> Iterator[Paragraph]:
         yield Paragraph(f"'qspec run' prints {counted(len(warnings) - _MOST_NOTES, 'more warning')}.", "warning")
 
 
-def _results(view: View, full_table: str | None) -> Iterator[Block]:
+def _results(view: View, full_table: str | None, in_python: bool) -> Iterator[Block]:
     size, shown = view.results.size, tables.shown_metrics(view)
     source = Span(full_table, link=full_table) if full_table else Span("the CSV (--format csv)")
     yield from forecast_blocks(view, full_table)
@@ -86,7 +86,9 @@ def _results(view: View, full_table: str | None) -> Iterator[Block]:
         yield tables.result_table(view, rows, shown)
     if notes := _notes(view):
         yield from (Paragraph("Notes:"), Bullets(notes))
-    yield Paragraph(("Every row and column, in full precision, is in ", source, "."))
+    yield Paragraph(
+        ("Every row and column, in full precision, is in ", Span(".table", code=True) if in_python else source, ".")
+    )
 
 
 def sample_rows(view: View, most: int) -> tuple[list[int], str]:

@@ -89,13 +89,13 @@ def csv_pieces(results: Results | SideTable) -> Iterator[bytes | memoryview]:
         yield _bytes_of(_joined([*cells, _joined([last, "\n"], "")], ","))
 
 
-def _is_flag(column: Column) -> bool:
+def is_flag(column: Column) -> bool:
     return column.name == "meets_targets" and column.role is Role.REMARK
 
 
 def _json_member(column: Column, values: Values) -> Any:
     """JSON has no infinite number, so one is the string "inf"."""
-    spell = str if _is_flag(column) else lambda text: json.dumps(text, ensure_ascii=False)
+    spell = str if is_flag(column) else lambda text: json.dumps(text, ensure_ascii=False)
     cells = _strings(column, values, lambda text: spell(text) if text else "null")
     if not isinstance(values, Text):
         cells = pc.fill_null(cells, arrow.from_strings(["null"])[0])
@@ -116,7 +116,7 @@ def json_pieces(results: Results | SideTable) -> Iterator[bytes | memoryview]:
 def _typed(column: Column, values: Values) -> Any:
     if not isinstance(values, Text):
         return arrow.from_floats(rounded(column, values))
-    if _is_flag(column):
+    if is_flag(column):
         return arrow.from_numpy(values.matches("true").view(np.int8), ~values.matches("")).cast(pa.bool_())
     return arrow.from_text(values).cast(pa.string())
 

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from qspec.comparison.changes import Changes, Comparison
+from qspec.comparison.changes import VERDICTS, Changes, Comparison
 from qspec.comparison.stored import dimension
 from qspec.model import metrics
-from qspec.model.batch import Floats
+from qspec.model.batch import Floats, Mask
 from qspec.model.metrics import Dimension
-from qspec.report.document import Block, Heading, Inline, Paragraph, Span, TableBlock
+from qspec.report.document import Block, Bullets, Heading, Inline, Paragraph, Span, TableBlock
 from qspec.report.wording import counted, exactly, relative_change, series
 from qspec.results.rows import count_set
 
@@ -27,16 +27,38 @@ def compose_differences(comparison: Comparison, tolerance: float) -> Iterator[Bl
     if not comparison.differs:
         yield Paragraph(f"Nothing changed {allowance} in {counted(count, 'report')}.")
         return
-    yield Paragraph(Span(f"{len(comparison.changed)} of {counted(count, 'report')} changed {allowance}.", strong=True))
+    yield Paragraph(Span(_summary(comparison, count, allowance), strong=True))
+    if comparison.lacking:
+        yield Bullets([(Span(name, strong=True), f": {why}") for name, why in comparison.lacking.items()])
     for verb, names in (("appeared", comparison.appeared), ("vanished", comparison.vanished)):
         if names:
             yield Paragraph(f"{counted(len(names), 'report')} {verb}: {series(names, 30)}.")
     most = int(np.clip(_LINES // max(len(comparison.changed), 1), _FEWEST_LINES, _MOST_LINES))
-    for name, changes in comparison.changed.items():
+    for name, changes in sorted(comparison.changed.items(), key=lambda item: _urgency(item[1])):
         yield Heading(name, 3)
         yield from _verdicts(changes, most)
-        yield from _moves(changes, most)
         yield from _unmatched(changes, most)
+        yield from _moves(changes, most)
+
+
+def _summary(comparison: Comparison, count: int, allowance: str) -> str:
+    flips, lacking = sum(changes.flips for changes in comparison.changed.values()), len(comparison.lacking)
+    sentences = [f"{counted(lacking, 'spec')} {'has' if lacking == 1 else 'have'} no current results."] * bool(lacking)
+    sentences += [f"The verdict flipped in {counted(flips, 'row')}."] * bool(flips)
+    if comparison.changed or not lacking:
+        sentences.append(f"{len(comparison.changed)} of {counted(count, 'report')} changed {allowance}.")
+    return " ".join(sentences)
+
+
+def _urgency(changes: Changes) -> tuple[bool, bool]:
+    return not changes.flips, not _is_bad(changes.appeared).any()
+
+
+def _is_bad(rows: pd.DataFrame) -> Mask:
+    is_bad = np.zeros(len(rows), bool)
+    for name, good in (("status", ["ok"]), ("meets_targets", ["true", ""])):
+        is_bad |= ~rows[name].isin(good).to_numpy() if name in rows else False
+    return is_bad
 
 
 def _section(count: int, noun: str, verb: str, table: TableBlock, which: str = "first") -> Iterator[Block]:
@@ -56,10 +78,16 @@ def _pair(changes: Changes, name: str, row: int) -> list[Inline]:
 
 
 def _verdicts(changes: Changes, most: int) -> Iterator[Block]:
-    found = sorted((row, name) for name, where in changes.verdicts.items() for row in np.flatnonzero(where)[:most])
+    # Flips come before other changes, and those for the worse before those for the better.
+    is_bad, found = _is_bad(changes.new), []
+    for name, where in changes.verdicts.items():
+        rows = np.concatenate([np.flatnonzero(where & is_bad), np.flatnonzero(where & ~is_bad)])[:most]
+        found += [(name not in VERDICTS[:2], not is_bad[row], row, name) for row in rows]
     if found:
         header = [*changes.keys, "column", "old", "new"]
-        table = TableBlock(header, [_pair(changes, name, row) for row, name in found[:most]], [False] * len(header))
+        table = TableBlock(
+            header, [_pair(changes, name, row) for *_, row, name in sorted(found)[:most]], [False] * len(header)
+        )
         yield from _section(count_set(changes.verdicts), "verdict", "changed", table)
 
 
@@ -102,8 +130,8 @@ def _change(changes: Changes, name: str, row: int) -> str:
 def _unmatched(changes: Changes, most: int) -> Iterator[Block]:
     for verb, rows in (("appeared", changes.appeared), ("vanished", changes.vanished)):
         if len(rows):
-            names = list(rows.columns)
-            lines: list[list[Inline]] = [[*_cells(changes, rows, names, row)] for row in range(min(len(rows), most))]
+            names, shown = list(rows.columns), np.argsort(~_is_bad(rows), kind="stable")[:most]
+            lines: list[list[Inline]] = [[*_cells(changes, rows, names, row)] for row in shown]
             yield from _section(len(rows), "row", verb, TableBlock(names, lines, [False] * len(names)))
     for verb, names in (("appeared", changes.columns_added), ("vanished", changes.columns_removed)):
         if names:
@@ -111,7 +139,10 @@ def _unmatched(changes: Changes, most: int) -> Iterator[Block]:
 
 
 def _cells(changes: Changes, rows: pd.DataFrame, names: list[str], row: int) -> list[str]:
-    return [_spelled(name, rows[name].iloc[row], changes.time_unit) for name in names]
+    digits = [4 if metrics.metric(name) else 10 for name in names]
+    return [
+        _spelled(name, rows[name].iloc[row], changes.time_unit, most) for name, most in zip(names, digits, strict=True)
+    ]
 
 
 def _spelled(name: str, value: float | str, time_unit: str, digits: int = 10) -> str:

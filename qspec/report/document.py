@@ -40,7 +40,7 @@ class Heading:
 @dataclass(frozen=True)
 class Paragraph:
     line: Inline
-    style: str = ""  # "answer", "footer" or none.
+    style: str = ""  # "answer", "alarm", "warning", "footer" or none.
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,10 @@ class guarded:
             return Solution(problem).mark(Status.FAILED, f"The solver failed ({type(error).__name__}: {error}).")
 
 
+def _lost(problem: Problem[Any], cause: str) -> Solution:
+    return Solution(problem).mark(Status.FAILED, f"This point was not solved: {cause}.")
+
+
 @dataclass(frozen=True)
 class each_point:
     """Turns a module-level function of one point into a solver of many points, run in parallel when it is slow."""
@@ -46,7 +50,7 @@ class each_point:
         for first in range(0, problem.size, _POINTS_AT_ONCE):
             points = [problem.point(index) for index in range(first, min(first + _POINTS_AT_ONCE, problem.size))]
             solved: list[Solution] = []
-            for one in map_in_order(guarded(self.solve_point), points):
+            for one in map_in_order(guarded(self.solve_point), points, _lost):
                 solved.append(one)
                 watcher().count("points", first + len(solved), problem.size)
             solution.put(slice(first, first + len(points)), solved)

@@ -35,6 +35,7 @@ from qspec.spec.units import UnitSurvey
 from qspec.warning import collecting, warn
 
 _NOT_A_FILE_NAME = re.compile(r"[/\\\x00-\x1f\x7f\ud800-\udfff]|^\s*\.|^\s*$|^[A-Za-z]:")
+_REFUSED_BY_WINDOWS = re.compile(r'[<>:"|?*]|^(CON|PRN|AUX|NUL|(COM|LPT)[1-9¹²³])(?= *(\.|$))', re.IGNORECASE)
 _LONGEST_NAME = 150
 _SAMPLE = 1000
 
@@ -64,6 +65,11 @@ def _load(source: Source, settings: Sequence[str]) -> Study:
     if None in axes or root.dropped & {"sweep", "scenarios"} or (root.states("solve") and not search):
         root = _with_variables_dropped(root)
     name = context.attempt(_name, root) or source.stem
+    if refused := _REFUSED_BY_WINDOWS.search(name):
+        (root.get("name") or root).warn(
+            f"Windows and GitHub's upload-artifact may refuse files named '{name}', because of '{refused[0]}'; "
+            "set a plainer 'name', and keep this one as 'report.title'"
+        )
     report = _report(root.get("report") or SpecNode({}, root.place), name, context)
     usable = tuple(axis.with_infinite_patience_apart() for axis in axes if axis)
     study = Study(name, root, context.time_unit, context.files, usable, report, search, tuple(searched))

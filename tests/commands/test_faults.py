@@ -1,10 +1,12 @@
 """Trouble from outside leaves no torn report and no traceback."""
 
 import os
+import re
 import resource
 import signal
 import subprocess
 import time
+from contextlib import suppress
 
 import pytest
 
@@ -27,7 +29,10 @@ def earlier(tmp_path, monkeypatch):
 
 
 def reports(tmp_path):
-    return {path: path.read_bytes() for path in (tmp_path / "outputs").glob("[!.]*")}
+    """Without the notice that a stale one gets."""
+    return {
+        path: re.sub(rb"^> \*\*Stale:.*\n\n", b"", path.read_bytes()) for path in (tmp_path / "outputs").glob("[!.]*")
+    }
 
 
 def large(tmp_path, count):
@@ -38,6 +43,11 @@ def start(*arguments, **options):
     return subprocess.Popen([*QSPEC, *map(str, arguments)], stderr=subprocess.PIPE, text=True, **options)
 
 
+def is_writing_a_table(folder):
+    with suppress(FileNotFoundError):
+        return any(path.stat().st_size > 100_000 for path in folder.glob(".*-tmp"))
+
+
 def _heed_interrupts():
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # A test run in the background inherits them ignored.
 
@@ -45,14 +55,14 @@ def _heed_interrupts():
 @pytest.mark.parametrize("sent", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
 def test_stopped_in_the_middle_of_a_write(tmp_path, earlier, sent):
     with start("run", large(tmp_path, 3000), "--format", "csv,json", preexec_fn=_heed_interrupts) as run:
-        while not list((tmp_path / "outputs").glob(".*")):
+        while not is_writing_a_table(tmp_path / "outputs"):
             assert run.poll() is None
             time.sleep(0.005)
         run.send_signal(sent)
         assert "Traceback" not in run.communicate()[1]
     assert run.returncode in (-sent, 128 + sent)
     assert reports(tmp_path) == earlier
-    assert sent == signal.SIGKILL or not list((tmp_path / "outputs").glob(".*"))
+    assert sent == signal.SIGKILL or not list((tmp_path / "outputs").glob(".*-tmp"))
 
 
 def test_no_room_to_write(tmp_path, earlier):

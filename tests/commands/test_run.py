@@ -79,7 +79,7 @@ def test_a_folder_runs_past_a_bad_spec_and_says_what_it_skips(spec, tmp_path):
     assert result.exit_code == 2
     assert sorted(path.stem for path in (tmp_path / "outputs").glob("*.csv")) == ["good", "line"]
     assert all(reason in result.stderr for reason in ("(hidden)", "(the output folder)", "compose.yaml (not a spec)"))
-    assert "3 specs: 1 fine, 1 with rows to look at and 1 failed" in (tmp_path / "outputs/index.md").read_text()
+    assert "Action needed: 1 failed and 2 answered" in (tmp_path / "outputs/index.md").read_text()
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,8 @@ from click.testing import CliRunner
 import qspec
 from qspec import cli
 from qspec.errors import Place
-from qspec.execution import _Workers, executors
+from qspec.execution import _Workers
+from qspec.execution.processes import processes
 from qspec.warning import collecting, warn
 
 SPEC = """\
@@ -48,6 +49,6 @@ def test_repeats_at_one_place_are_dropped_whatever_their_figures():
 
 
 def test_warnings_come_back_from_worker_processes():
-    with executors.processes(1) as executor, collecting() as warnings:
-        list(_Workers(lambda: executor, is_started=True).map(warn, ["b", "a", "b"], 1))
+    with processes(1) as executor, collecting() as warnings:
+        list(_Workers(lambda: executor, is_started=True).map(warn, ["b", "a", "b"], 1, pytest.fail))
     assert list(map(str, warnings)) == ["warning: b", "warning: a"]

@@ -5,7 +5,6 @@ import signal
 import subprocess
 import sys
 import time
-from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
 from pathlib import Path
 from subprocess import PIPE
@@ -74,17 +73,6 @@ def test_a_dask_cluster_gives_the_same_bytes_though_a_worker_is_killed(tmp_path)
             busy = wait_until(lambda: [address for address, tasks in client.processing().items() if tasks])
             os.kill(pids[busy[0]], signal.SIGKILL)
             assert run.communicate(timeout=240)[0].decode() == alone
-
-
-def test_workers_that_break_down_fail_their_rows(tmp_path, monkeypatch):
-    class Broken(Executor):
-        def submit(self, *arguments):
-            raise CancelledError("lost the scheduler")
-
-    monkeypatch.setattr("qspec.execution.executors.cluster", lambda address: Broken())
-    result = cli("run", sweep(tmp_path, "9%"), "-o", "-", "--scheduler", "any")
-    assert result.exit_code == 3
-    assert "lost the scheduler" in result.stderr
 
 
 def test_a_scheduler_address_that_is_none_is_bad_input(tmp_path):
