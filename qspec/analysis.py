@@ -13,7 +13,6 @@ from qspec.report.compose import compose
 from qspec.report.explanation import explanation
 from qspec.report.folder import OutputFolder
 from qspec.report.format_names import DEFAULT_FORMATS, read_formats
-from qspec.report.formats import tables_of
 from qspec.report.headline import headline
 from qspec.report.html import to_fragment
 from qspec.report.plain_text import to_plain_text
@@ -70,7 +69,7 @@ class Analysis:
         return [batch.folder.file(name) for name in entry.files]
 
     def _side_table(self, name: str) -> pd.DataFrame | None:
-        table = tables_of(self._view.results).get(name)
+        table = self._view.results.tables.get(name)
         return None if table is None else to_dataframe(table)
 
     def __repr__(self) -> str:

@@ -12,14 +12,15 @@ from qspec.comparison.pairing import pair_rows
 from qspec.comparison.sources import Source, Sources, sources_in, why_stale
 from qspec.comparison.stored import Stored, dimension
 from qspec.errors import InputError
-from qspec.model import metrics
 from qspec.model.batch import Floats, Mask
+from qspec.model.forecast import total_metric
 from qspec.model.metrics import Dimension
 from qspec.planning.outcomes import BINDING_TARGET, ONE_STEP_BEYOND
 from qspec.results.files import SUFFIXES, split_name
 
 VERDICTS = ("meets_targets", "status", "method", "bottleneck")
 _IGNORED = ("solver", "note", "time_unit", "customers", BINDING_TARGET, ONE_STEP_BEYOND)
+_HEADCOUNTS = ("staff", "scheduled", "peak_servers", "peak_staff")
 _ROUNDING = 1e-11  # A relative error, or an absolute one for shares.
 
 
@@ -127,7 +128,7 @@ def _differs(name: str, old: pd.DataFrame, new: pd.DataFrame, tolerance: float, 
     before, after = old[name].to_numpy(), new[name].to_numpy()
     with np.errstate(invalid="ignore"):
         # One more server matters, however many there are.
-        is_count = (name == "staff" or not metrics.metric(name)) & (before % 1 == 0) & (after % 1 == 0)
+        is_count = (name in _HEADCOUNTS or not total_metric(name)) & (before % 1 == 0) & (after % 1 == 0)
         is_count &= dimension(name) is Dimension.NUMBER
         allowed = np.where(is_count, 0, max(tolerance, _ROUNDING) * np.abs(before))
         noise = np.hypot(_half_widths(name, old), _half_widths(name, new))

@@ -14,6 +14,7 @@ import pandas as pd
 
 from qspec.errors import InputError
 from qspec.model import metrics
+from qspec.model.forecast import total_metric
 from qspec.model.metrics import Dimension
 from qspec.results.columns import PARTS, is_ours
 from qspec.results.files import MAIN_SHEET, SIGNATURES
@@ -69,7 +70,9 @@ class Stored:
 
 
 def dimension(column: str) -> Dimension | None:
-    found = metrics.metric(column)
+    if column == "count":
+        return Dimension.NUMBER
+    found = total_metric(column)
     return found.dimension if found else Dimension.TIME if column == "t" else dimension_at(column)
 
 

@@ -12,14 +12,8 @@ from qspec.report.compose import compose
 from qspec.report.html import to_html
 from qspec.report.markdown import to_markdown
 from qspec.report.view import View
-from qspec.results.results import Results
 
 _DATA = {"csv": data_formats.csv_pieces, "json": data_formats.json_pieces, "parquet": data_formats.parquet_pieces}
-
-
-def tables_of(results: Results) -> dict[str, Results]:
-    """By the word that their files have after the spec's name. The main table has none."""
-    return {"": results}
 
 
 def render(view: View, formats: Sequence[str], *, alone: bool = False) -> dict[str, Iterable[bytes | memoryview]]:
@@ -33,7 +27,7 @@ def render(view: View, formats: Sequence[str], *, alone: bool = False) -> dict[s
     if "xlsx" in formats:
         from qspec.report.workbook import workbook_pieces
 
-        files[f"{name}.xlsx"] = workbook_pieces(tables_of(view.results))
+        files[f"{name}.xlsx"] = workbook_pieces({"": view.results, **view.results.tables})
     if "md" in formats or "html" in formats:
         drawn = [] if alone and "md" in formats else pictures(view)
         blocks = compose(view, drawn, next(iter(files), None))

@@ -17,6 +17,7 @@ from qspec.model.text import Text
 from qspec.report.data_formats import is_flag, rounded
 from qspec.results.columns import Column, Role
 from qspec.results.files import MAIN_SHEET, WORKBOOK_CREATOR
+from qspec.results.forecast_tables import SideTable
 from qspec.results.results import Results
 from qspec.results.rows import Rows, Values
 from qspec.version import __version__
@@ -28,7 +29,7 @@ _WIDEST = 50
 _HEADER = {"bold": True, "bg_color": "#E4E7EB", "bottom": 1, "num_format": "@"}
 
 
-def workbook_pieces(tables: Mapping[str, Results]) -> Iterator[bytes]:
+def workbook_pieces(tables: Mapping[str, Results | SideTable]) -> Iterator[bytes]:
     """`tables` has the main table under the empty name."""
     file, study = io.BytesIO(), tables[""].study
     if len(tables[""].columns) > _MOST_COLUMNS:
@@ -46,7 +47,7 @@ def workbook_pieces(tables: Mapping[str, Results]) -> Iterator[bytes]:
 class _Sheets:
     """A table's sheet, and further ones named 'results 2' and so on if its rows don't fit."""
 
-    def __init__(self, book: Any, name: str, table: Results) -> None:
+    def __init__(self, book: Any, name: str, table: Results | SideTable) -> None:
         self.book, self.name, self.table = book, name, table
         sample: Rows = next(table.chunks(), {})
         samples = [sample.get(column.name, np.zeros(0)) for column in table.columns]
