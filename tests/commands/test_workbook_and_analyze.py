@@ -38,7 +38,7 @@ def test_a_workbook_has_a_sheet_for_each_table_and_text_stays_text():
     columns = {cells[0].value: cells[1:] for cells in book["results"].columns}
     assert [(cell.value, cell.data_type) for cell in columns["Code"]] == [("007", "s"), ("=1+1", "s")]
     assert columns["Wq"][0].value == pytest.approx(180 * erlang_c(14, 10) / 4, rel=1e-10)
-    assert (columns["Wq"][0].number_format, columns["service_level"][0].number_format) == ('#,##0.0" s"', "#,##0.0%")
+    assert (columns["Wq"][0].number_format, columns["service_level"][0].number_format) == ('#,##0.00" s"', "#,##0.0%")
     assert columns["meets_targets"][0].value is True
 
 
