@@ -60,7 +60,7 @@ def pair_rows(old: Stored, new: Stored) -> Pairing:
 
 
 def _groups(codes: pd.DataFrame, names: list[str]) -> Ints:
-    return codes.groupby(names, sort=False).ngroup().to_numpy() if names else np.zeros(len(codes), np.intp)
+    return np.asarray(codes.groupby(names, sort=False).ngroup() if names else np.zeros(len(codes)), np.intp)
 
 
 def _fewest_that_tell_apart(codes: pd.DataFrame, side: Ints, candidates: list[str]) -> list[str]:

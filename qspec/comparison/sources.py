@@ -58,7 +58,7 @@ def why_stale(path: Path) -> str | None:
     entry = next((entry for entry in entries if for_people(path.name) in entry.stale), None)
     if entry and entry.files:
         return f"{path.name} is stale: the latest run wrote only {', '.join(entry.files)}."
-    return entry and f"{path.name} is stale: {_why(entry)}"
+    return f"{path.name} is stale: {_why(entry)}" if entry else None
 
 
 def _why(entry: Entry) -> str:

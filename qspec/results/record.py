@@ -70,7 +70,7 @@ def read_record(folder: Path) -> Record | None:
 
 
 def _entry(fields: dict[str, Any]) -> Entry:
-    entry = Entry(**fields | {"standing": Standing(fields["standing"])})
+    entry = replace(Entry(**fields), standing=Standing(fields["standing"]))
     texts = (entry.name, entry.summary, entry.detail, entry.digest, *entry.warnings)
     # Stale reports get a notice written into them, so no name may lead out of the folder.
     if not all(isinstance(text, str) for text in texts) or any(Path(file).name != file for file in entry.reports):
