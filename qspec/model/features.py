@@ -49,6 +49,7 @@ class Feature(Enum):
     LCFS = "the LCFS discipline"
     SIRO = "the SIRO discipline"
     PS = "the PS discipline"
+    TIMEOUT = "a timeout"
     FORK = "a fork"
     SHARDS = "shards"
     OPEN_CLASS = "outside arrivals to a network"
@@ -119,6 +120,7 @@ def _of_station(station: Station) -> Iterator[tuple[Feature, Flag]]:
     yield Feature.GENERAL_ARRIVALS, _general(stream.arrival for stream in station.streams)
     yield Feature.GENERAL_SERVICE, _general(stream.service for stream in station.streams)
     yield from _of_centre(station, station.population)
+    yield Feature.TIMEOUT, station.timeout is not None
     yield Feature.FRAME, station.frame is not None
     yield Feature.CLASSES, station.has_classes
     yield Feature.CLASS_PATIENCE, any(stream.patience for stream in station.streams)
@@ -130,6 +132,7 @@ def _of_station(station: Station) -> Iterator[tuple[Feature, Flag]]:
 
 def _of_network(network: Network) -> Iterator[tuple[Feature, Flag]]:
     yield Feature.CLASSES, network.has_classes
+    yield Feature.TIMEOUT, network.timeout is not None
     for node in network.nodes:
         yield from _of_centre(node)
         yield Feature.SHARDS, node.shards > 1

@@ -23,6 +23,7 @@ class Metric:
 # Families of columns, whose members carry a number: Wq_p95, W_p99.9, p3.
 WQ_PERCENTILES = "Wq_p<N>"
 W_PERCENTILES = "W_p<N>"
+LATENCY_PERCENTILES = "latency_p<N>"
 STATES = "p<N>"
 
 _TIME, _RATE, _SHARE, _NUMBER = Dimension
@@ -55,6 +56,12 @@ CATALOGUE = {
         ("service_level_served", _SHARE, "service level of the served", "share of the served that start in time"),
         (WQ_PERCENTILES, _TIME, "<N>% wait", "the wait that <N>% of those who join don't exceed"),
         (W_PERCENTILES, _TIME, "<N>% time in system", "the time in system that <N>% of those who join don't exceed"),
+        ("goodput", _RATE, "goodput", "requests that succeed per time"),
+        ("p_fail", _SHARE, "share failing", "share of requests whose last attempt fails"),
+        ("attempts", _NUMBER, "attempts", "mean attempts per request"),
+        ("latency", _TIME, "latency", "mean time from a request's first attempt to its success or its last failure"),
+        (LATENCY_PERCENTILES, _TIME, "<N>% latency", "the latency that <N>% of requests don't exceed"),
+        ("retry_load", _NUMBER, "retry load", "highest utilization offered if every attempt were made and served"),
         ("orbit", _NUMBER, "orbit", "mean number waiting to retry"),
         ("busy_period", _TIME, "busy period", "mean time from leaving empty to empty again"),
         ("W_little", _TIME, "L over arrival rate", "L(t) over the arrival rate, a shortcut for W"),
@@ -69,11 +76,13 @@ CATALOGUE = {
     )
 }
 
+# What clients with a timeout see, as against the attempts that the servers see.
+OF_REQUESTS = frozenset({"goodput", "p_fail", "attempts", "latency", LATENCY_PERCENTILES, "retry_load"})
 # What the `all` row of a network holds, end to end.
-END_TO_END = frozenset({"L", "W", "throughput", "response_time", "cost", "staff", W_PERCENTILES})
+END_TO_END = OF_REQUESTS | frozenset({"L", "W", "throughput", "response_time", "cost", "staff", W_PERCENTILES})
 
 _POSITION = {name: position for position, name in enumerate(CATALOGUE)}
-_MEMBER = re.compile(r"(Wq_p|W_p)([0-9]+(?:\.[0-9]+)?)|(p)([0-9]+)")
+_MEMBER = re.compile(r"(Wq_p|W_p|latency_p)([0-9]+(?:\.[0-9]+)?)|(p)([0-9]+)")
 
 
 def family_of(column: str) -> tuple[str, str]:

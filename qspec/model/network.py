@@ -6,6 +6,7 @@ from enum import StrEnum
 from qspec.model.batch import Number
 from qspec.model.distributions import Distribution
 from qspec.model.station import ONE, ZERO, ServiceCentre, Station
+from qspec.model.timeout import Timeout
 
 
 class Blocking(StrEnum):
@@ -64,6 +65,7 @@ class Network:
     nodes: tuple[ServiceCentre, ...]
     chains: tuple[Chain, ...]
     blocking: Blocking = Blocking.LOSS
+    timeout: Timeout | None = None
 
     @property
     def has_classes(self) -> bool:
@@ -78,4 +80,4 @@ def network_of_one(station: Station) -> Network:
         )
         for stream in station.streams
     )
-    return Network((station,), tuple(chains))
+    return Network((station,), tuple(chains), timeout=station.timeout)

@@ -9,6 +9,7 @@ import numpy as np
 from qspec.model.batch import Floats, Ints, Number
 from qspec.model.distributions import Distribution
 from qspec.model.servers import Autoscale, Bulk, Failures, Slowdown
+from qspec.model.timeout import Timeout
 
 UNLIMITED = np.float64(np.inf)
 ONE = np.float64(1)
@@ -175,6 +176,7 @@ class Station(ServiceCentre):
     streams: tuple[Stream, ...]
     population: Number = field(default=UNLIMITED, kw_only=True)
     frame: Number | None = field(default=None, kw_only=True)
+    timeout: Timeout | None = field(default=None, kw_only=True)
 
     @property
     def has_classes(self) -> bool:

@@ -6,11 +6,12 @@ import numpy as np
 
 from qspec.model.batch import Floats, Number
 from qspec.model.metrics import error_of
-from qspec.model.network import Network
+from qspec.model.network import Network, network_of_one
 from qspec.model.plan import Plan
 from qspec.model.problem import ALL, Problem
 from qspec.model.solution import Solution, Status
 from qspec.model.station import Station
+from qspec.numerics.traffic import Traffic
 from qspec.solvers.means import times
 
 _LOSSES = ("p_block", "p_balk", "p_abandon")
@@ -39,6 +40,9 @@ def add_cost(solution: Solution, problem: Problem[Any], plan: Plan) -> None:
     server, staff, waiting, lost = (
         problem.spread(one)[:, None] for one in (costs.server, costs.staff, costs.waiting, costs.lost)
     )
+    timeout = problem.system.timeout if isinstance(problem.system, Station | Network) else None
+    # A client with a timeout may try again, so it is lost only if its last attempt fails.
+    lost, failed = (0 * lost, lost) if timeout else (lost, None)
     for part, servers in _servers_by_part(problem).items():
         rows = {name: column[:, part :: len(problem.parts)] for name, column in solution.metrics.items()}
         if "Lq" not in rows:
@@ -60,6 +64,16 @@ def add_cost(solution: Solution, problem: Problem[Any], plan: Plan) -> None:
             _set(solution, problem, error_of("cost"), part, waiting * rows[error])
     for name in ("cost", "cost_ci", error_of("cost")):
         _total(solution, problem, name)
+    if failed is not None:
+        _add_failed_requests(solution, problem, failed)
+
+
+def _add_failed_requests(solution: Solution, problem: Problem[Any], price: Floats) -> None:
+    network = problem.system if isinstance(problem.system, Network) else network_of_one(problem.system)
+    rate = price * sum(chain.rate for chain in Traffic(network).chains)
+    for name, share in (("cost", "p_fail"), ("cost_ci", "p_fail_ci")):
+        if name in solution.metrics:
+            solution.metrics[name][:, -1:] += times(rate, solution[share][:, -1:])
 
 
 def _arrival_rate(problem: Problem[Any], rows: dict[str, Floats], share_lost: Number) -> Number:

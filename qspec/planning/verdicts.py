@@ -13,7 +13,7 @@ from qspec.model.targets import Target
 from qspec.model.text import Text
 
 # Shares that are left out where the loss can't happen, or where the servers are infinitely many.
-_ZERO_IF_EMPTY = ("p_block", "p_balk", "p_abandon", "utilization")
+_ZERO_IF_EMPTY = ("p_block", "p_balk", "p_abandon", "utilization", "retry_load")
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,8 @@ def shown_metrics(view: View, most: int = MOST_METRICS) -> list[str]:
         *view.key_metrics[:4],
         *usual,
     )
+    if "goodput" in view.columns:
+        wanted = (*targeted, *view.key_metrics[:4], "retry_load", "attempts", *wanted)
     names = [name for name in dict.fromkeys(wanted) if name in view.columns]
     if not np.any(view.numbers("Wq") > 0):
         names = [name for name in names if name in targeted or not name.startswith(("Wq", "p_wait"))]

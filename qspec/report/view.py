@@ -188,6 +188,9 @@ class View:
         """The metrics that the study is about, most important first."""
         measure, system = self.problem.measure, self.problem.system
         wanted = [*(target.metric for target in (*self.plan.total_targets, *self.plan.targets)), "cost"]
+        if "goodput" in self.columns:
+            wanted += ["goodput", "p_fail", *reversed(measure.percentile_columns(metrics.LATENCY_PERCENTILES))]
+            wanted += ["latency", "retry_load"]
         if self.is_network:
             wanted += ["response_time", "throughput"] if "response_time" in self.columns else []
             wanted += ["W", *reversed(measure.percentile_columns(metrics.W_PERCENTILES))]

@@ -61,6 +61,7 @@ SOLVER = Solver(
             Feature.LCFS,
             Feature.SIRO,
             Feature.PS,
+            Feature.TIMEOUT,
             Feature.FORK,
             Feature.SHARDS,
             Feature.OPEN_CLASS,

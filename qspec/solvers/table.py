@@ -29,6 +29,7 @@ _TABLE = (
     "poisson.classes_mmc",
     "poisson.retrial_mg1",
     "poisson.retrial_mmc",
+    "poisson.timeouts",
     "renewal.ddc",
     "renewal.mdc",
     "renewal.gmc",

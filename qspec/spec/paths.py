@@ -35,7 +35,7 @@ class Address:
 
     @property
     def is_distribution(self) -> bool:
-        return self.schema.get("x-short-form") == "pace"
+        return self.schema.get("x-short-form") in ("pace", "mean")
 
     @property
     def is_number(self) -> bool:

@@ -123,6 +123,13 @@ MODELS = {
         service=lambda: exponential(2),
     ),
     "server-chain": lambda d: d.station(2, **d.servers()),
+    "timeouts": lambda d: d.choice(
+        [
+            d.station(timeout={"after": d.uniform(1, 3)}),
+            d.station("inf", WAITS, service=d.general, timeout={"after": 1.5, "cancel": True}),
+            d.station("inf", {}, service=d.general, timeout={"after": 1, "retries": 2, "backoff": 0.5}),
+        ]
+    ),
     "priority-mg1": lambda d: d.classes(1, d.general, preemptive=d.random() < 0.5),
     "priority-mmc": lambda d: d.classes(3, exponential),
 }

@@ -94,6 +94,11 @@ def _questions(mean):
         "transient": st.fixed_dictionaries({"times": moments}, optional={"start": st.integers(0, 2)}),
         "targets": st.sampled_from([[f"W <= {seconds(3 * mean)}"], ["utilization <= 80%", "L < 9"]]),
         "demand": st.sampled_from(["80%", 1.1]),
+        "timeout": st.fixed_dictionaries(
+            {"after": st.just(seconds(3 * mean)), "retries": st.integers(1, 2)},
+            optional={"backoff": st.just(seconds(mean)) | times(mean), "cancel": st.booleans()},
+        )
+        | st.just({"after": seconds(2 * mean)}),
         "costs": st.just({"server": "20/h", "waiting": "30/h", "lost": 2}),
         "method": st.sampled_from(["exact", "approximate", "simulate"]),
     }

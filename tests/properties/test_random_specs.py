@@ -67,7 +67,7 @@ def test_shares_lie_between_zero_and_one_and_nothing_is_negative(spec):
 def test_littles_law_holds(spec):
     text = yaml.safe_dump(spec)
     # Where joiners leave unserved, or time is counted in frames, throughput is not the rate that the law needs.
-    assume(not any(word in text for word in ("transient", "patience", "retrial", "blocking")))
+    assume(not any(word in text for word in ("transient", "patience", "retrial", "blocking", "cancel")))
     table = solved(spec)
     assume(table is not None and {"W", "throughput"} <= set(table.columns))
     if "stations" in spec and ("balking" in text or ("capacity" in text and ("fork" in text or "shards" in text))):

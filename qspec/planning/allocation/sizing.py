@@ -52,6 +52,7 @@ class Sizing:
         self.is_closed = any(chain.is_closed for chain in self.network.chains)
         self.is_lossy = any(node.patience or np.any(node.capacity < np.inf) for node in self.network.nodes)
         self.is_lossy |= any(stop.patience for chain in self.network.chains for stop in chain.stops)
+        self.is_lossy |= bool(self.network.timeout)
         costs = built.plan.costs if search.minimize_cost else None
         # Under shrinkage a server costs more than this, but each takes one person at least, and a lower bound will do.
         self.server_price = self.problem.spread(costs.server + costs.staff if costs else 1)

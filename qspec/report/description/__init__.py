@@ -19,6 +19,8 @@ def describe(study: Study) -> list[Block]:
             facts = [stations.little(system, say)]
         case Network():
             facts, tables = [*networks.facts(system, say)], [networks.table(system, say)]
+    if isinstance(system, Station | Network) and system.timeout:
+        facts.append(behaviours.timeout(system.timeout, say))
     facts += question.facts(study, say)
     lines: list[Inline] = [(Span(f"{topic}:", strong=True), f" {text}.") for topic, text in facts]
     return [Bullets(lines), *tables]

@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from qspec.model.station import GeometricBatch, ServiceCentre, Vacation
 from qspec.report.description import servers
+from qspec.model.timeout import Timeout
 from qspec.report.description.amounts import Amounts, Fact, is_limited
 from qspec.report.wording import series
 
@@ -44,3 +47,13 @@ def _vacation(vacation: Vacation, place: str, say: Amounts) -> str:
     if is_limited(vacation.at_most):
         text += f"; the most in a row: {say.amount(vacation.at_most)}"
     return text
+
+
+def timeout(timeout: Timeout, say: Amounts) -> Fact:
+    work = "the servers drop it" if timeout.cancel else "its work goes on"
+    text = f"a client gives up a slow attempt (after: {say.time(timeout.after.mean)}), and {work}"
+    if not np.any(timeout.retries):
+        return "Timeout", f"{text}; there are no retries"
+    backoff = f"after a pause of {say.times(timeout.backoff)}" if timeout.backoff else "at once"
+    text += f"; a failed attempt is made again {backoff} (retries: {say.amount(timeout.retries)})"
+    return "Timeout", f"{text}. Goodput, latency and the share failing count requests, and the rest counts attempts"

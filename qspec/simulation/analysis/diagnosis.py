@@ -27,6 +27,7 @@ class Diagnosis:
         self.passed_over = np.zeros_like(proven)  # Some have waited for most of the run, while others went by.
         self.unconverged = np.zeros_like(proven)  # The run is still too short to trust.
         self.few_cycles = np.zeros_like(proven)  # That is because it has seen the servers change too seldom.
+        self.swamped = np.zeros_like(proven)  # The queue is unstable, and was measured while every attempt timed out.
         self.deadlocked: list[int] = []  # The nodes that block each other for good.
 
     def add_unstable(self, growing: Mask) -> None:
@@ -78,7 +79,9 @@ class Diagnosis:
             self.rows(self.starved) & ~is_station, dict.fromkeys([*_WAITS, *tails], np.inf) | {"throughput": np.nan}
         )
         unstable = self.rows(self.unstable)
-        set_all(unstable, dict.fromkeys(found.values.keys() - _STILL_MEASURED, np.nan))
+        of_requests = {name for name in found.values if metrics.family_of(name)[0] in metrics.OF_REQUESTS}
+        set_all(unstable, dict.fromkeys(found.values.keys() - _STILL_MEASURED - of_requests, np.nan))
+        set_all(self.rows(self.unstable & ~self.swamped), dict.fromkeys(of_requests, np.nan))
         set_all(unstable, dict.fromkeys((*_WAITS, *_NUMBERS, "busy_period"), np.inf))
         # Where a newcomer can pass the queue, or is of a class that still moves, some waits stay short.
         is_in_turn = np.array([node.discipline in (Discipline.FCFS, Discipline.SIRO) for node in flat.nodes])

@@ -118,7 +118,8 @@ def add_percentiles(runner: Runner, groups: Groups, found: Estimates) -> None:
     flat, measure = runner.flat, runner.flat.problem.measure
     is_repeated = runner.streams.is_random or flat.mode == codes.STEADY
     width = standard_errors(len(groups)) if is_repeated else 0.0
-    for which, (family, mean) in enumerate(((metrics.WQ_PERCENTILES, "Wq"), (metrics.W_PERCENTILES, "W"))):
+    families = ((metrics.WQ_PERCENTILES, "Wq"), (metrics.W_PERCENTILES, "W"), (metrics.LATENCY_PERCENTILES, "latency"))
+    for which, (family, mean) in enumerate(families):
         if not runner.bins.count or mean not in found.values:
             continue
         columns = measure.percentile_columns(family)

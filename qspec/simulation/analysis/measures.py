@@ -152,4 +152,6 @@ def measures(flat: FlatNetwork, sums: Columns, per_time: float) -> Columns:
         found = _end_to_end(flat, sums, found, per_time)
     if flat.mode == codes.TRANSIENT:
         found |= _at_an_instant(flat, sums, found)
+    for behaviour in flat.behaviours:
+        found |= behaviour.totals(sums, per_time)
     return found | _offered(flat, sums, found)

@@ -80,7 +80,8 @@ def stability_of(flat: FlatNetwork) -> Stability:
         grows = np.array([chain.repeat_last and all(chain.births) and chain.births[-1] >= chain.deaths[-1]])
         return Stability(grows, ~grows)
     load, most_load, is_bounded = _load_through(flat), _at_stops(flat, "most_load"), _is_bounded(flat)
-    is_full = overloaded(load, most_load)
+    # Retries only add load. So first attempts can prove a queue unstable, but it takes all attempts to prove it stable.
+    is_full = overloaded(load * (1 + flat.network.timeout.retries if flat.network.timeout else 1), most_load)
     # A class that gives up may leave the servers to the others, so only the load of the patient proves anything.
     unstable = overloaded(_load_through(flat, flat.patience[0] == np.inf), most_load)
     unstable &= _at_stops(flat, "overload_is_unstable") & ~behind_losses(flat)[0, flat.node_of] & ~is_bounded

@@ -72,6 +72,8 @@ def zero_count_bounds(flat: FlatNetwork, totals: Columns, values: Columns, trial
         "Lq": of_time * can_wait,
         "throughput": np.nan_to_num(if_nobody_seen / mean_service(flat), posinf=0),
         "p_balk": of_customers,
+        **dict.fromkeys(("p_fail", "attempts"), of_customers),
+        "goodput": of_customers * (values.get("goodput") == 0) * np.nan_to_num(values.get("throughput", 0.0)),
         "p_busy": of_customers,
         "p_block": of_customers * can_be_blocked,
         "p_abandon": of_customers * can_wait * _holds(flat, "can_abandon"),

@@ -17,6 +17,7 @@ from qspec.simulation.behaviours.parallel_queues import ParallelQueues
 from qspec.simulation.behaviours.processor_sharing import ProcessorSharing
 from qspec.simulation.behaviours.replay_periods import ReplayPeriods
 from qspec.simulation.behaviours.retrial import Retrial
+from qspec.simulation.behaviours.timeout import Timeouts
 from qspec.simulation.behaviours.vacation import Vacation
 from qspec.simulation.build.behaviour import Behaviour
 
@@ -36,4 +37,5 @@ BEHAVIOURS: tuple[type[Behaviour], ...] = (
     Vacation,
     FiniteSource,
     ForkJoin,
+    Timeouts,
 )

@@ -30,6 +30,7 @@ class StationRule:
     can_abandon: bool
     can_overtake: bool  # A later arrival can change the wait of an earlier one.
     can_balk: bool = False
+    can_cancel: bool = False
     joining: float = 1.0  # The share of arrivals who join a long queue.
     overload_is_unstable: bool = True  # A joining load of `most_load` or more proves it unstable.
     spare_is_stable: bool = True  # Any less proves it stable.
@@ -90,6 +91,10 @@ class Behaviour(ABC):
 
     def measures(self, sums: dict[str, Floats]) -> dict[str, Floats]:
         """Its metrics, from the sums of a run."""
+        return {}
+
+    def totals(self, sums: dict[str, Floats], per_time: float) -> dict[str, Floats]:
+        """Its metrics for any rows, and not only for those of its station. `per_time` is the ticks per time unit."""
         return {}
 
     def delays(self) -> list[Distribution]:

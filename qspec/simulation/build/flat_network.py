@@ -197,6 +197,12 @@ class FlatNetwork:
         rules = [self._plain_rule(node) for node in range(len(self.nodes))]
         for behaviour in self.behaviours:
             behaviour.amend(rules[behaviour.index])
+        if timeout := self.network.timeout:
+            for rule in rules:
+                # No attempt outlasts a timeout that cancels it, and a retry comes after later arrivals.
+                rule.is_bounded |= timeout.cancel
+                rule.can_cancel = timeout.cancel
+                rule.can_overtake |= bool(np.any(timeout.retries > 0))
         return rules
 
     def _plain_rule(self, node: int) -> StationRule:

@@ -103,7 +103,8 @@ def downstream_of(flat: FlatNetwork, nodes: Mask) -> Mask:
 
 def behind_losses(flat: FlatNetwork) -> Mask:
     """The nodes after one that can lose customers, which are offered less than the routes alone would bring."""
-    return downstream_of(flat, flat.by_rule("can_block") | flat.by_rule("can_abandon") | flat.by_rule("can_balk"))
+    losses = [flat.by_rule(way) for way in ("can_block", "can_abandon", "can_balk", "can_cancel")]
+    return downstream_of(flat, np.any(losses, axis=0))
 
 
 def probes(flat: FlatNetwork) -> list[Choices]:

@@ -90,7 +90,8 @@ class Job:
     left: int
     right: int
     outcome: int  # How its route ended.
-    # As a parent: where it split, how many children it has had, and the first of those that are left.
+    # As a parent: where its children start, how many it has had, and the first of those that are left.
+    source: int
     fork: int
     started_children: int
     first_child: int

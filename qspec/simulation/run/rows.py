@@ -9,11 +9,13 @@ from qspec.model.solution import Solution, Status
 from qspec.model.stability import servers_needed
 from qspec.model.text import Text
 from qspec.numerics.bottleneck import bottleneck
+from qspec.numerics.retry_load import can_storm, retry_load
 from qspec.simulation.analysis.deadlock import can_deadlock
 from qspec.simulation.analysis.diagnosis import Diagnosis
 from qspec.simulation.analysis.estimates import Estimates
 from qspec.simulation.analysis.measures import at_accounts
 from qspec.simulation.analysis.stopping import Budget, too_wide, undecided
+from qspec.simulation.analysis.storms import storm_prone
 from qspec.simulation.build.flat_network import FlatNetwork
 from qspec.simulation.build.routes import VISITS_NOTE, behind_losses
 from qspec.simulation.kernel import codes
@@ -57,6 +59,8 @@ class Rows:
             self.solution.set({name: self._cells(value), f"{name}_ci": self._cells(found.halves[name])})
         self.solution.set({"customers": float(runner.customers)})
         self._add_given()
+        if flat.network.timeout:
+            self._add_retry_load()
         if flat.is_network and flat.mode != codes.TRANSIENT:
             self._name_bottleneck(found)
         self._note_assumptions(runner)
@@ -71,11 +75,22 @@ class Rows:
         is_open = flat.total(flat.is_closed[flat.chain_of]) == 0
         loads = flat.total(np.where(flat.flows > 0, flat.flows * flat.service, 0))
         is_known = is_open & (at_accounts(flat, behind_losses(flat)) == 0)
-        self.solution.set({"offered_load": self._cells(np.where(is_known, loads, np.nan))})
+        if "offered_load" not in self.solution.metrics:  # With retries it has been measured.
+            self.solution.set({"offered_load": self._cells(np.where(is_known, loads, np.nan))})
         if flat.is_network:
             visits = np.full(loads.shape, np.nan)
             visits[:, flat.stop_accounts] = flat.visits
             self.solution.set({"visits": self._cells(visits)})
+
+    def _add_retry_load(self) -> None:
+        flat = self._flat
+        is_total = np.arange(flat.accounts) == flat.accounts - 1
+        self.solution.set({"retry_load": self._cells(np.where(is_total, retry_load(flat.network)[:, None], np.nan))})
+        sentence = (
+            "Retries can bring more work than the servers can do, so a stall can set off a retry storm that doesn't "
+            "end; take fewer retries, more servers or 'cancel: true'."
+        )
+        self._mark(Status.OK, sentence, can_storm(flat.network).any(axis=1, keepdims=True) & is_total)
 
     def _name_bottleneck(self, found: Estimates) -> None:
         flat = self._flat
@@ -135,6 +150,10 @@ class Rows:
             stops = diagnosis.unstable & (flat.original_of[flat.node_of] == node)
             place = f" at {flat.nodes[node].name}" if flat.is_network else ""
             sentence = f"The line{place} kept growing throughout the run."
+            if storm_prone(flat)[stops].any():
+                sentence = (
+                    f"The run met a retry storm: attempts time out, and their retries keep the line{place} growing."
+                )
             if diagnosis.proven[stops].any():
                 sentence = f"The line{place} grows without end."
                 rule = flat.rules[node]

@@ -114,7 +114,7 @@ class Runner:
         flat, sim, measure = self.flat, self.sim, self.flat.problem.measure
         rows = flat.slots * flat.accounts
         has_histograms = measure.percentiles and not flat.birth_death
-        sim["histogram_kinds"] = kinds = 2
+        sim["histogram_kinds"] = kinds = 3 if flat.network.timeout else 2
         self.bins = Bins.fitting(self.clock, kinds * rows, batches) if has_histograms else Bins()
         sim["slots"], sim["accounts"], sim["states"] = flat.slots, flat.accounts, len(measure.state_columns)
         sim["behaviour_columns"] = len(flat.behaviour_sums)

@@ -4,7 +4,7 @@ import numpy as np
 
 from qspec.model.batch import Floats, Mask
 from qspec.model.distributions import Pareto, distributions_in
-from qspec.simulation.analysis import convergence
+from qspec.simulation.analysis import convergence, storms
 from qspec.simulation.analysis.batches import Batches, split_fields
 from qspec.simulation.analysis.deadlock import deadlocked
 from qspec.simulation.analysis.diagnosis import Diagnosis
@@ -34,11 +34,12 @@ class SteadyRun:
         expected = stability_of(flat)
         self._stable = expected.stable
         self.diagnosis = Diagnosis(flat, expected.unstable, infinite_means(flat))
-        length = max(_STEPS_PER_BATCH, _STEPS_PER_BATCH_AND_STOP * len(flat.stops))
-        self._batches = Batches(
-            self.runner, max(min(length, self.budget.customers // _FEWEST_BATCHES), 1), _MOST_BATCHES
-        )
+        self._batches = self._new_batches()
         self._cut_off()
+
+    def _new_batches(self) -> Batches:
+        length = max(_STEPS_PER_BATCH, _STEPS_PER_BATCH_AND_STOP * len(self.flat.stops))
+        return Batches(self.runner, max(min(length, self.budget.customers // _FEWEST_BATCHES), 1), _MOST_BATCHES)
 
     @property
     def uses_controls(self) -> bool:
@@ -47,10 +48,29 @@ class SteadyRun:
         return not (is_heavy or self.runner.streams.has_traces)
 
     def _cut_off(self) -> None:
-        """Cuts off the unstable queues, before the start or on the way, so that the rest can be run for long."""
+        """Cuts off the unstable queues, before the start or on the way, so that the rest can be run for long.
+
+        A retry storm can start at any time, so a queue that is prone to one is cut off from the start.
+        """
         servers = self.flat.service_slots[0, self.flat.node_of]
-        length = np.where(servers < np.inf, servers, 0) + _CUT_OFF_AT
-        self.runner.set_stops("discard_at", np.where(self.diagnosis.unstable, length, 0))
+        length = np.where(servers < np.inf, servers, 0) + _CUT_OFF_AT + storms.swamping_lengths(self.flat)
+        is_cut = self.diagnosis.unstable | storms.storm_prone(self.flat)
+        self.runner.set_stops("discard_at", np.where(is_cut, length, 0))
+
+    def _starts_again(self, counts: Floats, is_last: bool) -> bool:
+        """Once a queue has swamped its clients, only what comes after is the long run. So the batches start afresh."""
+        stops, diagnosis = self.runner.stops, self.diagnosis
+        if self.flat.network.timeout is None:
+            return False
+        swamped = storms.reached(self.flat, np.vstack([counts, stops["present"]]), stops["discard_at"])
+        if not (swamped & ~diagnosis.swamped).any():
+            return False
+        diagnosis.add_unstable(swamped)
+        self._cut_off()
+        if not is_last:
+            diagnosis.swamped = diagnosis.swamped | swamped
+            self._batches = self._new_batches()
+        return not is_last
 
     def _add_batches(self) -> None:
         runner, batches, budget = self.runner, self._batches, self.budget
@@ -134,6 +154,8 @@ class SteadyRun:
         diagnosis.few_cycles = self._misses_cycles() & watched
         diagnosis.unconverged = (unconverged | self._is_brief() | diagnosis.few_cycles) & watched
         is_short = diagnosis.infinite_mean.any() and runner.steps < _STEPS_WITHOUT_A_MEAN
+        if self.flat.network.timeout and runner.steps < _STEPS_WITHOUT_A_MEAN:
+            is_short |= (diagnosis.unstable & ~diagnosis.swamped).any()
         is_short |= diagnosis.passed_over.any() and not self._is_long()
         if not is_last and (diagnosis.unconverged.any() or is_short or (diagnosis.unserved & watched).any()):
             return None
@@ -159,6 +181,8 @@ class SteadyRun:
             if self.diagnosis.deadlocked:
                 return None
             counts, is_last = self._counts(), self.budget.is_spent(self.runner)
+            if self._starts_again(counts, is_last):
+                continue
             if (growing := self._is_growing(counts, is_last)).any():
                 self.diagnosis.add_unstable(growing)
                 self._cut_off()

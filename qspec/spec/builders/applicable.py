@@ -47,6 +47,7 @@ def lacking(name: str, system: AnySystem, root: SpecNode, station: str | None = 
             "response_time": (network and any(chain.is_closed for chain in network.chains), "a closed network"),
         }
         | dict.fromkeys(FOR_INFORMATION, (False, "to be a property of the model"))
+        | dict.fromkeys(metrics.OF_REQUESTS, (root.states("timeout"), "'timeout'"))
         | dict.fromkeys(_OF_TRANSIENT, (root.states("transient"), "'transient'"))
     )
     has, need = needs.get(name, (name in metrics.CATALOGUE, "to be a metric"))

@@ -22,10 +22,11 @@ from qspec.spec.builders.populations import check_populations
 from qspec.spec.builders.routing import ClassRouting
 from qspec.spec.builders.servers import build_autoscale
 from qspec.spec.builders.service_centre import KendallValues, build_service_centre
+from qspec.spec.builders.timeout import with_timeout
 from qspec.spec.kendall import DISCIPLINES
 from qspec.spec.nodes import SpecNode
 
-NETWORK_KEYS = ("arrival", "demand", "population", "reference", "blocking", "classes", "preemptive")
+NETWORK_KEYS = ("arrival", "demand", "population", "reference", "blocking", "classes", "preemptive", "timeout")
 
 
 def build_network(root: SpecNode, context: Context) -> Network:
@@ -58,7 +59,7 @@ def build_network(root: SpecNode, context: Context) -> Network:
     _check_batches(network, root, context)
     check_forks(network, root, context)
     check_populations(network, root, context)
-    return network
+    return with_timeout(network, root, context)
 
 
 def _check_blocking(network: Network, root: SpecNode, context: Context) -> None:

@@ -46,7 +46,7 @@ def _candidates(root: SpecNode, system: AnySystem) -> Iterator[tuple[SpecNode | 
         yield from _of_priorities(root, system)
     if all(_has_no_line(node, centre, crowd) and not centre.retrial for node, centre in stations):
         yield root.get("costs", "waiting"), "nobody waits in this model; price those turned away with 'costs.lost'"
-    has_losses = any(not lacking(name, system, root) for name in ("p_block", "p_balk", "p_abandon"))
+    has_losses = any(not lacking(name, system, root) for name in ("p_block", "p_balk", "p_abandon", "p_fail"))
     if not has_losses or all(_keeps_all_in_orbit(centre) for _, centre in stations):
         yield root.get("costs", "lost"), "nobody is lost in this model; add a 'capacity' or 'patience', or delete it"
 

@@ -17,10 +17,21 @@ from qspec.spec.builders.names import named_entries
 from qspec.spec.builders.notation import build_counts, build_discipline, fills_slots
 from qspec.spec.builders.servers import build_autoscale
 from qspec.spec.builders.service_centre import SERVICE_CENTRE_KEYS, KendallValues, build_service_centre
+from qspec.spec.builders.timeout import with_timeout
 from qspec.spec.kendall import Kendall
 from qspec.spec.nodes import SpecNode
 
-STATION_KEYS = (*SERVICE_CENTRE_KEYS, "arrival", "demand", "service", "population", "frame", "classes", "preemptive")
+STATION_KEYS = (
+    *SERVICE_CENTRE_KEYS,
+    "arrival",
+    "demand",
+    "service",
+    "population",
+    "frame",
+    "classes",
+    "preemptive",
+    "timeout",
+)
 # A probability of 1 may come out of unit conversion a rounding error above it.
 _CERTAIN = 1 + 1e-14
 
@@ -48,7 +59,7 @@ def build_station(root: SpecNode, context: Context) -> Station:
     _check_combination(root, station, context)
     if station.frame is not None:
         _check_frame(root, station, context)
-    return station
+    return with_timeout(station, root, context)
 
 
 def _streams(root: SpecNode, kendall: Kendall, centre: ServiceCentre, context: Context) -> tuple[Stream, ...]:

@@ -21,12 +21,17 @@ from qspec.spec.quantities import QuantityError
 from qspec.spec.schema import Schema
 
 _TARGET = re.compile(r"(?P<subject>[^<>]*[^<>=\s])\s*(?P<comparison>[<>]=?)\s*(?P<bound>[^<>=\s][^<>=]*)")
-_METRIC = re.compile(r"(?:^|\.)(W\w*_p[0-9]+\.[0-9]+|[^.]*)$")
+_METRIC = re.compile(r"(?:^|\.)((?:W\w*|latency)_p[0-9]+\.[0-9]+|[^.]*)$")
 _SCOPES = (
     re.compile(r"(?:stations\.(?P<station>.+?))?(?:(?:^|\.)classes\.(?P<class>.+))?"),
     re.compile(r"classes\.(?P<class>.+?)\.stations\.(?P<station>.+)"),
 )
-_EXAMPLES = {metrics.WQ_PERCENTILES: "Wq_p95", metrics.W_PERCENTILES: "W_p95", metrics.STATES: "p0"}
+_EXAMPLES = {
+    metrics.WQ_PERCENTILES: "Wq_p95",
+    metrics.W_PERCENTILES: "W_p95",
+    metrics.LATENCY_PERCENTILES: "latency_p99",
+    metrics.STATES: "p0",
+}
 _MOST_STATES = 10_000
 # `p99` is the chance of 99 in the system, but dashboards use that name for a percentile of latency.
 _LIKE_A_PERCENTILE = re.compile(r"(?:^|\.)([pP]([1-9][0-9](?:\.[0-9]+)?|9{3,5}))$")
@@ -113,6 +118,10 @@ def build_target(node: SpecNode, problem: Problem[Any], root: SpecNode, context:
         raise give_up(node, "a service level needs its time; add it, like 'measure: {within: 20 s}'")
     if family == "response_time" and station is not None:
         raise give_up(node, "response_time belongs to the whole network; leave out the station, or use its W")
+    if family in metrics.OF_REQUESTS and station is not None:
+        raise give_up(node, f"{metric.name} belongs to whole requests; leave out the station")
+    if family == "retry_load" and customer_class not in (None, ALL):
+        raise give_up(node, "retry_load belongs to all classes together; leave out the class")
     limit = float(context.number(bound))
     target = Target(metric.name, comparison, limit, station, customer_class, " ".join(node.text.split()))
     if math.isnan(limit) or not problem.parts_judged_by(target):
