@@ -172,3 +172,50 @@ def test_explain_describes_it(tmp_path):
     text = "queue: M/M/1\narrival: 1/s\nservice: 0.1 s\ntimeout: {after: 1 s, retries: 2}\n"
     result = cli("explain", write(tmp_path / "a.yaml", text), "--set", "timeout.backoff=200 ms")
     assert "a pause of mean 200 ms (constant)" in " ".join(result.output.split())
+
+
+def test_pods_reduce_to_a_timeout_on_one_of_them():
+    spec = station("M/M/3", 4.5, concurrency=2, lines={"join": "random"}, timeout={"after": 4})
+    exact = qspec.run(spec).iloc[0]
+    assert (exact.method, exact.retry_load) == ("exact", pytest.approx(0.75))
+    assert_agrees(simulate_row(spec), exact[["goodput", "p_fail", "latency"]].to_dict())
+
+
+PODS = {"servers": 3, "concurrency": 2, "slowdown": [1, 1.3], "capacity": 12}
+FAILING = {"failures": {"every": {"mean": 30}, "repair": {"mean": 3}}}
+SCALING = {
+    "concurrency": 2,
+    "autoscale": {"min": 1, "max": 4, "utilization": 0.6, "every": 2, "startup": 3, "cooldown": 6},
+}
+
+
+@pytest.mark.parametrize("shards", [None, 2])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        PODS | FAILING,
+        PODS | FAILING | {"lines": {"join": "two-choices"}},
+        PODS | FAILING | {"lines": {"join": "round-robin"}},
+        SCALING | {"lines": {"join": "shortest"}},
+        {"servers": 2, "bulk": {"min": 2, "max": 4}},
+    ],
+)
+def test_cancelling_loses_track_of_nobody_whatever_the_servers_do(keys, shards):
+    """Every request succeeds or fails, a cancelled attempt is no completion, and Little's law holds for attempts."""
+    keys = keys | {"arrival": {"rate": 3}, "service": {"median": 0.8, "p99": 4}}
+    model = {"stations": {"pods": keys | {"shards": shards}}} if shards else {"queue": "M/G/c"} | keys
+    row = simulate_row(model | {"timeout": {"after": 2.5, "retries": 1, "cancel": True}})
+    assert row.throughput == pytest.approx(row.goodput)
+    assert_agrees(row, {"goodput": 3 * (1 - row.p_fail), "L": 3 * row.latency})
+    assert 0.001 < row.p_fail < row.attempts - 1 < 1
+
+
+def test_a_storm_outlasts_the_spike_that_autoscaling_was_too_slow_for():
+    intervals = [{"arrival.rate": rate} for rate in (3, 3, 12, 3, 3)]
+    spec = station("M/M/c", 3, timeline=60, scenarios=intervals, lines={"join": "two-choices"}, **SCALING)
+    calm, stormy = (
+        simulate(spec | {"timeout": {"after": 6, "retries": 3, "cancel": cancel}}, precision=0.1)
+        for cancel in (True, False)
+    )
+    assert calm.p_fail[4] < 0.01 < 0.99 < stormy.p_fail[4]
+    assert list(stormy.retry_load) == pytest.approx([1.5, 1.5, 6, 1.5, 1.5])

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from qspec.model.station import GeometricBatch, ServiceCentre, Vacation
-from qspec.report.description import servers
 from qspec.model.timeout import Timeout
+from qspec.report.description import servers
 from qspec.report.description.amounts import Amounts, Fact, is_limited
 from qspec.report.wording import series
 

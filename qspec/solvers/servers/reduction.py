@@ -39,7 +39,7 @@ _COUPLING = (
     Feature.TIMELINE,
     Feature.NO_SERVERS,
 )
-_SUMMED_OVER_SERVERS = ("L", "Lq", "throughput", "offered_load")
+_SUMMED_OVER_SERVERS = ("L", "Lq", "throughput", "offered_load", "goodput")
 _OF_THE_WHOLE = frozenset({"p_empty", "busy_period", metrics.STATES})
 
 
@@ -191,6 +191,7 @@ SOLVER = Solver(
             Feature.LCFS,
             Feature.SIRO,
             Feature.PS,
+            Feature.TIMEOUT,
             Feature.OPEN_CLASS,
             Feature.CLOSED_CLASS,
         }
