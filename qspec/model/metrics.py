@@ -54,6 +54,7 @@ CATALOGUE = {
         ("p_abandon", _SHARE, "share abandoning", "share of all arrivals that give up waiting"),
         ("service_level", _SHARE, "service level", "share of all arrivals that start service in time"),
         ("service_level_served", _SHARE, "service level of the served", "share of the served that start in time"),
+        ("p_done", _SHARE, "share done in time", "share of all arrivals that leave served within `done_within`"),
         (WQ_PERCENTILES, _TIME, "<N>% wait", "the wait that <N>% of those who join don't exceed"),
         (W_PERCENTILES, _TIME, "<N>% time in system", "the time in system that <N>% of those who join don't exceed"),
         ("goodput", _RATE, "goodput", "requests that succeed per time"),
@@ -79,7 +80,7 @@ CATALOGUE = {
 # What clients with a timeout see, as against the attempts that the servers see.
 OF_REQUESTS = frozenset({"goodput", "p_fail", "attempts", "latency", LATENCY_PERCENTILES, "retry_load"})
 # What the `all` row of a network holds, end to end.
-END_TO_END = OF_REQUESTS | frozenset({"L", "W", "throughput", "response_time", "cost", "staff", W_PERCENTILES})
+END_TO_END = OF_REQUESTS | {"L", "W", "throughput", "response_time", "cost", "staff", "p_done", W_PERCENTILES}
 
 _POSITION = {name: position for position, name in enumerate(CATALOGUE)}
 _MEMBER = re.compile(r"(Wq_p|W_p|latency_p)([0-9]+(?:\.[0-9]+)?)|(p)([0-9]+)")

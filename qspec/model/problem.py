@@ -24,10 +24,16 @@ class Measure:
     percentiles: tuple[float, ...] = ()  # In percent, strictly between 0 and 100.
     within: Number | None = None
     states: int | None = None  # The highest state to report.
+    done_within: Number | None = None
 
     def percentile_columns(self, family: str) -> dict[str, float]:
         """Column names of `metrics.WQ_PERCENTILES` or `W_PERCENTILES`, each with its probability."""
         return {metrics.member(family, percent): percent / 100 for percent in self.percentiles}
+
+    @property
+    def needs_sojourn(self) -> bool:
+        """Whether it takes the distribution of the time in the system."""
+        return bool(self.percentiles) or self.done_within is not None
 
     @property
     def column_count(self) -> int:
@@ -120,6 +126,8 @@ class Problem(Generic[System]):
             names |= {metrics.WQ_PERCENTILES, metrics.W_PERCENTILES}
         if self.measure.within is not None:
             names.add("service_level")
+        if self.measure.done_within is not None:
+            names.add("p_done")
         if self.measure.states is not None:
             names.add(metrics.STATES)
         return frozenset(names)

@@ -47,6 +47,7 @@ def saturated_metrics(problem: Problem[Any]) -> dict[str, float]:
     for family in (metrics.WQ_PERCENTILES, metrics.W_PERCENTILES):
         infinite += measure.percentile_columns(family)
     zero = ["p_empty", *measure.state_columns, *([] if measure.within is None else ["service_level"])]
+    zero += [] if measure.done_within is None else ["p_done"]
     return dict.fromkeys(infinite, np.inf) | dict.fromkeys(zero, 0.0) | {"utilization": 1.0, "p_wait": 1.0}
 
 

@@ -56,7 +56,7 @@ def capacity_of(points: Points, column: str, servers: float) -> Floats:
 
 def _is_helped_by_servers(target: Target) -> bool:
     """Whether more servers help to meet a target. Only these steer the plan; the others are judged on the result."""
-    rises = target.metric.startswith(("service_level", "throughput", "p_empty"))
+    rises = target.metric.startswith(("service_level", "p_done", "throughput", "p_empty"))
     return target.metric not in ("cost", "staff") and target.is_ceiling != rises
 
 

@@ -46,5 +46,8 @@ def _is_simulated(problem: Problem[Any]) -> bool:
 
 def _roughly(problem: Problem[Any]) -> Problem[Any]:
     return replace(
-        problem, measure=replace(problem.measure, percentiles=(), states=None), targets=(), simulation=_ROUGH
+        problem,
+        measure=replace(problem.measure, percentiles=(), states=None, done_within=None),
+        targets=(),
+        simulation=_ROUGH,
     )

@@ -39,7 +39,10 @@ class Trials:
 
     def _lighten(self, problem: Problem[Any]) -> Problem[Any]:
         needs_within = any(target.metric.startswith("service_level") for target in problem.targets)
-        measure = measuring(Measure(within=problem.measure.within if needs_within else None), problem.targets)
+        needs_done = any(target.metric == "p_done" for target in problem.targets)
+        within, done_within = problem.measure.within, problem.measure.done_within
+        measure = Measure(within=within if needs_within else None, done_within=done_within if needs_done else None)
+        measure = measuring(measure, problem.targets)
         settings = problem.simulation
         budget = np.maximum(np.ceil(settings.max_customers * _TRIAL_SHARE_OF_BUDGET), _SMALLEST_TRIAL_BUDGET)
         settings = replace(settings, max_customers=np.minimum(settings.max_customers, budget))

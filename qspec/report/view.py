@@ -187,7 +187,7 @@ class View:
     def key_metrics(self) -> list[str]:
         """The metrics that the study is about, most important first."""
         measure, system = self.problem.measure, self.problem.system
-        wanted = [*(target.metric for target in (*self.plan.total_targets, *self.plan.targets)), "cost"]
+        wanted = [*(target.metric for target in (*self.plan.total_targets, *self.plan.targets)), "cost", "p_done"]
         if "goodput" in self.columns:
             wanted += ["goodput", "p_fail", *reversed(measure.percentile_columns(metrics.LATENCY_PERCENTILES))]
             wanted += ["latency", "retry_load"]

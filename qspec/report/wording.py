@@ -28,6 +28,7 @@ _INPUT_LABELS = {
     "arrival.mean": "time between arrivals",
     "service.mean": "service time",
     "patience.mean": "patience",
+    "measure.done_within": "time to be done",
     "measure.within": "service-level time",
     "input.method": "method asked",
 }

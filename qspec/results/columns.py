@@ -70,7 +70,7 @@ def _asked_for(study: Study) -> set[str]:
     measure = problem.measure
     asked = {*measure.state_columns, *(target.metric for target in plan.targets), *(study.report.columns or ())}
     asked |= {*measure.percentile_columns(metrics.WQ_PERCENTILES), *measure.percentile_columns(metrics.W_PERCENTILES)}
-    keys = {"service_level": measure.within, "staff": plan.shrinkage, "cost": plan.costs}
+    keys = {"service_level": measure.within, "p_done": measure.done_within, "staff": plan.shrinkage, "cost": plan.costs}
     asked |= {name for name, value in keys.items() if value is not None}
     return asked | ({"meets_targets"} if plan.targets or plan.total_targets else set())
 

@@ -61,6 +61,17 @@ def service_percentiles(problem: Problem[Station], service: Distribution) -> dic
     return {column: multiples * service.mean for column, multiples in found.items()}
 
 
+def service_ends_within(problem: Problem[Station], service: Distribution, time: Number) -> Floats:
+    """P(service ≤ time), which gives `p_done` where nobody waits."""
+    found, multiples = (
+        np.full(problem.size, np.nan),
+        problem.spread(np.where(service.mean > 0, time / service.mean, 1e300)),
+    )
+    for points, shape in known_shapes(service, problem.size):
+        found[points] = 1 - survival(shape, multiples[points])
+    return found
+
+
 def finite(number: Number) -> Number:
     """The number, or NaN where it is too large to be accurate, as an overloaded finite queue's busy period can be."""
     return np.where(number < _LARGEST_NUMBER, number, np.nan)[()]
@@ -69,7 +80,8 @@ def finite(number: Number) -> Number:
 def order_objections(problem: Problem[Station]) -> Iterator[Objection]:
     """Means and states are the same in any order of service that ignores service times, but percentiles are not."""
     if asks_for_waits(problem) and problem.system.discipline is not Discipline.FCFS:
-        yield Objection(True, f"percentiles or a service level under {problem.system.discipline}")
+        wanted = "p_done" if "p_done" in problem.required else "percentiles or a service level"
+        yield Objection(True, f"{wanted} under {problem.system.discipline}")
 
 
 def add_details(
@@ -101,7 +113,7 @@ def report_waits(
     joining: float = 1.0,
     where: Where = EVERYWHERE,
 ) -> None:
-    """Sets one point's percentiles and service level. `joining` is the share of arrivals that are not blocked."""
+    """Sets one point's percentiles, service level and p_done. `joining` is the share of arrivals not blocked."""
     measure = problem.measure
     found = {
         column: tail.percentile(probability)
@@ -111,6 +123,9 @@ def report_waits(
     if measure.within is not None:
         late = wait.probability(float(measure.within))
         found["service_level"] = late._replace(value=joining * (1 - late.value))
+    if measure.done_within is not None:
+        late = sojourn.probability(float(measure.done_within))
+        found["p_done"] = late._replace(value=joining * (1 - late.value))
     solution.set({column: estimate.value for column, estimate in found.items()}, where)
     if rough := [column for column, estimate in found.items() if not estimate.accurate]:
         solution.weaken(Method.APPROXIMATE, where)

@@ -12,6 +12,7 @@ from qspec.model.solution import Method, Solution
 
 # Metrics that not every solver can give. When `measure` or a target asks for one, solvers that lack it are passed over.
 WAIT_DISTRIBUTION = frozenset({"service_level", "service_level_served", metrics.WQ_PERCENTILES, metrics.W_PERCENTILES})
+WAIT_DISTRIBUTION |= {"p_done"}
 EXTRAS = WAIT_DISTRIBUTION | {metrics.STATES, "p_wait", "p_empty", "busy_period"}
 
 

@@ -13,7 +13,7 @@ from tests.support import routing_to
 
 # These give no figure that a simulation could check, or none but zeros.
 NOT_SIMULATED = {"little", "overload", "no-arrivals"}
-WAITS = {"within": 0.5, "percentiles": [80]}
+WAITS = {"within": 0.5, "percentiles": [80], "done_within": 1.5}
 ALL = WAITS | {"states": 2}
 
 
@@ -96,9 +96,13 @@ MODELS = {
     "birth-death-chain": lambda d: {
         "birth_death": {"births": [d.uniform(1, 2), 1], "deaths": [2, d.uniform(1.5, 3)], "repeat_last": True}
     },
-    "bernoulli": lambda d: d.station(measure={"states": 2}, frame=0.2, capacity=d.choice([5, "inf"])),
-    "markov-transient": lambda d: d.station(measure={"states": 2}, transient=OVER_TIME, patience={"mean": 2}),
-    "markov-timeline": lambda d: d.station(measure={"within": 0.5}, patience={"mean": 3}, **d.day()),
+    "bernoulli": lambda d: d.station(
+        measure={"states": 2, "done_within": 1.4}, frame=0.2, capacity=d.choice([5, "inf"])
+    ),
+    "markov-transient": lambda d: d.station(
+        measure={"states": 2, "done_within": 1}, transient=OVER_TIME, patience={"mean": 2}
+    ),
+    "markov-timeline": lambda d: d.station(measure={"within": 0.5, "done_within": 4}, patience={"mean": 3}, **d.day()),
     "pollaczek-khinchine": lambda d: d.station(1, service=d.general),
     "insensitive": lambda d: d.station(measure={"states": 2}, service=d.general, discipline="PS", capacity=7),
     "mg1k": lambda d: d.station(1, service=d.general, capacity=d.randint(2, 6)),
@@ -147,4 +151,5 @@ def test_agrees_with_the_simulator(name, seed):
         verification = verify_study(load(from_mapping(spec)), sample=1, tolerance=0)
     assert (verification.analytic.solvers, verification.analytic.methods) == ({name}, {"exact"})
     assert "L" in verification.compared
+    assert ("p_done" in verification.compared) == ("done_within" in spec.get("measure", ()))
     assert verification.disagreements == {}

@@ -88,6 +88,7 @@ def _behaviour(servers, mean):
 
 def _questions(mean):
     measure = {"within": st.just(seconds(mean / 2)), "percentiles": st.just([50, 90]), "states": st.integers(0, 4)}
+    measure["done_within"] = st.just(seconds(2 * mean))
     moments = st.just([seconds(share * mean) for share in (0, 1, 4)])
     return {
         "measure": st.fixed_dictionaries({}, optional=measure),

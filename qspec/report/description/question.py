@@ -30,6 +30,8 @@ def facts(study: Study, say: Amounts) -> Iterator[Fact]:
         yield "Forecast", "; ".join(_forecast(forecast, say, is_timeline=bool(problem.timeline)))
     if problem.measure.within is not None:
         yield "Service level", f"the share that start service within {say.time(problem.measure.within)}"
+    if problem.measure.done_within is not None:
+        yield "Done in time", f"the share of arrivals that leave served within {say.time(problem.measure.done_within)}"
     if plan.targets:
         yield "Targets", "; ".join(f"{subject_of(target)} {bound_of(target)}" for target in plan.targets)
     if plan.total_targets:

@@ -19,6 +19,8 @@ def sentences(view: View) -> Iterator[str]:
         yield cheapest(view, view.totals[view.has_numbers[view.totals]]) or _of_range(view)
         return
     yield _of_point(view, view.totals[0])
+    if view.is_network:
+        yield from _done(view, view.totals[0])
     if "cost" in view.columns:
         yield f"the cost is {view.cell('cost', view.totals[0])}"
 
@@ -54,11 +56,18 @@ def _waits(view: View, row: int) -> str:
     return f"nobody waits, and {present}" if view.numbers("Wq")[row] == 0 else present
 
 
+def _done(view: View, row: int) -> Iterator[str]:
+    if (time := view.problem.measure.done_within) is not None and view.numbers("p_done")[row] >= 0:
+        within = view.wording.given(float(np.max(time)), metrics.Dimension.TIME)
+        yield f"{view.cell('p_done', row)} are done within {within}"
+
+
 def _facts(view: View, row: int) -> Iterator[str]:
     measure = view.problem.measure
     if "service_level" in view.key_metrics and measure.within is not None:
         within = view.wording.given(float(np.max(measure.within)), metrics.Dimension.TIME)
         yield f"{view.cell('service_level', row)} start service within {within}"
+    yield from _done(view, row)
     for name, probability in list(measure.percentile_columns(metrics.WQ_PERCENTILES).items())[-1:]:
         if name in view.key_metrics:
             yield f"{100 * probability:g}% wait no more than {view.cell(name, row)}"

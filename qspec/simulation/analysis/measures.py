@@ -87,6 +87,8 @@ def _of_customers(flat: FlatNetwork, sums: Columns, per_time: float) -> Columns:
     if problem.measure.within is not None:
         found["service_level"] = ratio(sums["in_time"], arrived, nothing + 1)
         found["service_level_served"] = ratio(sums["in_time_served"], served, nothing + 1) + impatient
+    if problem.measure.done_within is not None:
+        found["p_done"] = ratio(sums["done"], arrived, nothing + 1)
     return found
 
 
@@ -96,6 +98,7 @@ def _end_to_end(flat: FlatNetwork, sums: Columns, found: Columns, per_time: floa
     present = sums["present"][..., flat.stop_accounts]
     customers = flat.total(present) + sums.get(FORK_CORRECTION, 0)
     whole = {"L": customers / time, "throughput": sums["completed"] / time * per_time, "W": found["W"]}
+    whole |= {name: found[name] for name in found.keys() & {"p_done"}}
     found = {name: np.where(is_station, column, whole.get(name, np.nan)) for name, column in found.items()}
     is_delay = (flat.servers[:, flat.node_of] == np.inf) & (flat.copies[flat.node_of] == 1)
     thinks = is_delay & (flat.node_of == np.array([chain.reference for chain in flat.chains])[flat.chain_of])

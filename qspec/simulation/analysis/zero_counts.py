@@ -71,6 +71,7 @@ def zero_count_bounds(flat: FlatNetwork, totals: Columns, values: Columns, trial
         **dict.fromkeys(("Wq", "Wq_served"), of_customers * can_wait * np.nan_to_num(values.get("W", 0.0))),
         "Lq": of_time * can_wait,
         "throughput": np.nan_to_num(if_nobody_seen / mean_service(flat), posinf=0),
+        "p_done": of_customers,
         "p_balk": of_customers,
         **dict.fromkeys(("p_fail", "attempts"), of_customers),
         "goodput": of_customers * (values.get("goodput") == 0) * np.nan_to_num(values.get("throughput", 0.0)),

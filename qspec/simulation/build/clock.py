@@ -37,7 +37,8 @@ def _fixed_times(flat: FlatNetwork) -> Floats:
             fixed.append(np.unique(distribution.unit_values[:_FIXED_TIMES_TRIED]) * np.ravel(distribution.mean)[0])
         else:
             fixed.append(np.unique(np.where(distribution.is_deterministic, distribution.mean, 0)))
-    fixed += [problem.measure.within, problem.timeline, problem.transient and problem.transient.times]
+    fixed += [problem.measure.within, problem.measure.done_within]
+    fixed += [problem.timeline, problem.transient and problem.transient.times]
     return _positive(fixed)
 
 

@@ -19,8 +19,9 @@ _DISCIPLINES = {Discipline.LCFS: codes.LCFS, Discipline.SIRO: codes.SIRO}
 
 def fill_tables(builder: Builder) -> None:
     flat = builder.flat
-    within = flat.problem.measure.within
-    builder.sim["within"] = -1 if within is None else builder.clock.whole(within)
+    measure = flat.problem.measure
+    for name, time in (("within", measure.within), ("done_within", measure.done_within)):
+        builder.sim[name] = -1 if time is None else builder.clock.whole(time)
     builder.sim["frame"] = builder.clock.frame
     _add_kernel_events(builder)
     _add_stations(builder)

@@ -88,6 +88,7 @@ def _next_in_network(sim: Simulation) -> None:
     whole, journey = sim.tallies[sim.accounts - 1], sim.now + stay - job.entered
     whole.joined += 1
     whole.sojourn += journey
+    whole.done += journey <= sim.done_within
     if sim.bins:
         add_to_histogram(sim, sim.accounts - 1, SOJOURNS, journey)
     if job.timer != NOBODY:

@@ -24,7 +24,7 @@ from qspec.simulation.kernel.pools import dispatch
 from qspec.simulation.kernel.records import Job, Routes, Station
 from qspec.simulation.kernel.servers import interrupt, start_service, update_server
 from qspec.simulation.kernel.state import Simulation
-from qspec.simulation.kernel.tallies import catch_up, drop_journey, end_journey, start_journey
+from qspec.simulation.kernel.tallies import catch_up, end_journey, start_journey, turn_away
 from qspec.simulation.kernel.visits import arrive, leave
 
 
@@ -65,7 +65,7 @@ def lose(sim: Simulation, who: int, outcome: int, got_in: bool) -> None:
         job.timer = schedule(sim, job.timer, MOVE, who, 0.0)
         return
     if not got_in:
-        drop_journey(sim, job)
+        turn_away(sim, job)
     _exit(sim, who, outcome)
 
 

@@ -126,6 +126,7 @@ class Simulation(Run):
     starting: int  # Customers still to be put in at time 0.
     open_traces: int
     within: float
+    done_within: float
     frame: float
 
     # Hooks.

@@ -34,6 +34,7 @@ class Tally:
     slowed: float  # Those who waited at any time.
     in_time: float
     in_time_served: float
+    done: float  # Those who left served within `done_within`.
 
 
 class Gauge:

@@ -94,6 +94,7 @@ def add_served(sim: Simulation, tally: Tally, wait: float, first_wait: float, so
     tally.slowed += wait > 0
     tally.in_time += in_time
     tally.in_time_served += in_time
+    tally.done += sojourn <= sim.done_within
 
 
 @inlined
@@ -176,6 +177,16 @@ def drop_journey(sim: Simulation, job: Job) -> None:
 
 
 @routine
+def turn_away(sim: Simulation, job: Job) -> None:
+    """One who never gets into the network makes no journey, but counts among its arrivals."""
+    if job.journey_slot != NOBODY:
+        first, account = job.journey_slot * sim.accounts, sim.chains[job.chain].account
+        sim.tallies[first + account].blocked += 1
+        sim.tallies[first + sim.accounts - 1].blocked += account != sim.accounts - 1
+    drop_journey(sim, job)
+
+
+@routine
 def end_journey(sim: Simulation, job: Job, outcome: int) -> None:
     """Tallies it for the class, and for the whole network, whose account is the last."""
     account = sim.chains[job.chain].account
@@ -188,6 +199,7 @@ def end_journey(sim: Simulation, job: Job, outcome: int) -> None:
             tally.joined += 1
             tally.stranded += stranded
             tally.sojourn += sim.now - job.entered
+            tally.done += (outcome == SERVED) & (sim.now - job.entered <= sim.done_within)
             if sim.bins:
                 add_to_histogram(sim, row, SOJOURNS, _FOR_EVER if stranded else sim.now - job.entered)
         account = sim.accounts - 1 if account < sim.accounts - 1 else NOBODY

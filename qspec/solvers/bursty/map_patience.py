@@ -75,6 +75,10 @@ def _wait_metrics(
     if problem.measure.within is not None:
         in_time = min(waits.served_by(cell(problem.measure.within)).item(), served)
         values |= {"service_level": min(joining * in_time, 1), "service_level_served": in_time / served}
+    if problem.measure.done_within is not None:
+        time = cell(problem.measure.done_within)
+        done = waits.served_by(time) + waits.wait_tail(time) - waits.sojourn_tail(time)
+        values["p_done"] = joining * np.clip(done.item(), 0, served)
     return values
 
 

@@ -128,6 +128,10 @@ def solve(problem: Problem[Station]) -> Solution:
     if measure.within is not None:
         in_time = np.minimum(at_once + distribution.served_after_wait(measure.within / patience), served)
         values |= {"service_level": np.minimum(in_time, 1), "service_level_served": in_time / served}
+    if measure.done_within is not None:
+        time = measure.done_within / patience
+        after_wait = distribution.served_after_wait(time) - distribution.serving_after_wait(time)
+        values["p_done"] = np.clip(after_wait - at_once * np.expm1(-measure.done_within / service), 0, served)
 
     def wait_tail(rows: Ints, time: Floats) -> Floats:
         return take(distribution, rows).wait_tail(time / patience[rows])

@@ -32,6 +32,8 @@ def solve(problem: Problem[Station]) -> Solution:
         values["p_block"] = np.where(capacity < np.inf, np.exp(log_full), np.nan)
     if measure.within is not None:
         values["service_level"] = admitted
+    if measure.done_within is not None:
+        values["p_done"] = -admitted * np.expm1(-formulas.in_services(measure.done_within, service))
     solution = Solution(problem).set(values)
     if (closed := capacity == 0).any():
         solution.set(dict.fromkeys([*of_joiners, "busy_period"], np.nan) | {"Lq": 0.0}, closed)

@@ -52,17 +52,25 @@ def _metrics(station: Station, measure: Measure, servers: Floats, load: Floats) 
     if measure.within is not None:
         at_once = -np.expm1(log_full) / (1 + odds_of_queue)
         values["service_level"] = np.minimum(at_once - waits * np.expm1(-measure.within / delay), 1)
+    if measure.done_within is not None:
+        values["p_done"] = np.maximum(
+            1 - _sojourn_tail(waits, spare, formulas.in_services(measure.done_within, service)), 0
+        )
     values |= formulas.percentiles(measure, WQ_PERCENTILES, lambda tail: delay * np.log(np.maximum(waits / tail, 1)))
     return values | formulas.percentiles(measure, W_PERCENTILES, lambda tail: service * _sojourn(waits, spare, tail))
 
 
+def _sojourn_tail(waits: Floats, spare: Floats, time: Number) -> Floats:
+    """P(W > time), with the time in mean services."""
+    delayed = time * np.exp(-np.minimum(spare, 1) * time) * scipy.special.exprel(-np.abs(spare - 1) * time)
+    return np.asarray(np.exp(-time) + waits * delayed)
+
+
 def _sojourn(waits: Floats, spare: Floats, probability: float) -> Floats:
     """The time in the system, in mean services, that is exceeded with the given probability."""
-    slower, rate_difference = np.minimum(spare, 1), np.abs(spare - 1)
 
     def tail(rows: Ints, time: Floats) -> Floats:
-        delayed = time * np.exp(-slower[rows] * time) * scipy.special.exprel(-rate_difference[rows] * time)
-        return np.asarray(np.exp(-time) + waits[rows] * delayed)
+        return _sojourn_tail(waits[rows], spare[rows], time)
 
     return tail_quantile(
         tail, probability, 1 - np.log(probability) + np.log(np.maximum(waits / probability, 1)) / spare

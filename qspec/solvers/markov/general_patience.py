@@ -37,7 +37,7 @@ def solve(problem: Problem[Station]) -> Solution:
     station, measure, solution = problem.system, problem.measure, Solution(problem)
     assert station.patience is not None
     patience, x, y = scaled_rates(problem)
-    service_rate = patience / station.service.mean * bool(measure.percentiles)
+    service_rate = patience / station.service.mean * measure.needs_sojourn
     most_waiting = max((measure.states or 0) - int(np.min(station.servers)), 0)
     for same_shape, shape in known_shapes(station.patience, problem.size):
         # Busier points need narrower panels.
@@ -84,6 +84,10 @@ def _metrics(problem: Problem[Station], grid: Grid) -> dict[str, Number]:
         values |= {"service_level": np.minimum(in_time, 1), "service_level_served": in_time / served}
 
     service_rate = patience / service
+    if measure.done_within is not None:
+        time = measure.done_within / patience
+        after_wait = offered.served_by(time) - offered.in_service(np.arange(problem.size), time, service_rate)
+        values["p_done"] = np.clip(busy * after_wait - at_once * np.expm1(-service_rate * time), 0, served)
 
     def wait_tail(rows: Ints, time: Floats) -> Floats:
         return np.asarray(busy[rows] * offered.wait_tail(rows, time))
@@ -115,9 +119,11 @@ def _objections(problem: Problem[Station]) -> Iterator[Objection]:
         _has_too_many_values(station.patience), f"over {_MOST_VALUES:,} different patience times", noted=True
     )
     yield Objection(y > _MOST_ARRIVALS, f"over {_MOST_ARRIVALS:,.0f} arrivals in a mean patience", noted=True)
-    if problem.measure.percentiles:
+    if problem.measure.needs_sojourn:
         is_long = np.minimum(patience / station.service.mean, y) > _MOST_SERVICES
-        yield Objection(is_long, f"percentiles with a patience of over {_MOST_SERVICES:,.0f} services", noted=True)
+        yield Objection(
+            is_long, f"percentiles or p_done with a patience of over {_MOST_SERVICES:,.0f} services", noted=True
+        )
 
 
 SOLVER = Solver(

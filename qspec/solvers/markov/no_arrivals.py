@@ -27,6 +27,7 @@ def solve(problem: Problem[Station]) -> Solution:
     ones = ["p_empty", *measure.state_columns[:1]]
     if measure.within is not None:
         ones += ["service_level"] + ["service_level_served"] * is_impatient
+    ones += ["p_done"] * (measure.done_within is not None)
     solution = Solution(problem).set(
         formulas.no_waiting(measure) | dict.fromkeys(zeros, 0.0) | dict.fromkeys(ones, 1.0)
     )

@@ -51,6 +51,7 @@ def solve(problem: Problem[Station]) -> Solution:
         solution.set({"service_level": np.nan})
     if station.discipline is Discipline.LCFS:
         tails = [*measure.percentile_columns(WQ_PERCENTILES), *measure.percentile_columns(W_PERCENTILES)]
+        tails += ["p_done"] * (measure.done_within is not None)
         solution.set(dict.fromkeys(tails, np.nan))
     return solution
 

@@ -22,6 +22,7 @@ from qspec.solvers.markov.engine.fluid_limit import fluid_state
 from qspec.solvers.markov.engine.forward_equations import ForwardEquations, TooLarge
 from qspec.solvers.markov.engine.pmf import DenseSegment, batches, reweighted, stacked, total
 from qspec.solvers.markov.engine.rates import Rates
+from qspec.solvers.markov.engine.timeline_completions import done_in_time, takes_too_long
 from qspec.solvers.markov.engine.timeline_service_level import run_interval
 from qspec.solvers.markov.engine.transient_pmfs import LIMITS, TOO_LARGE
 from qspec.solvers.solver import Objection, Solver
@@ -53,6 +54,7 @@ class _ForwardPass:
     spent: list[DenseSegment] = field(default_factory=list)
     opening: list[DenseSegment] = field(default_factory=list)
     closing_in_time: list[float] = field(default_factory=list)
+    done: list[float] = field(default_factory=list)
 
 
 def solve(problem: Problem[Station]) -> Solution:
@@ -93,6 +95,8 @@ def _run_forward(intervals: list[Rates], length: float) -> _ForwardPass:
         intervals_to_deadline = (
             0 if rates.within is None else int(min(np.ceil(rates.within.item() / length), len(intervals)))
         )
+        if rates.done_within is not None:
+            forward_pass.done.append(done_in_time(forward, intervals[index:], length))
         spent, opening, in_time = run_interval(forward, intervals[index : index + intervals_to_deadline + 1], length)
         forward.work = max(forward.work - _WORK_PER_INTERVAL, 0)
         forward_pass.boundaries.append(forward.distribution)
@@ -115,6 +119,8 @@ def _averages(problem: Problem[Station], rates: Rates, forward_pass: _ForwardPas
         level = measures.of_wait_distribution(replace(problem, measure=Measure()), rates, early, {})["service_level"]
         in_time = np.nan_to_num(level) * total(early) + np.array([[forward_pass.closing_in_time[row]] for row in rows])
         values["service_level"] = np.clip(in_time / (length * total(found)), 0, 1)
+    if rates.done_within is not None:
+        values["p_done"] = np.clip(np.array([[forward_pass.done[row]] for row in rows]) / (length * total(found)), 0, 1)
     return values | {"joining": rates.arrival * total(found, rates.joining)}
 
 
@@ -147,7 +153,7 @@ def _add_times(solution: Solution, problem: Problem[Station], rates: Rates, join
 def _without_arrivals(solution: Solution, problem: Problem[Station], rates: Rates) -> Solution:
     """Fills the intervals that have no arrivals, in which nobody waits or is lost."""
     no_arrivals = (rates.arrival[:, 0] == 0) | (rates.population[:, 0] == 0)
-    shares = {"Wq": 0.0, "p_wait": 0.0, "p_balk": 0.0, "p_abandon": 0.0, "service_level": 1.0}
+    shares = {"Wq": 0.0, "p_wait": 0.0, "p_balk": 0.0, "p_abandon": 0.0, "service_level": 1.0, "p_done": 1.0}
     solution.set({name: value for name, value in shares.items() if name in solution.metrics}, no_arrivals)
     solution.set({"W": problem.spread(problem.system.service.mean)[no_arrivals]}, no_arrivals)
     solution.set({"utilization": 0.0}, no_arrivals & (rates.servers[:, 0] == 0))
@@ -163,6 +169,8 @@ def _objections(problem: Problem[Station]) -> Iterator[Objection]:
         return
     started = np.logical_or.accumulate(problem.spread(station.arrival.rate) > 0)
     yield Objection(started & (station.service.mean == 0), "a service time of 0 once customers have arrived")
+    if problem.measure.done_within is not None:
+        yield Objection(takes_too_long(Rates.of(problem), problem.timeline), "p_done at such high rates", noted=True)
     if "Wq_served" in problem.required:
         yield Objection(np.True_, "the metric Wq_served")
 
@@ -180,7 +188,7 @@ SOLVER = Solver(
     ),
     source="Ingolfsson, Akhmetshina, Budge, Li and Wu (2007); Green and Soares (2007) for waits across a change",
     supports=scope.ANY_SERVERS | scope.LOSSES | {Feature.TIMELINE},
-    gives=frozenset({"service_level", "p<N>", "p_wait", "p_empty"}),
+    gives=frozenset({"service_level", "p_done", "p<N>", "p_wait", "p_empty"}),
     solve=solve,
     objections=_objections,
 )

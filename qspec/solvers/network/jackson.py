@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +11,10 @@ from qspec.model.batch import Floats
 from qspec.model.distributions import exponential
 from qspec.model.network import Network
 from qspec.model.problem import Problem
-from qspec.model.solution import Method, Solution
+from qspec.model.solution import Method, Solution, Status
 from qspec.model.station import ONE, Station, Stream
 from qspec.solvers.markov import erlang_c
+from qspec.solvers.markov.engine.formulas import in_services
 from qspec.solvers.network.engine.answer import Answer, tabulate
 from qspec.solvers.network.engine.conditions import LOSSLESS, deterministic_objections, product_form_objections
 from qspec.solvers.network.engine.layout import Layout
@@ -43,14 +45,19 @@ def _solve(problem: Problem[Network]) -> Solution:
         name: layout.at_stops(queues[name]) * service for name in measure.percentile_columns(metrics.WQ_PERCENTILES)
     }
     extra = {name: table(nodes=queues[name]) for name in ("p_empty", *measure.state_columns)}
-    if measure.percentiles:
+    if measure.needs_sojourn:
         sojourn_times = SojournTimes(layout, queues["p_wait"], missing)
         for name, probability in measure.percentile_columns(metrics.W_PERCENTILES).items():
             extra[name] = sojourn_times.percentiles(probability, queues[name] * layout.common_service)
+        if measure.done_within is not None:
+            extra["p_done"] = sojourn_times.share_within(problem.spread(measure.done_within), queues["p_done"])
 
     waits = layout.at_stops(queues["Wq"]) * layout.wait_unit(layout.used)
     seen = {name: layout.unless_shared(values) for name, values in seen.items()}
-    return missing.blank(tabulate(layout, Answer(layout.rates, waits, seen, extra)))
+    solution = tabulate(layout, Answer(layout.rates, waits, seen, extra))
+    if measure.done_within is not None:
+        solution.metrics["p_done"][(solution["throughput"] == 0) & (solution.status == Status.OK)] = 1
+    return missing.blank(solution)
 
 
 def _as_queues(layout: Layout) -> dict[str, Floats]:
@@ -59,11 +66,15 @@ def _as_queues(layout: Layout) -> dict[str, Floats]:
     # With this many servers, the probability that all are busy is under the smallest float.
     ample = np.ceil(2 * layout.open_loads) + 1000 + (measure.states or 0)
     tables = [layout.open_loads, np.where(np.isinf(layout.steady_servers), ample, layout.steady_servers)]
-    if measure.within is not None:
-        tables.append(layout.within)
-    loads, servers, *within = (one.T.ravel() for one in np.broadcast_arrays(*tables))
+    times = {} if measure.within is None else {"within": layout.within}
+    if measure.done_within is not None:
+        times["done_within"] = np.asarray(
+            in_services(layout.problem.spread(measure.done_within)[:, None], layout.common_service)
+        )
+    loads, servers, *scaled = (one.T.ravel() for one in np.broadcast_arrays(*tables, *times.values()))
+    changes: dict[str, Any] = dict(zip(times, scaled, strict=True))
     station = Station((Stream(exponential(1 / loads), exponential(ONE)),), servers=servers)
-    solved = erlang_c.solve(Problem(station, len(loads), replace(measure, within=within[0] if within else None)))
+    solved = erlang_c.solve(Problem(station, len(loads), replace(measure, **changes)))
     return {name: column.reshape(len(layout.nodes), -1).T for name, column in solved.metrics.items()}
 
 
@@ -82,7 +93,7 @@ SOLVER = Solver(
     source="Jackson (1957); Baskett, Chandy, Muntz and Palacios (1975); Walrand and Varaiya (1980)",
     supports=LOSSLESS,
     gives=frozenset(
-        {"p_wait", "p_empty", "service_level", metrics.STATES, metrics.WQ_PERCENTILES, metrics.W_PERCENTILES}
+        {"p_wait", "p_empty", "service_level", "p_done", metrics.STATES, metrics.WQ_PERCENTILES, metrics.W_PERCENTILES}
     ),
     solve=_solve,
     objections=_objections,

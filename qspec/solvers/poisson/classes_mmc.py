@@ -102,6 +102,8 @@ def _distributions(problem: Problem[Station]) -> Solution:
         if not one_class.is_overloaded:
             delayed = all_busy if one_class.stream.arrival.rate else 0.0
             report_waits(solution, problem, *_tails([(1, one_class)], delayed, one_class.stream), where=np.s_[:, row])
+            if problem.measure.done_within is not None and not one_class.stream.arrival.rate:
+                solution.set({"p_done": 1.0}, np.s_[:, row])
     if not any(one_class.is_overloaded for one_class in classes):
         mixture = [(one_class.stream.arrival.rate / pooled.arrival.rate, one_class) for one_class in classes]
         report_waits(solution, problem, *_tails(mixture, all_busy, pooled), where=np.s_[:, -1])

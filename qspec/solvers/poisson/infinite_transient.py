@@ -15,7 +15,7 @@ from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution
 from qspec.model.station import Station
 from qspec.numerics.expectations import split_mean, survival
-from qspec.solvers.details import ALL_METRICS, has_no_shape, service_percentiles
+from qspec.solvers.details import ALL_METRICS, has_no_shape, service_ends_within, service_percentiles
 from qspec.solvers.each_point import each_point
 from qspec.solvers.markov.engine.formulas import no_waiting
 from qspec.solvers.markov.engine.scope import ANY_DISCIPLINE
@@ -50,6 +50,8 @@ def _solve_point(problem: Problem[Station]) -> Solution:
     }
     if measure.within is not None:
         values["service_level"] = 1.0
+    if measure.done_within is not None:
+        values["p_done"] = service_ends_within(problem, service, measure.done_within)
     if count := len(measure.state_columns):
         states = [_states(mean, start, probability, count) for mean, probability in zip(arrived, staying, strict=True)]
         values |= dict(zip(measure.state_columns, np.transpose(states), strict=True))

@@ -16,7 +16,7 @@ from qspec.model.features import Feature
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution, Status
 from qspec.model.station import Discipline, Station, Stream
-from qspec.solvers.details import ALL_METRICS, needs_shape, service_percentiles
+from qspec.solvers.details import ALL_METRICS, needs_shape, service_ends_within, service_percentiles
 from qspec.solvers.markov.engine.scope import ANY_DISCIPLINE, ANY_SERVERS, has_queue
 from qspec.solvers.solver import Objection, Solver
 
@@ -40,7 +40,7 @@ def _objections(problem: Problem[Station]) -> Iterator[Objection]:
     yield Objection(arrival.is_exponential & service.is_exponential, "times that are all exponential")
     yield Objection(can_queue & (station.servers % 1 > 0), Feature.FRACTIONAL_SERVERS.value)
     yield Objection(_is_discrete(arrival) & _is_discrete(service), "times that can fall into step with each other")
-    yield needs_shape(service, bool(problem.measure.percentiles), "percentiles")
+    yield needs_shape(service, problem.measure.needs_sojourn, "percentiles or p_done")
     if np.any(applies & ~(arrival.is_exponential & service.is_exponential)):
         yield Objection(
             applies & route(_exponential_model(problem)).unrouted, "what has no exact answer with exponential times"
@@ -58,6 +58,10 @@ def _solve(problem: Problem[Station]) -> Solution:
     for column, sojourn in service_percentiles(problem, service).items():
         if_exponential = solution[column][:, 0]
         solution.set({column: np.where(service.is_exponential | ~np.isfinite(if_exponential), if_exponential, sojourn)})
+    if problem.measure.done_within is not None:
+        joining = 1 - sum(np.nan_to_num(solution[name][:, 0]) for name in ("p_block", "p_balk"))
+        done = joining * service_ends_within(problem, service, problem.measure.done_within)
+        solution.set({"p_done": np.where(has_queue(problem.system), solution["p_done"][:, 0], done)})
     # In overload, sharing lets short jobs through ahead of long ones, by an amount that depends on the shape.
     return solution.set({"throughput": np.nan}, (solution.status[:, 0] == Status.UNSTABLE) & ~service.is_exponential)
 

@@ -34,6 +34,8 @@ def _solve(problem: Problem[Station]) -> Solution:
     values |= dict.fromkeys(measure.percentile_columns(metrics.W_PERCENTILES), duration)
     if measure.within is not None:
         values["service_level"] = 1.0
+    if measure.done_within is not None:
+        values["p_done"] = 1.0 * (measure.done_within >= duration * (1 - 1e-15))
     if np.any(limited := station.capacity < np.inf):
         values["p_block"] = np.where(limited, 0.0, np.nan)
     return Solution(problem).set(values)

@@ -65,7 +65,7 @@ def _errors(problem: Problem[Station], solution: Solution, factor: Number) -> di
     if {metrics.family_of(target.metric)[0] for target in problem.targets} & WAIT_DISTRIBUTION:
         for name, worse in wait_metrics(problem.measure, station.service, frequent, wait + longer).items():
             value = solution[name][:, 0]
-            size = 1 - value if name == "service_level" else value
+            size = 1 - value if name in ("service_level", "p_done") else value
             errors[name] = np.abs(worse - value) + _SHAPE_ERROR * size
     return errors
 

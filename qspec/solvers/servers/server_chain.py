@@ -62,7 +62,7 @@ def _waits(chain: ServerChain, found: dict[State, float], joining: float, measur
         values["service_level"] = joining * in_time
         if chain.abandonment:
             values["service_level_served"] = min(in_time / wait.probability(STARTED), 1)
-    if measure.percentiles:
+    if measure.needs_sojourn:
 
         def moves(state: Any) -> Any:
             return [(chain.service, _FINISHED)] if state == STARTED else chain.tagged_moves(state)
@@ -70,6 +70,8 @@ def _waits(chain: ServerChain, found: dict[State, float], joining: float, measur
         sojourn = AbsorptionTime(starts, moves, [_FINISHED, ABANDONED, _LATE])
         for family, time in zip(_PERCENTILES, (wait, sojourn), strict=True):
             values |= {name: time.quantile(share) for name, share in measure.percentile_columns(family).items()}
+        if measure.done_within is not None:
+            values["p_done"] = joining * sojourn.cdf(float(measure.done_within), _FINISHED)
     return values
 
 
@@ -117,7 +119,7 @@ def _solve_point(problem: Problem[Station]) -> Solution:
         found = lowest(len(names))
         counts = np.bincount([state[0] for state in found], list(found.values()), len(names))
         values |= zip(names, counts.tolist(), strict=False)
-    if chain.abandonment or measure.percentiles or measure.within is not None:
+    if chain.abandonment or measure.needs_sojourn or measure.within is not None:
         depth = min(_depth(chain, measure), chain.capacity) if chain.repeats or station.failures else chain.capacity
         found = {state: share for state, share in lowest(int(min(depth, 2**62))).items() if state[0] < depth}
         values |= _waits(chain, found, joining, measure)
@@ -129,7 +131,7 @@ def _is_too_large(problem: Problem[Station]) -> bool:
     states, width = chain.size()
     if states > _MOST_STATES or width > _MOST_IN_A_LEVEL:
         return True
-    if not measure.percentiles and measure.within is None:
+    if not measure.needs_sojourn and measure.within is None:
         return False
     station, depth = problem.system, min(_depth(chain, measure), chain.capacity)
     phases = chain.servers + 1 if station.failures else (station.bulk.least if station.bulk else 1)
@@ -137,7 +139,7 @@ def _is_too_large(problem: Problem[Station]) -> bool:
     rate = _fastest_rate(chain) + (chain.abandonment * depth if chain.abandonment else 0)
     gathering = station.bulk.least / chain.arrival if station.bulk and station.bulk.least > 1 else 0
     longest = 30 * (1 / chain.service + gathering) + depth / chain.stride / (_fastest_rate(chain) or 1)
-    steps = rate * (longest if measure.percentiles else float(measure.within or 0))
+    steps = rate * (longest if measure.needs_sojourn else float(measure.within or 0))
     return bool(depth * phases > _MOST_TAGGED_STATES or steps > _MOST_STEPS)
 
 
@@ -166,6 +168,7 @@ def _objections(problem: Problem[Station]) -> Iterator[Objection]:
         found.append(Objection(metrics.STATES in required, "the states under bulk service"))
     if failures or station.slowdown:
         found.append(Objection(bool(required.intersection(_PERCENTILES)), "percentiles with failures or a slowdown"))
+        found.append(Objection("p_done" in required, "p_done with failures or a slowdown"))
     yield from found
     too_large = np.zeros(problem.size, bool)
     for index in np.flatnonzero(~np.any([problem.spread(objection.where) > 0 for objection in found], axis=0)):

@@ -20,7 +20,7 @@ def lacking(name: str, system: AnySystem, root: SpecNode, station: str | None = 
     """
     if isinstance(system, Little):
         return None if name in _OF_LITTLE else "a queue, where Little's law gives only L, W and throughput"
-    if isinstance(system, BirthDeath) and name in (metrics.WQ_PERCENTILES, metrics.W_PERCENTILES):
+    if isinstance(system, BirthDeath) and name in (metrics.WQ_PERCENTILES, metrics.W_PERCENTILES, "p_done"):
         return "a queue, since a chain's rates don't say who leaves"
     network = system if isinstance(system, Network) else None
     centres = (system,) if isinstance(system, Station) else network.nodes if network else ()

@@ -22,7 +22,7 @@ def build_birth_death(root: SpecNode, context: Context) -> BirthDeath:
         raise give_up(node["deaths"], message)
     servers = context.number(root.get("servers"), 1)
     context.forbid(servers == 0, [root.get("servers")], "a birth-death chain needs 1 or more servers")
-    for key in ("within", "percentiles"):
+    for key in ("within", "done_within", "percentiles"):
         context.pointless(root.get("measure", key), "for a birth-death chain, whose rates don't say who leaves")
     length = max(len(births), len(deaths))
     births, deaths = (rates + rates[-1:] * (length - len(rates)) for rates in (births, deaths))

@@ -92,7 +92,8 @@ def _system(root: SpecNode, context: Context) -> AnySystem:
 def _measure(node: SpecNode, context: Context) -> Measure:
     percentiles = context.numbers(node["percentiles"]).tolist() if "percentiles" in node else []
     states = int(context.number(node["states"])) if "states" in node else None
-    return Measure(tuple(sorted(set(percentiles))), context.number(node.get("within")), states)
+    within, done_within = context.number(node.get("within")), context.number(node.get("done_within"))
+    return Measure(tuple(sorted(set(percentiles))), within, states, done_within)
 
 
 def measuring(measure: Measure, targets: tuple[Target, ...]) -> Measure:
@@ -101,7 +102,9 @@ def measuring(measure: Measure, targets: tuple[Target, ...]) -> Measure:
     percentiles = {float(number) for family, number in named if number and family != metrics.STATES}
     states = [int(number) for family, number in named if family == metrics.STATES]
     states += [] if measure.states is None else [measure.states]
-    return Measure(tuple(sorted({*measure.percentiles, *percentiles})), measure.within, max(states, default=None))
+    return replace(
+        measure, percentiles=tuple(sorted({*measure.percentiles, *percentiles})), states=max(states, default=None)
+    )
 
 
 def _transient(root: SpecNode, system: AnySystem, context: Context) -> Transient | None:

@@ -37,7 +37,7 @@ _MOST_STATES = 10_000
 _LIKE_A_PERCENTILE = re.compile(r"(?:^|\.)([pP]([1-9][0-9](?:\.[0-9]+)?|9{3,5}))$")
 _USUAL_PERCENTILES = {"p50", "p75", "p80", "p85", "p90", "p95", "p98", "p99", "p999", "p9999"}
 _OTHER_NAMES = {"occupancy": "utilization"}
-_HIGHER_IS_BETTER = {"service_level", "service_level_served"}
+_HIGHER_IS_BETTER = {"service_level", "service_level_served", "p_done"}
 _LOWER_IS_BETTER = {"W", "Wq", "Wq_served", "response_time", "p_block", "p_busy", "p_balk", "p_abandon"}
 _LOWER_IS_BETTER |= {metrics.W_PERCENTILES, metrics.WQ_PERCENTILES}
 
@@ -116,6 +116,8 @@ def build_target(node: SpecNode, problem: Problem[Any], root: SpecNode, context:
         context.unused.append(node.fault(f"this model has no {metric.name}, which needs {need}; change the target"))
     if family.startswith("service_level") and problem.measure.within is None and not _faulty(root, "measure"):
         raise give_up(node, "a service level needs its time; add it, like 'measure: {within: 20 s}'")
+    if family == "p_done" and problem.measure.done_within is None and not _faulty(root, "measure"):
+        raise give_up(node, "p_done needs its time; add it, like 'measure: {done_within: 4 h}'")
     if family == "response_time" and station is not None:
         raise give_up(node, "response_time belongs to the whole network; leave out the station, or use its W")
     if family in metrics.OF_REQUESTS and station is not None:
@@ -135,6 +137,7 @@ def check_reported(node: SpecNode, problem: Problem[Any], root: SpecNode, contex
     name, measure = named_metric(node.text, node).name.removesuffix("_ci"), problem.measure
     family, number = metrics.family_of(name)
     is_measured = not number or name in (*measure.state_columns, *measure.percentile_columns(family))
+    is_measured &= family != "p_done" or measure.done_within is not None
     if not is_measured or (family.startswith("service_level") and measure.within is None):
         context.unused.append(node.fault(f"{name} is not measured; ask for it under 'measure'"))
     elif family not in FOR_INFORMATION and (need := lacking(family, problem.system, root)):

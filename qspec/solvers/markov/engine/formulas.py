@@ -19,6 +19,11 @@ def percentiles(measure: Measure, family: str, tail_quantile: Callable[[float], 
     return {name: tail_quantile(1 - level) for name, level in measure.percentile_columns(family).items()}
 
 
+def in_services(time: Number, mean_service: Number) -> Number:
+    """A time in mean services. It stays finite where service takes no time."""
+    return np.fmin(time / mean_service, 1e100)
+
+
 def busy_period(log_empty: Number, rate_when_empty: Number) -> Number:
     """(1 − p0) / (λ0 p0), left empty where it is past the range of floats."""
     period = np.expm1(-log_empty) / rate_when_empty

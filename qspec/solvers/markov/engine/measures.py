@@ -61,7 +61,7 @@ def of_station(measure: Measure, rates: Rates, present: Pmf, found: Pmf) -> Colu
 def of_wait_distribution(problem: Problem[Station], rates: Rates, found: Pmf, means: Columns) -> Columns:
     """Service levels and percentiles under FCFS. `means` has W, Wq and, with patience, the share `served`."""
     measure = problem.measure
-    if not measure.percentiles and rates.within is None:
+    if not measure.needs_sojourn and rates.within is None:
         return {}
     if problem.system.discipline is not Discipline.FCFS and np.all(scope.has_queue(problem.system)):
         return {}
@@ -81,6 +81,9 @@ def of_wait_distribution(problem: Problem[Station], rates: Rates, found: Pmf, me
         values["service_level"] = in_time * joined / total(found)
         if "served" in means:
             values["service_level_served"] = np.minimum(in_time / means["served"], 1)
+    if measure.done_within is not None:
+        done = np.where(infinite_wait | (joined == 0), 0.0, np.clip(values.get("p_done", 0.0), 0, 1))
+        values["p_done"] = done * joined / total(found)
     return values
 
 
@@ -121,6 +124,9 @@ def _in_continuous_time(
     values |= formulas.percentiles(
         measure, W_PERCENTILES, lambda tail: tail_quantile(sojourn_tail, tail, 3 * means["W"])
     )
+    if measure.done_within is not None and (time := rates.done_within) is not None:
+        in_service = distribution.sojourn_tail(time) - distribution.wait_tail(time)
+        values["p_done"] = distribution.served_by(time) - in_service
     return values if rates.within is None else values | {"service_level": distribution.served_by(rates.within)}
 
 
@@ -141,4 +147,6 @@ def _in_frames(measure: Measure, rates: Rates, distribution: FrameWaits) -> Colu
     )
     if rates.within is not None:
         values["service_level"] = 1 - distribution.wait_tail(whole_frames(rates.within, frame), resolution=0)
+    if rates.done_within is not None:
+        values["p_done"] = 1 - distribution.sojourn_tail(whole_frames(rates.done_within, frame))
     return values

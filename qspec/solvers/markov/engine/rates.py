@@ -24,10 +24,11 @@ class Rates:
     balking: Balking | None
     frame: Floats | None
     within: Floats | None
+    done_within: Floats | None
 
     @classmethod
     def of(cls, problem: Problem[Station]) -> "Rates":
-        station, within = problem.system, problem.measure.within
+        station, within, done_within = problem.system, problem.measure.within, problem.measure.done_within
 
         def column(number: Number) -> Floats:
             return problem.spread(number)[:, None]
@@ -44,6 +45,7 @@ class Rates:
             balking=station.balking,
             frame=None if station.frame is None else column(station.frame),
             within=None if within is None else column(within),
+            done_within=None if done_within is None else column(done_within),
         )
 
     def busy(self, states: Floats) -> Floats:

@@ -102,7 +102,7 @@ def _arrival_times(
         raise LimitError(_TOO_MANY_EVENTS)
     # Over a stretch with e events, n nodes leave an error of the order of exp(−4n²/e).
     rules = [
-        (start, width, _gauss(int(1.5 * np.sqrt(rate * width)) + 4))
+        (start, width, gauss_rule(int(1.5 * np.sqrt(rate * width)) + 4))
         for start, width in zip(edges, np.diff(edges), strict=False)
     ]
     times = np.concatenate([*(start + width * nodes for start, width, (nodes, _) in rules), [length]])
@@ -113,7 +113,7 @@ def _arrival_times(
 
 
 @lru_cache(maxsize=128)
-def _gauss(count: int) -> tuple[Floats, Floats]:
+def gauss_rule(count: int) -> tuple[Floats, Floats]:
     nodes, weights = scipy.special.roots_legendre(count)
     return (nodes + 1) / 2, weights / 2
 

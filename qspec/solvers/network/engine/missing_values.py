@@ -22,7 +22,7 @@ from qspec.solvers.network.engine.paths import MOST_PATHS, Path, PathFinder
 from qspec.solvers.network.engine.rows import Rows
 from qspec.solvers.solver import Objection
 
-_SOJOURNS = frozenset({metrics.W_PERCENTILES})
+_SOJOURNS = frozenset({metrics.W_PERCENTILES, "p_done"})
 _WAITS = frozenset({metrics.WQ_PERCENTILES, "service_level"})
 
 
@@ -75,7 +75,7 @@ class MissingValues:
         named = {target.metric for target in problem.targets}
         sojourns, waits = map(problem.measure.percentile_columns, (metrics.W_PERCENTILES, metrics.WQ_PERCENTILES))
         measured = any(named.isdisjoint(pair) for pair in zip(sojourns, waits, strict=True))
-        measured |= "service_level" in missing.families and "service_level" in problem.required - named
+        measured |= bool({"service_level", "p_done"} & missing.families & problem.required - named)
         if measured and missing.measured and problem.method == "auto":
             return list(range(self._rows.count))
         judging = [target for target in problem.targets if metrics.family_of(target.metric)[0] in missing.families]
@@ -97,7 +97,7 @@ class MissingValues:
         layout, rows = self._layout, self._rows
         unordered = np.array([node.discipline in (Discipline.LCFS, Discipline.SIRO) for node in layout.nodes])
         nodes = unordered & ~never_waits(layout)
-        cells = rows.marking_with_totals(nodes) if self._problem.measure.percentiles else rows.marking(nodes)
+        cells = rows.marking_with_totals(nodes) if self._problem.measure.needs_sojourn else rows.marking(nodes)
         yield Missing(_WAITS | _SOJOURNS, cells, "the distribution of times at an LCFS or SIRO station")
         shared = rows.marking(layout.is_shared & np.isfinite(layout.servers))
         yield Missing(_WAITS | {"p_wait"}, shared, "a wait before service at a PS station", measured=False)
@@ -105,19 +105,20 @@ class MissingValues:
     def _of_sojourn_times(self) -> Iterator[Missing]:
         layout, including = self._layout, self._rows.marking_with_totals
         finite = np.isfinite(layout.servers)
-        yield Missing(_SOJOURNS, including(layout.is_shared & finite), "percentiles of the time at a PS station")
+        wanted = "percentiles" if self._problem.measure.percentiles else "p_done"
+        yield Missing(_SOJOURNS, including(layout.is_shared & finite), f"{wanted} of the time at a PS station")
         services = [stop.service for stop in layout.stops]
         gamma = table([isinstance(one, Gamma) | one.is_exponential | one.is_deterministic for one in services]) > 0
         shaped = (layout.per_node(~gamma) > 0) & ~(layout.is_shared & finite)
         # Where only two moments are given, the router comes back with a gamma and says so itself.
         noted = not any(np.any(one.shape_unknown) for one in services)
-        yield Missing(_SOJOURNS, including(shaped), "percentiles of a service that is not gamma or fixed", noted=noted)
+        yield Missing(_SOJOURNS, including(shaped), f"{wanted} of a service that is not gamma or fixed", noted=noted)
         probabilities = self._problem.measure.percentile_columns(metrics.W_PERCENTILES).values()
         if not all(LOWEST <= probability <= HIGHEST for probability in probabilities):
             reason = f"percentiles under {LOWEST:.2%} or over {HIGHEST:.5%} in a network"
-            yield Missing(_SOJOURNS, including(np.ones_like(finite)), reason)
+            yield Missing(frozenset({metrics.W_PERCENTILES}), including(np.ones_like(finite)), reason)
         dependent = side_by_side([_has_dependent_times(paths) for paths in self.paths])
-        reason = f"end-to-end percentiles where customers can overtake each other or take over {MOST_PATHS} ways"
+        reason = f"end-to-end {wanted} where customers can overtake each other or take over {MOST_PATHS} ways"
         yield Missing(_SOJOURNS, self._rows.marking(np.zeros_like(finite), dependent), reason)
 
 

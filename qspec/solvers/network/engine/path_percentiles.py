@@ -78,6 +78,17 @@ def percentile(paths: Sequence[PathTime], probability: float) -> Floats:
     return np.concatenate([_percentile([path.take(some) for path in paths], 1 - probability) for some in chunks])
 
 
+def share_within(paths: Sequence[PathTime], time: Floats) -> Floats:
+    """P(T ≤ time), or NaN where the inversion doesn't converge. Constant services that end just then are in time."""
+    shares, points = np.full(len(time), np.nan), np.arange(len(time))
+    for terms in _TERMS:
+        before, until = shares[points], np.maximum(time[points] * (1 + 1e-12), 1e-100)
+        shares[points] = 1 - sum(path.take(points).tail_and_density(until, terms)[0] for path in paths)
+        points = points[~(np.abs(shares[points] - before) < _AGREEMENT / 10)]
+    shares[points] = np.nan
+    return np.clip(shares, 0, 1)
+
+
 def _percentile(paths: Sequence[PathTime], level: float) -> Floats:
     """Doubles the terms until two answers agree. A long path has a narrow peak, which takes many."""
     mean = np.sum([path.probability * path.mean for path in paths], axis=0)

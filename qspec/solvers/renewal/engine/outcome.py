@@ -36,6 +36,11 @@ class Waits:
     in_queue: Tail
     in_system: Tail | float
 
+    def staying_longer(self, time: float) -> float:
+        if callable(self.in_system):
+            return self.in_system(time)
+        return self.in_queue(max(time - self.in_system, 0)) if time >= self.in_system * (1 - 1e-15) else 1.0
+
 
 @dataclass(frozen=True)
 class Occupancy:
@@ -99,6 +104,8 @@ def wait_metrics(
     if measure.within is not None:
         late = waits.in_queue(float(measure.within)) if measure.within < np.inf else 0.0
         values["service_level"] = joining * max(1 - late, 0)
+    if measure.done_within is not None:
+        values["p_done"] = joining * max(1 - waits.staying_longer(float(measure.done_within)), 0)
     for percent in measure.percentiles:
         wait = _percentile(waits.in_queue, percent / 100, typical_wait)
         values[metrics.member(metrics.WQ_PERCENTILES, percent)] = wait

@@ -47,6 +47,11 @@ def wait_metrics(measure: Measure, service: Distribution, p_wait: Number, mean_w
     values = {}
     if measure.within is not None:
         values["service_level"] = 1 - p_wait * delay.tail(measure.within)
+    if (time := measure.done_within) is not None:
+        # The nudge counts a constant service that takes exactly this time as done.
+        late = serving.tail(time * (1 + 1e-12))
+        late_after_wait = np.maximum(serving.plus(delay).tail(time), np.maximum(late, delay.tail(time)))
+        values["p_done"] = 1 - (1 - p_wait) * late - p_wait * late_after_wait
     for column, probability in measure.percentile_columns(metrics.WQ_PERCENTILES).items():
         values[column] = delay.upper_quantile((1 - probability) / p_wait)
     for column, probability in measure.percentile_columns(metrics.W_PERCENTILES).items():
