@@ -10,7 +10,7 @@ from qspec.tables import Table, TableError, Timestamps
 from qspec.tables.cells import DAY, Cells, Column
 from qspec.tables.errors import quoted
 from qspec.tables.headers import loose
-from qspec.tables.logs import Arrivals, at_midnight, read_arrivals, unit_in_header
+from qspec.tables.logs import Arrivals, at_midnight, read_arrivals
 from qspec.tables.timestamps import check_date_format
 
 _NO = {"", "0", "0.0", "false", "f", "no", "n", "nein", "non", "-", "n/a", "na", "null", "none", "0:00:00", "00:00:00"}
@@ -32,17 +32,16 @@ class LogReader:
         request = self.request
         arrivals = read_arrivals(self.table, request.arrival, request.date, request.group, self.clock_unit)
         if self.clock_unit is None and _is_elapsed(arrivals.clock):
-            self.clock_unit = request.unit or unit_in_header(self.table.header(request.arrival))
-            if self.clock_unit is None and not arrivals.has_unit:
-                self._assume_seconds(request.arrival)
-            self.clock_unit = self.clock_unit or "s"
-            return read_arrivals(self.table, request.arrival, request.date, request.group, self.clock_unit)
+            self.clock_unit = request.unit
+            if request.unit or not arrivals.has_unit:
+                if not request.unit:
+                    self._assume_seconds(request.arrival)
+                return read_arrivals(self.table, request.arrival, request.date, request.group, request.unit or "s")
         return arrivals
 
     def durations(self, name: str) -> tuple[Floats, Mask]:
         """The lengths of time in a column, and which are blank."""
-        unit = self.request.unit or unit_in_header(self.table.header(name))
-        cells = self.table.quantities(name, Dimension.TIME, unit)
+        cells = self.table.quantities(name, Dimension.TIME, self.request.unit)
         if (~cells.has_unit & (cells.values > 0)).any():
             self._assume_seconds(name)
         self._keep_faults(name, cells)
@@ -51,7 +50,10 @@ class LogReader:
     def since_arrival(self, name: str, arrivals: Arrivals) -> tuple[Floats, Mask]:
         """The seconds from each row's arrival to its time in this column, and the rows whose time never came."""
         first = arrivals.clock
-        clock = self.table.timestamps(name, self.request.date, self.clock_unit)
+        unit = self.clock_unit
+        if unit is None and _is_elapsed(first) and not self.table.unit(name, Dimension.TIME):
+            unit = self.table.unit(self.request.arrival, Dimension.TIME) or "s"
+        clock = self.table.timestamps(name, self.request.date, unit)
         self._keep_faults(name, clock)
         if _is_elapsed(clock) != _is_elapsed(first) and not np.isnan(clock.values).all():
             cause = (

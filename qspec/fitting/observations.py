@@ -75,18 +75,18 @@ def observe(request: Request) -> Observations:
 
 def _is_midnight(since_arrival: Floats, arrivals: Arrivals) -> Mask:
     clock = arrivals.clock
-    return np.asarray((since_arrival + clock.values + clock.origin + clock.zone) % DAY == 0) & (since_arrival > 0)
+    return np.asarray(((since_arrival + clock.values + clock.origin + clock.zone) % DAY == 0) & (since_arrival > 0))
 
 
 def _zeros_never_served(services: Floats, request: Request, warnings: list[str]) -> Mask:
     """A logged service time of 0 means never served, unless it is a short one that the log rounded."""
     zeros = services == 0
     if not zeros.any() or zeros_are_short_services(services):
-        return zeros & False
+        return np.zeros(len(zeros), bool)
     if rounding_explains_zeros(services):
         # A start of service, or the lack of a mark, says that these were served.
         if request.service is None or request.abandoned:
-            return zeros & False
+            return np.zeros(len(zeros), bool)
         if zeros.mean() > 0.02:
             warnings.append(
                 f"{zeros.sum():,} service times of 0 were taken as never served, but may be short ones that the log "

@@ -53,7 +53,7 @@ def _shown_by_log(log: Observations, load: float) -> Servers | None:
     services = Sample.of(log.services, is_difference=True)
     if services.tick > services.mean:
         return None  # So coarse a clock doesn't show which services overlap.
-    busy, waited, periods = _in_service_at_starts(log.arrivals, log.waits, log.services)
+    busy, waited, periods = _in_service_at_starts(log.arrivals, log.waits, log.services, services.tick)
     if waited.sum() >= _FEWEST_WAITS:
         return _busy_when_waiting(busy[waited], periods[waited])
     count = int(busy.max())
@@ -71,13 +71,14 @@ def _busy_when_waiting(busy: Ints, periods: Ints) -> Servers:
     return Servers(range(count, count + 1), reason, is_known=True)
 
 
-def _in_service_at_starts(arrivals: Arrivals, waits: Floats, services: Floats) -> tuple[Ints, Mask, Ints]:
+def _in_service_at_starts(arrivals: Arrivals, waits: Floats, services: Floats, tick: float) -> tuple[Ints, Mask, Ints]:
     """The number in service just after each start, whether that customer had waited, and the period."""
     known = ~np.isnan(waits + services)
     waits, services = waits[known], services[known]
     # Periods may share times of day, so they are laid end to end.
     steps = np.where(arrivals.opens, (waits + services).max() + 1, np.diff(arrivals.times, prepend=0))
     starts = np.cumsum(steps)[known] + waits
-    now = starts + 1e-6 * services.mean()  # Past any float error between one service's end and the next one's start.
+    # Times that were rounded one by one can put a service's end up to two ticks after the next one's start.
+    now = starts + 1e-6 * services.mean() + (waits > 0) * (2 * tick if 20 * tick < services.mean() else 0)
     busy = np.searchsorted(np.sort(starts), now) - np.searchsorted(np.sort(starts + services), now)
     return busy, waits > 0, np.cumsum(arrivals.opens, dtype=np.intp)[known]

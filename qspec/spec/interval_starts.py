@@ -44,7 +44,7 @@ def read_starts(node: SpecNode, table: Table) -> tuple[Floats, Floats, bool]:
         np.flatnonzero(stamps.blank).tolist(), "the cell is blank, so the row has no time; fill it in"
     )
     refuse_rows(table, read, blank | stamps.faults)
-    if not stamps.has_unit.all():
+    if not (stamps.dated or stamps.of_day):
         fix = "write times like 08:30 or 2026-03-02 08:30, and list two columns as [date, time]"
         raise give_up(node["time"], f"'{read}' holds plain numbers, which are no dates or times; {fix}")
     starts = np.round(stamps.values + stamps.origin, 3)

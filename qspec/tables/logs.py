@@ -1,6 +1,5 @@
 """The arrivals in a log, for fitting and for replay."""
 
-import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from qspec.model.batch import Floats, Ints, Mask
 from qspec.model.text import Text
-from qspec.spec.quantities import SECONDS, QuantityError, unit_named
 from qspec.tables.cells import DAY, Cells, Timestamps
 from qspec.tables.errors import TableError, quoted
 from qspec.tables.log_doubts import long_gaps, look_like_durations, mixed_kinds, swapped_days
@@ -66,8 +64,6 @@ def read_arrivals(
     """
     clock = table.timestamps(column, date, unit)
     has_unit = bool(clock.has_unit.any())
-    if not has_unit and (named := unit_in_header(table.header(column))):
-        clock, has_unit = table.timestamps(column, date, named), True
     unusable = unusable_rows(table, column, clock)
     warnings = mixed_kinds(table) + swapped_days(table, date or column, clock)
     times = clock.values
@@ -95,18 +91,6 @@ def read_arrivals(
     _check_enough(table, column, arrivals)
     warnings += _breaks(table, column, date, arrivals)
     return arrivals
-
-
-def unit_in_header(header: str) -> str | None:
-    """The unit that a header such as `duration_ms`, `Talk (min)` or `TalkSeconds` ends with."""
-    words = re.findall(r"[A-Zµ]?[a-z]+|[A-Z]+(?![a-z])", header)
-    try:
-        unit = unit_named(words[-1]) if words else None
-    except QuantityError:
-        return None
-    # A lone letter may stand for anything, and `day` or `week` more often names a thing than a unit.
-    is_clear = unit and SECONDS[unit] <= _HOUR and (len(words[-1]) > 1 or (unit == "s" and len(words) > 1))
-    return unit if is_clear else None
 
 
 def unusable_rows(table: Table, column: str, cells: Cells) -> dict[int, str]:

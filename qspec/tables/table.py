@@ -87,11 +87,23 @@ class Table:
         return header_unit(self.header(name), dimension, self.headers)
 
     def timestamps(self, name: str, date_column: str | None = None, unit: str | None = None) -> Timestamps:
-        """In seconds from an origin. Plain numbers are in `unit`; without it they are epochs, or have no unit."""
+        """In seconds from an origin. Plain numbers are in `unit`, or else epochs, or else in the header's unit."""
         from qspec.tables.timestamps import read_timestamps
 
         dates = None if date_column is None else self._column(date_column)
-        return self._read(name, lambda: read_timestamps(self._column(name), dates, unit, self._grid, self._options))
+        named = self.unit(name, Dimension.TIME)
+
+        def read() -> Timestamps:
+            clock = read_timestamps(self._column(name), dates, unit, self._grid, self._options)
+            if not named or clock.dated or clock.of_day or not _BARE_NUMBER.search(b"\0" + self._column(name).data):
+                return clock
+            if not unit:
+                self._note(name, f"the numbers are in {quoted(named)}, as the header says")
+                return read_timestamps(self._column(name), dates, named, self._grid, self._options)
+            clock.warnings.extend(_contradiction(named, unit, Dimension.TIME))
+            return clock
+
+        return self._read(name, read)
 
     def row_times(self, used: Sequence[str]) -> "RowTimes | None":
         """The times that the rows plainly have, in a column that isn't `used` for something else."""
@@ -110,14 +122,14 @@ class Table:
             return cells
         if (unread := unread_unit(self.header(name))) and not re.match(r"\s*\w", unit or ""):
             cells.warnings.append(f"{quoted(unread)} in the header was not applied; {_CONVERT}")
-        if named and unit and unit_scale(named, dimension) != unit_scale(unit, dimension):
-            cells.warnings.append(f"the header says {quoted(named)}, but the stated unit {quoted(unit)} was used")
-        elif named == "%" and not unit and not (cells.values > 0.01).any():
+        if named and unit:
+            cells.warnings.extend(_contradiction(named, unit, dimension))
+        elif named == "%" and not (cells.values > 0.01).any():
             # Exports often hold 0.82 under such a header, and mean 82%.
             cells = read_quantities(column, dimension, None, decimal)
             fix = f"if it is 0.3%, {advice('unit', '%')}; if not, take the % out of the header"
             cells.warnings.append(f"no number is over 1, so one like 0.3 was read as 30%; {fix}")
-        elif named and not unit:
+        elif named:
             self._note(name, f"the numbers are in {quoted(named)}, as the header says")
         return cells
 
@@ -195,6 +207,11 @@ class Table:
         cells.refuse(self._misaligned)
         self.warnings += [text for warning in cells.warnings if (text := f"{place}: {warning}") not in self.warnings]
         return cells
+
+
+def _contradiction(named: str, unit: str, dimension: Dimension) -> list[str]:
+    agree = unit_scale(named, dimension) == unit_scale(unit, dimension)
+    return [] if agree else [f"the header says {quoted(named)}, but the stated unit {quoted(unit)} was used"]
 
 
 def _literal(header: str) -> str:

@@ -17,7 +17,9 @@ from qspec.tables.total_labels import total_labels
 _WHEN = re.compile(r"[0-9]:[0-9]{2}|[0-9][-/.][0-9]{1,2}[-/.][0-9]|[0-9]{2}[- ][A-Za-z]{3}[- ][0-9]{2}")
 _CLOCK = re.compile("[0-9]:[0-9]{2}")
 _SLOT = re.compile(r" *[012]?[0-9]:[0-5][05](?::00| \(h:mm\))? *")
+_RANGE = re.compile(r"^[^-/.]*:[0-9]{2}(?: ?[AaPp][Mm])? ?(?:-|–|to) ?[0-9]{1,2}:[0-9]{2}")
 _SAMPLE = 200
+_MOST_SLOTS = 50_000  # A longer table is a log, which is not worth searching cell by cell.
 _ROUNDING = 0.002  # The share by which a total may differ from the sum of its rounded parts.
 _SURE_RUN = 6  # With nothing else to mark it, a row is the sum of fewer rows than this too often by chance.
 
@@ -45,15 +47,15 @@ class Totals:
     def _find(self) -> None:
         labelled = [(at, *found) for at, column in enumerate(self._columns) if (found := total_labels(column))]
         nothing, large = np.zeros((2, self._size), bool)
-        timeless = nothing if self._clock is None else self._columns[self._clock].lacks_digits()
+        timeless = nothing if self._clock is None else self._timeless(self._columns[self._clock])
         # A blank may mark a total, or only continue the name above it, so each column's blanks are tried by themselves.
         for blanks in (*self._blanks(), nothing):
             unlabelled = timeless | blanks
             self._suspects = _any([unlabelled, *(mask for _, *masks in labelled for mask in masks)])
             if self._suspects.all():
                 continue
-            for found in labelled:
-                self._judge_labels(*found)
+            for labels in labelled:
+                self._judge_labels(*labels)
             if (unlabelled := unlabelled & ~self.skipped).any():
                 self.skipped |= self._adding_up(unlabelled, self._measures)
                 large |= unlabelled & self._at_ends & self._largest(self._measures)
@@ -61,6 +63,15 @@ class Totals:
             self.doubtful |= large
             self._judge_ends()
         self.doubtful &= ~self.skipped
+
+    def _timeless(self, clock: Column) -> Mask:
+        """The rows without one time of day where the others have it: a blank, a word, a date alone or a range."""
+        rows = clock.lacks_digits()
+        if self._size <= _MOST_SLOTS:
+            cells = clock.cells()
+            is_range = np.array([bool(_RANGE.search(cell)) for cell in cells])
+            rows = rows | np.array([":" not in cell for cell in cells]) | (is_range & (is_range.mean() < 0.5))
+        return rows
 
     def _judge_labels(self, position: int, plain: Mask, phrase: Mask, other: Mask) -> None:
         if self._mostly(position, _WHEN) and position not in self._measures:

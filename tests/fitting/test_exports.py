@@ -8,7 +8,7 @@ import pytest
 
 import qspec
 from qspec.tables import TableError
-from tests.fitting.logs import amount, fitted, stamps, write_log
+from tests.fitting.logs import amount, fitted, stamps, starts_of_service, write_log
 
 DAY = 86_400
 GIVEN = ("--arrival", "at", "--service-time", "3 days")
@@ -96,3 +96,18 @@ def test_a_stated_date_format(form):
     for wrong, cause in (("%Y/%m/%d", "doesn't fit"), ("yymmdd", "needs a year"), ("%Y%j", "unknown code")):
         with pytest.raises(TableError, match=cause):
             fitted(log, *GIVEN, "--date-format", wrong)
+
+
+def test_each_column_of_elapsed_times_is_in_the_unit_of_its_own_header():
+    at = np.cumsum(np.random.default_rng(0).exponential(60, 300))
+    log = write_log(Path("log.csv"), at_min=at / 60, start=at / 60, end_ms=(at + 20) * 1000)
+    spec = fitted(log, "--arrival", "at_min", "--start", "start", "--end", "end_ms")[0]
+    assert amount(spec["service"]["mean"]) == pytest.approx(20)
+
+
+def test_waits_and_services_rounded_apart_add_no_server():
+    random = np.random.default_rng(0)
+    at, talk = np.cumsum(random.exponential(40, 2000)), random.exponential(180, 2000)
+    waits = starts_of_service(at, talk, 5) - at
+    log = write_log(Path("log.csv"), at=stamps(at, "s"), wait_s=waits.round(), talk_s=np.maximum(talk.round(), 1))
+    assert fitted(log, "--arrival", "at", "--wait", "wait_s", "--service", "talk_s")[0]["servers"] == 5

@@ -68,3 +68,10 @@ def test_the_never_served_are_left_out(never):
         row = qspec.run({"queue": "G/G/2", "time_unit": "s", "arrival": ARRIVAL, "service": SERVICE}).iloc[0]
     waits = starts_of_service(arrivals[served], services[served], 2) - arrivals[served]
     assert (row["Wq"], row["customers"]) == (pytest.approx(waits.mean()), 60)
+
+
+def test_rows_that_cannot_be_replayed_draw_a_warning():
+    days = overloaded_days([20])
+    write_days(days, talk=["oops", *days[0][1][1:]])
+    with pytest.warns(qspec.SpecWarning, match="1 of 20 rows can't be used"):
+        qspec.run({"queue": "G/G/2", "time_unit": "s", "arrival": ARRIVAL, "service": SERVICE})

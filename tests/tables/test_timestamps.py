@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from qspec.tables import TableError
-from qspec.tables.logs import read_arrivals, unit_in_header
+from qspec.tables.logs import read_arrivals
 
 MOMENT = datetime(2024, 3, 14, 21, 5, 7, tzinfo=UTC).timestamp()
 
@@ -148,8 +148,15 @@ def test_gaps_named_as_arrival_times_draw_a_warning(read):
 
 
 @pytest.mark.parametrize(
-    ("header", "unit"),
-    [("talk_ms", "ms"), ("Talk (min)", "min"), ("TalkSeconds", "s"), ("t_s", "s"), ("Calls", None), ("Day", None)],
+    ("header", "seconds"),
+    [("t_ms", 0.001), ("Zeit (Minuten)", 60), ("t (days)", 86400), ("minutes since open", 60), ("Day", None)],
 )
-def test_units_in_headers(header, unit):
-    assert unit_in_header(header) == unit
+def test_elapsed_times_are_in_the_unit_of_their_header(read, header, seconds):
+    arrivals = read_arrivals(read(f"{header}\n1\n3\n"), header)
+    assert (arrivals.interarrivals[0], arrivals.has_unit) == (pytest.approx(2 * (seconds or 1)), bool(seconds))
+
+
+def test_a_unit_against_the_header_of_elapsed_times_draws_a_warning(read):
+    table = read("t_ms\n1\n3\n")
+    assert read_arrivals(table, "t_ms", unit="s").interarrivals[0] == 2
+    assert "the header says 'ms'" in table.warnings[0]

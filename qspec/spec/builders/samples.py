@@ -116,7 +116,10 @@ def service_trace(node: SpecNode, arrivals: SpecNode | None, context: Context) -
     else:
         values, left_out = served.values, len(found.table) - len(served.rows) - len(served.unusable)
     if left_out:
-        words = f"{left_out:,} rows with a blank or zero service time were never served, and are left out of the replay"
+        rows = "1 row with a blank or zero service time was never served, and is"
+        if left_out > 1:
+            rows = f"{left_out:,} rows with a blank or zero service time were never served, and are"
+        words = f"{rows} left out of the replay"
         context.notes.append(f"{words}.")
         node.warn(f"{words}, which so understates the demand; qspec fit counts them, and fits their patience")
     return _sample(Trace, _in_time_unit(served, values, context), node)
@@ -154,7 +157,8 @@ def _in_time_unit(found: Observed, values: Floats, context: Context) -> Floats:
         warn(f"{found.table.name}: {warning}")
     if found.unusable:
         count, first = len(found.unusable), found.unusable[min(found.unusable)]
-        context.notes.append(f"{count:,} of {len(found.table):,} rows can't be used, the first at {first}.")
+        context.notes.append(words := f"{count:,} of {len(found.table):,} rows can't be used, the first at {first}.")
+        warn(words)
     return values / float(SECONDS[context.time_unit or "s"]) if found.has_units else values
 
 
