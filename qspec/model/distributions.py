@@ -21,6 +21,8 @@ class Distribution:
 
     @property
     def rate(self) -> Number:
+        if isinstance(self.mean, np.float64) and self.mean > 1e-300:
+            return 1 / self.mean  # Setting NumPy's error state takes far longer than this.
         with np.errstate(divide="ignore"):
             return np.divide(1.0, self.mean)
 
@@ -59,6 +61,10 @@ class Gamma(Distribution):
     """Also the exponential (SCV 1), the Erlang (SCV 1/k) and, as their limit, the deterministic (SCV 0)."""
 
     family: ClassVar[str] = "gamma"
+
+    @property
+    def is_exponential(self) -> Flag:
+        return np.abs(self.scv - 1) <= _WHOLE_SHAPE_TOLERANCE
 
     @property
     def phases(self) -> Number:

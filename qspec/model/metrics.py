@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from functools import lru_cache
 
 
 class Dimension(StrEnum):
@@ -86,6 +87,7 @@ _POSITION = {name: position for position, name in enumerate(CATALOGUE)}
 _MEMBER = re.compile(r"(Wq_p|W_p|latency_p)([0-9]+(?:\.[0-9]+)?)|(p)([0-9]+)")
 
 
+@lru_cache(maxsize=4096)
 def family_of(column: str) -> tuple[str, str]:
     """The catalogue's name for a column, and the number in it: `Wq_p95` gives (`Wq_p<N>`, `95`)."""
     if match := _MEMBER.fullmatch(column):
@@ -98,6 +100,7 @@ def member(family: str, number: float) -> str:
     return family.replace("<N>", f"{number:.12f}".rstrip("0").rstrip("."))
 
 
+@lru_cache(maxsize=4096)
 def metric(column: str) -> Metric | None:
     """The catalogue's entry for a column, `_ci` columns included. None if it is no metric."""
     if column.endswith("_ci") and (base := metric(column.removesuffix("_ci"))):

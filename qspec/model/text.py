@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+_FEW = 50  # Below this many cells, plain Python is quicker than NumPy.
+
 
 @dataclass
 class Text:
@@ -57,7 +59,8 @@ class Text:
 
     def distinct(self) -> list[str]:
         """The labels in use."""
-        used = np.flatnonzero(np.bincount(self.codes.ravel()))
+        codes = self.codes.ravel()
+        used = sorted(set(codes.tolist())) if len(codes) < _FEW else np.flatnonzero(np.bincount(codes)).tolist()
         return list(dict.fromkeys(self.labels[code] for code in used))
 
     def tolist(self) -> Any:

@@ -1,5 +1,6 @@
 """Rows of the result table, held as columns."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -32,7 +33,7 @@ def empty(size: int, is_text: bool) -> Values:
 def is_empty(values: Values) -> bool:
     if isinstance(values, Text):
         return not (any(values.labels) and any(values.distinct()))
-    return bool(np.isnan(values[:1]).all() and np.isnan(values).all())
+    return not len(values) or (math.isnan(values[0]) and bool(np.isnan(values).all()))
 
 
 def concatenate(chunks: Sequence[Rows]) -> Rows:

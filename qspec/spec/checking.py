@@ -3,17 +3,19 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
-
-from jsonschema import Draft202012Validator, ValidationError
+from typing import TYPE_CHECKING, Any
 
 from qspec.errors import Fault, closest, suggest
 from qspec.spec.commas import warn_of_split_numbers
+from qspec.spec.conformance import LEFT_TO_QUANTITIES, surely_conforms
 from qspec.spec.kendall import KendallError, parse_kendall
 from qspec.spec.kinds import is_in_erlangs, pace_key, read_quantity
 from qspec.spec.nodes import SpecNode, child_path
 from qspec.spec.quantities import QuantityError
 from qspec.spec.schema import Schema, child_schema, types_of
+
+if TYPE_CHECKING:
+    from jsonschema import ValidationError
 
 _MOST_UNKNOWN_KEYS = 100
 _TYPE_WORDS = {
@@ -23,8 +25,6 @@ _TYPE_WORDS = {
     "number": "a number",
     "boolean": "true or false",
 }
-# These rules are checked after units are converted, which JSON Schema can't do.
-_LEFT_TO_QUANTITIES = {"minimum", "exclusiveMinimum", "maximum", "exclusiveMaximum"}
 # Words that people bring from textbooks and other tools.
 _OTHER_NAMES = {
     "lambda": "arrival",
@@ -51,7 +51,7 @@ def long_form(node: SpecNode, schema: Schema) -> SpecNode:
         return replace(node, value={node.text: replace(node, value=1, text="1", key_place=node.place)})
     with suppress(QuantityError):
         key = pace_key(node.text) if key == "pace" else key
-        return replace(node, value={key: replace(node, value=node.text)})
+        return node.holding({key: node.holding(node.text)})
     return node
 
 
@@ -59,15 +59,17 @@ def check(node: SpecNode, schema: Schema, faults: list[Fault]) -> SpecNode | Non
     """The node in long form with its quantities read, or None if nothing of it is usable."""
     node = _normalised(node, schema)
     faulty: set[int] = set()
-    if "x-quantity" in schema and type(node.value) in (int, float, str):
-        return _read(node, schema, faulty, faults)  # Skipping the validator keeps long sweeps fast.
+    if ("x-quantity" in schema and type(node.value) in (int, float, str)) or surely_conforms(node, schema):
+        return _read(node, schema, faulty, faults)
+    from jsonschema import Draft202012Validator
+
     for error in Draft202012Validator(schema).iter_errors(node.plain()):
         culprit = node
         for step in error.absolute_path:
             culprit = culprit.value[step]
         if error.validator == "additionalProperties":
             faults.extend(_unknown_keys(culprit, error.schema))
-        elif error.validator not in _LEFT_TO_QUANTITIES:
+        elif error.validator not in LEFT_TO_QUANTITIES:
             faulty.add(id(culprit))
             faults.extend(culprit.fault(message) for message in _messages(error, culprit))
     return _read(node, schema, faulty, faults)
@@ -80,16 +82,16 @@ def _normalised(node: SpecNode, schema: Schema) -> SpecNode:
     if isinstance(node.value, dict):
         # A blank service time counts as absent, since it is needed only where somebody arrives.
         kept = ((key, child) for key, child in node.items() if (key, child.value) != ("service", None))
-        return replace(node, value={key: _normalised(child, child_schema(schema, key) or {}) for key, child in kept})
+        return node.holding({key: _normalised(child, child_schema(schema, key) or {}) for key, child in kept})
     if isinstance(node.value, list):
         warn_of_split_numbers(node.value)
-        return replace(node, value=[_normalised(item, schema.get("items", {})) for item in node.value])
+        return node.holding([_normalised(item, schema.get("items", {})) for item in node.value])
     for choice in schema.get("enum", ()):
         if _loosely(node.text) == _loosely(str(choice)):
             return replace(node, value=choice)
     types = types_of(schema)
     if node.value is not None and "string" in types and "number" not in types:
-        return replace(node, value=node.text)
+        return node.holding(node.text)
     return node
 
 
@@ -124,7 +126,7 @@ def _unknown_keys(node: SpecNode, schema: Any) -> Iterator[Fault]:
         yield node.fault(f"has {len(unknown):,} unknown keys, of which the first are listed; check that this is a spec")
 
 
-def _messages(error: ValidationError, node: SpecNode) -> Iterator[str]:
+def _messages(error: "ValidationError", node: SpecNode) -> Iterator[str]:
     schema: Any = error.schema
     wanted: Any = error.validator_value
     if error.validator == "required":
@@ -166,8 +168,8 @@ def _read(node: SpecNode, schema: Schema, faulty: set[int], faults: list[Fault])
         if schema.get("x-short-form") == "pace":
             pace_key(node.text)  # The short form was not expanded, so this raises the reason.
         if schema.get("format") == "kendall":
-            return replace(node, value=parse_kendall(node.text))
-        return replace(node, value=read_quantity(node.text, schema)) if "x-quantity" in schema else node
+            return node.holding(parse_kendall(node.text))
+        return node.holding(read_quantity(node.text, schema)) if "x-quantity" in schema else node
     except (KendallError, QuantityError) as error:
         faults.append(node.fault(str(error)))
         return None
@@ -185,4 +187,6 @@ def _read_mapping(node: SpecNode, schema: Schema, faulty: set[int], faults: list
             children[key] = read
         else:
             dropped.add(key)
-    return replace(node, value=children, dropped=frozenset(dropped))
+    return (
+        replace(node, value=children, dropped=frozenset(dropped)) if dropped or node.dropped else node.holding(children)
+    )

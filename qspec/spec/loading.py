@@ -29,10 +29,10 @@ from qspec.spec.scenarios import draft_scenario_list
 from qspec.spec.schema import FORMAT_VERSION, root_schema
 from qspec.spec.search import read_search
 from qspec.spec.source import Source
-from qspec.spec.study import Points, ReportOptions, Study
+from qspec.spec.study import Built, Points, ReportOptions, Study
 from qspec.spec.sweep import Draft, draft_sweep
 from qspec.spec.units import UnitSurvey
-from qspec.warning import collecting, warn
+from qspec.warning import Warnings, collecting, warn
 
 _NOT_A_FILE_NAME = re.compile(r"[/\\\x00-\x1f\x7f\ud800-\udfff]|^\s*\.|^\s*$|^[A-Za-z]:")
 _REFUSED_BY_WINDOWS = re.compile(r'[<>:"|?*]|^(CON|PRN|AUX|NUL|(COM|LPT)[1-9¹²³])(?= *(\.|$))', re.IGNORECASE)
@@ -47,10 +47,10 @@ def load(source: Source, settings: Sequence[str] = ()) -> Study:
     those points are built.
     """
     with collecting() as raised:
-        return replace(_load(source, settings), raised=raised)
+        return _load(source, settings, raised)
 
 
-def _load(source: Source, settings: Sequence[str]) -> Study:
+def _load(source: Source, settings: Sequence[str], raised: Warnings) -> Study:
     context = Context(None, Files(source.folder), list(source.faults))
     root = _checked(source.root, settings, context.faults)
     survey = UnitSurvey(context.files)
@@ -74,10 +74,14 @@ def _load(source: Source, settings: Sequence[str]) -> Study:
     usable = tuple(axis.with_infinite_patience_apart() for axis in axes if axis)
     study = Study(name, root, context.time_unit, context.files, usable, report, search, tuple(searched))
     context.faults += _conflicts(usable, search, searched, root)
-    context.attempt(_check_structures, study, context)
+    only_point = context.attempt(_check_structures, study, context)
     if context.faults:
         raise SpecError(context.faults)
-    return replace(study, digest=context.files.digest(source.text, *settings), rate_units=survey.rate_units)
+    digest = context.files.digest(source.text, *settings)
+    study = replace(study, digest=digest, rate_units=survey.rate_units, raised=raised)
+    if only_point:
+        vars(study)["first"] = only_point  # This fills the cached property, which saves building it again.
+    return study
 
 
 def _checked(root: SpecNode, settings: Sequence[str], faults: list[Fault]) -> SpecNode:
@@ -169,8 +173,11 @@ def _conflicts(axes: Sequence[Axis], search: Search | None, searched: list[Addre
             )
 
 
-def _check_structures(study: Study, context: Context) -> None:
-    """Finds the faults of each model structure by building a sample of its points, and checks the size limits."""
+def _check_structures(study: Study, context: Context) -> Built | None:
+    """Finds the faults of each model structure by building a sample of its points, and checks the size limits.
+
+    Returns what was built if the study has no axes, since the sample is then its only point.
+    """
     blamed = study.root.get("sweep") or study.root.get("scenarios") or study.root
     if (count := math.prod(len(axis.variants) for axis in study.axes)) > limits.STRUCTURES:
         message = f"{count:,} combinations of values that aren't numbers are past the limit of {limits.STRUCTURES:,}"
@@ -200,6 +207,7 @@ def _check_structures(study: Study, context: Context) -> None:
         raise give_up(blamed, f"{message} of {limits.MEASURED_CELLS:,} cells; sweep or measure less")
     if "timeline" in study.root and study.axes and study.axes[-1].size > limits.INTERVALS:
         raise give_up(blamed, f"the timeline is past the limit of {limits.INTERVALS:,} intervals; split it")
+    return Built.of(*built, own) if built and not study.axes else None
 
 
 def _sample(positions: Ints) -> Ints:

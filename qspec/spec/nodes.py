@@ -1,7 +1,7 @@
 """A spec as a tree in which every value carries its file, line and column."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Integral, Real
 from os import PathLike
 from typing import Any, TypeAlias
@@ -43,9 +43,9 @@ class SpecNode:
     def get(self, *keys: str) -> "SpecNode | None":
         node = self
         for key in keys:
-            if key not in node:
+            if not isinstance(node.value, dict) or key not in node.value:
                 return None
-            node = node[key]
+            node = node.value[key]
         return node
 
     def setting(self, key: str, default: Any = None) -> Any:
@@ -57,13 +57,19 @@ class SpecNode:
 
     def states(self, key: str) -> bool:
         """Whether the key was written, even if its value was faulty and has been dropped."""
-        return key in self or key in self.dropped
+        return (isinstance(self.value, dict) and key in self.value) or key in self.dropped
+
+    def holding(self, value: Any) -> "SpecNode":
+        """A copy with another value. It is several times as fast as `replace`, and every node is copied often."""
+        copy = object.__new__(SpecNode)
+        vars(copy).update(vars(self), value=value)
+        return copy
 
     def with_child(self, key: str, child: "SpecNode") -> "SpecNode":
-        return replace(self, value={**dict(self.items()), key: child})
+        return self.holding({**dict(self.items()), key: child})
 
     def without(self, *keys: str) -> "SpecNode":
-        return replace(self, value={key: child for key, child in self.items() if key not in keys})
+        return self.holding({key: child for key, child in self.items() if key not in keys})
 
     def fault(self, message: str) -> Fault:
         return Fault(self.place, f"{self.path}: {message}" if self.path else message)

@@ -91,7 +91,7 @@ class Study:
         if "timeline" in self.root and self.forecast:  # Each group is a timeline of its own.
             structure = structure * len(self.forecast.group_names) + self.forecast.groups[positions[-1]]
         whole = Points(self, positions, len(numbers))
-        if not np.ptp(structure):
+        if len(numbers) == 1 or not np.ptp(structure):
             yield np.arange(len(numbers)), whole
             return
         order = np.argsort(structure, kind="stable")
@@ -105,6 +105,10 @@ class Built:
     plan: Plan
     faults: list[PointFault]
     notes: list[str]
+
+    @classmethod
+    def of(cls, problem: Problem[Any], plan: Plan, context: Context) -> "Built":
+        return cls(problem, plan, context.point_faults, list(dict.fromkeys(context.notes)))
 
 
 @dataclass(frozen=True)
@@ -164,7 +168,7 @@ class Points:
             built = build(self.tree(), self.size, self.study.search, context)
         if built is None or context.faults:
             raise SpecError(context.faults)
-        return Built(*built, context.point_faults, list(dict.fromkeys(context.notes)))
+        return Built.of(*built, context)
 
     def tree(self) -> SpecNode:
         """The spec with these points' values in place: first what changes its structure, then the numbers."""

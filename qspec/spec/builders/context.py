@@ -64,7 +64,7 @@ class Context:
 
         The fault is located at one of `blamed`, preferring a table's cell and then a value that varies.
         """
-        if not np.any(where):
+        if not (where.any() if isinstance(where, np.ndarray) else where):
             return
         node = max(filter(None, blamed), key=lambda node: (node.cell is not None, node.varied))
         if np.ndim(where):

@@ -27,7 +27,7 @@ def keys_without_effect(root: SpecNode, system: AnySystem) -> list[Fault]:
 
 def _always(flag: Flag) -> bool:
     """A value that is swept or searched for might make the key count."""
-    return np.ndim(flag) == 0 and bool(flag)
+    return getattr(flag, "ndim", 0) == 0 and bool(flag)
 
 
 def _candidates(root: SpecNode, system: AnySystem) -> Iterator[tuple[SpecNode | None, str]]:
@@ -46,6 +46,8 @@ def _candidates(root: SpecNode, system: AnySystem) -> Iterator[tuple[SpecNode | 
         yield from _of_priorities(root, system)
     if all(_has_no_line(node, centre, crowd) and not centre.retrial for node, centre in stations):
         yield root.get("costs", "waiting"), "nobody waits in this model; price those turned away with 'costs.lost'"
+    if root.get("costs", "lost") is None:
+        return
     has_losses = any(not lacking(name, system, root) for name in ("p_block", "p_balk", "p_abandon", "p_fail"))
     if not has_losses or all(_keeps_all_in_orbit(centre) for _, centre in stations):
         yield root.get("costs", "lost"), "nobody is lost in this model; add a 'capacity' or 'patience', or delete it"

@@ -174,7 +174,7 @@ def _costs(root: SpecNode, system: AnySystem, context: Context) -> Costs | None:
             root.get("costs", "server"),
             root.get("costs", "staff"),
         ):
-            if np.all(system.servers == np.inf):
+            if node and np.all(system.servers == np.inf):
                 context.pointless(node, "with infinitely many servers")
     if any(getattr(part, "autoscale", None) for part in getattr(system, "nodes", (system,))):
         context.pointless(root.get("shrinkage"), "beside 'autoscale', where no fixed number of servers is staffed")
