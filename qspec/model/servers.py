@@ -61,4 +61,5 @@ class Autoscale:
     @property
     def under_overload(self) -> Number:
         """The servers when all are always busy. If even that is within the tolerance, none is ever added."""
-        return np.where(self.utilization * (1 + AUTOSCALE_TOLERANCE) < 1, self.most, self.least)[()]
+        can_grow = np.asarray(self.utilization * (1 + AUTOSCALE_TOLERANCE) < 1)
+        return np.where(can_grow, self.most, self.least)[()]

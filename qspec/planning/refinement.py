@@ -37,7 +37,7 @@ def in_doubt(study: Study, problem: Problem[Any], solution: Solution) -> Mask:
     is_rough = ((error > PROMISED_ERROR * wait) & (wait + error > SMALL_WAIT * service)).any(axis=1)
     targets = study.first.plan.targets
     if problem.is_trial and not (study.search and study.search.minimize_cost):
-        is_rough[:] = False  # All that a trial is asked is whether it meets the targets.
+        is_rough = np.zeros(problem.size, bool)  # All that a trial is asked is whether it meets the targets.
     verdicts = judge(targets, problem, solution)
     is_open = verdicts.is_undecided.any(axis=(1, 2)) & (verdicts.is_met | verdicts.is_undecided).all(axis=(1, 2))
     by_formula = np.any([solution.text("solver").matches(name)[:, -1] for name in FORMULAS], axis=0)

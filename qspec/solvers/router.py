@@ -1,7 +1,7 @@
 """Gives each point to the first solver in the table that covers everything the point uses."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -55,15 +55,16 @@ class RoutingDecision:
     def reasons_at(self, point: int) -> dict[Solver, list[str]]:
         """Why each solver that was tried turned the point down, those that came nearest first."""
         reasons: dict[Solver, list[str]] = {}
-        expected = set()
+        expected, remote = set(), set()
         for solver, objection in self.objections:
             if objection.where[point] and not solver.any_method:
                 reasons[solver] = list(dict.fromkeys((*reasons.get(solver, ()), objection.reason)))
                 expected |= {solver} if objection.noted else set()
+                remote |= {solver} if objection.is_remote else set()
 
-        def distance(solver: Solver) -> tuple[bool, int, bool]:
+        def distance(solver: Solver) -> tuple[bool, bool, int, bool]:
             lacks_metric = any(reason.startswith(_METRIC) for reason in reasons[solver])
-            return solver not in expected, len(_FEATURES.intersection(reasons[solver])), lacks_metric
+            return solver in remote, solver not in expected, len(_FEATURES.intersection(reasons[solver])), lacks_metric
 
         return {solver: reasons[solver] for solver in sorted(reasons, key=distance)}
 
@@ -118,7 +119,7 @@ def _objections(solver: Solver, problem: Problem[Any], features: dict[Feature, F
             for objection in solver.objections(_subset(problem, left)):
                 where = np.zeros(problem.size, bool)
                 where[left] = _whole_timeline(problem, objection.where)
-                found.append(Objection(where, objection.reason, objection.noted))
+                found.append(replace(objection, where=where))
     return [objection for objection in found if objection.where.any()]
 
 

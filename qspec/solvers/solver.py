@@ -23,6 +23,7 @@ class Objection:
     where: Flag
     reason: str
     noted: bool = False  # Set where users would expect this solver, so that the row says why another one ran.
+    is_remote: bool = False  # The model lacks what this solver is for, so no message names it as the nearest.
 
 
 def _no_objections(problem: Problem[Any]) -> Iterable[Objection]:

@@ -15,6 +15,7 @@ from qspec.tables.cells import Column
 from qspec.tables.total_labels import total_labels
 
 _WHEN = re.compile(r"[0-9]:[0-9]{2}|[0-9][-/.][0-9]{1,2}[-/.][0-9]|[0-9]{2}[- ][A-Za-z]{3}[- ][0-9]{2}")
+_DATE = re.compile(r"[0-9][-/.][0-9]{1,2}[-/.][0-9]")
 _CLOCK = re.compile("[0-9]:[0-9]{2}")
 _SLOT = re.compile(r" *[012]?[0-9]:[0-5][05](?::00| \(h:mm\))? *")
 _RANGE = re.compile(r"^[^-/.]*:[0-9]{2}(?: ?[AaPp][Mm])? ?(?:-|–|to) ?[0-9]{1,2}:[0-9]{2}")
@@ -70,7 +71,10 @@ class Totals:
         if self._size <= _MOST_SLOTS:
             cells = clock.cells()
             is_range = np.array([bool(_RANGE.search(cell)) for cell in cells])
-            rows = rows | np.array([":" not in cell for cell in cells]) | (is_range & (is_range.mean() < 0.5))
+            # Among dates with times, a date alone is midnight, as spreadsheets write it.
+            has_dates = sum(":" in cell and bool(_DATE.search(cell)) for cell in cells) > len(cells) / 2
+            lacks_time = np.array([":" not in cell and not (has_dates and _DATE.search(cell)) for cell in cells])
+            rows = rows | lacks_time | (is_range & (is_range.mean() < 0.5))
         return rows
 
     def _judge_labels(self, position: int, plain: Mask, phrase: Mask, other: Mask) -> None:

@@ -31,4 +31,4 @@ def test_explain_names_the_solver_its_assumption_and_who_was_passed_over(tmp_pat
 
 
 def test_the_python_surface_is_small():
-    assert sorted(qspec.__all__) == ["SpecError", "__version__", "run"]
+    assert sorted(qspec.__all__) == ["SpecError", "SpecWarning", "__version__", "analyze", "run"]

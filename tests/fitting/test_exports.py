@@ -102,7 +102,7 @@ def test_each_column_of_elapsed_times_is_in_the_unit_of_its_own_header():
     at = np.cumsum(np.random.default_rng(0).exponential(60, 300))
     log = write_log(Path("log.csv"), at_min=at / 60, start=at / 60, end_ms=(at + 20) * 1000)
     spec = fitted(log, "--arrival", "at_min", "--start", "start", "--end", "end_ms")[0]
-    assert amount(spec["service"]["mean"]) == pytest.approx(20)
+    assert amount(spec["service"]) == pytest.approx(20)
 
 
 def test_waits_and_services_rounded_apart_add_no_server():

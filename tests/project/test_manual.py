@@ -103,7 +103,7 @@ def test_the_nightly_jobs(tmp_path, arrivals, is_met):
         return subprocess.run(command, shell=True, cwd=home, env=variables, capture_output=True, text=True)
 
     mail = shell(blocks(page, "cron")[0][1].split(maxsplit=5)[5])
-    assert ("misses targets" in mail.stdout, bool(mail.stdout + mail.stderr)) == (not is_met, not is_met)
+    assert ("misses its targets" in mail.stdout, bool(mail.stdout + mail.stderr)) == (not is_met, not is_met)
     steps = yaml.safe_load(blocks(page, "yml")[0][1])["jobs"]["report"]["steps"]
     statuses = [shell(step["run"]).returncode for step in steps if "reports" in step.get("run", "")]
     assert statuses == [int(not is_met), 0]

@@ -42,7 +42,8 @@ def test_a_spec_ends_in_a_report_or_a_located_refusal(tmp_path_factory, spec):
     path.write_text(yaml.safe_dump(spec, sort_keys=False))
     result = cli("run", path, "-o", path.parent, "--jobs", 1, "--format", "csv,md,html")
     assert result.exit_code in (0, 2), result.output
-    located = [line.startswith(f"{path}:") and line.split(":")[1].isdigit() for line in result.stderr.splitlines()]
+    lines = [line for line in result.stderr.splitlines() if "warning: " not in line]
+    located = [line.startswith(f"{path}:") and line.split(":")[1].isdigit() for line in lines]
     if result.exit_code and not path.with_suffix(".csv").exists():
         assert set(located) == {True}
         return

@@ -86,11 +86,11 @@ def test_every_wait_is_replayed(tmp_path, rules):
     assert "replay" in row["note"]
 
 
-def test_processor_sharing_and_a_service_of_no_length(tmp_path):
+def test_processor_sharing_leaves_out_who_was_never_served(tmp_path):
     # The first two share the server from 2 s, and leave at 8 s and 10 s.
     customers = [Customer(0, 5), Customer(2, 5), Customer(2, 0), Customer(20, 3)]
     row = simulate_row(replay_spec(tmp_path, customers, servers=1, discipline="PS"))
-    assert (row["W"], row["utilization"]) == pytest.approx((19 / 4, 13 / 23))
+    assert (row["W"], row["utilization"]) == pytest.approx((19 / 3, 13 / 23))
 
 
 def test_logged_arrivals_with_random_service_are_replicated(tmp_path):

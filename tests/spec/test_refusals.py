@@ -54,7 +54,7 @@ def service(**shape):
         (MMC | {"sweep": {"server": [1]}}, "did you mean 'servers'"),
         (MMC | {"sweep": {"service.rate": ["1/min"], "service.mean": ["1 min"]}}, "also set"),
         (MMC | {"sweep": {"servers": [1]}, "solve": "servers", "targets": ["L < 1"]}, "also set"),
-        (MMC | {"method": "exact", "lines": {"join": "shortest"}}, "separate lines"),
+        (MMC | {"method": "exact", "lines": {"jockeying": True}}, "a choice of line"),
         (CLOSED | {"method": "exact", "measure": {"percentiles": [90]}}, "convolution, doesn't cover the metric"),
         (service(dist="hyperexponential", mean=1, scv=0.5), "1"),
         (service(dist="hyperexponential", probabilities=[0.5, 0.4], means=[1, 2]), "add up"),

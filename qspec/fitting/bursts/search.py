@@ -103,7 +103,7 @@ class Search:
     def _adjusted(self, match: Match) -> Match:
         """Changes the regimes' lengths and rates, but not the mean rate, by Levenberg–Marquardt steps.
 
-        It minimises the fourth powers of the log errors, which is mostly the largest, plus a penalty on the log changes.
+        It minimises the sum of the log errors' fourth powers, which the largest dominates, plus a penalty on changes.
         """
         if match.error <= _CLOSE:
             return match

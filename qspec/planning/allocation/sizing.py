@@ -69,7 +69,7 @@ class Sizing:
     def _most_servers(self, node: ServiceCentre, load: Floats) -> Floats:
         """Servers that each have a state of their own can't be infinitely many, so a generous number stands in."""
         if node.lines or node.slowdown or node.bulk or node.failures:
-            crowd = sum(chain.population for chain in self.network.chains if chain.is_closed)
+            crowd = sum(chain.population for chain in self.network.chains if chain.population is not None)
             return np.asarray(np.minimum(node.capacity, np.ceil(_AMPLE_PER_ERLANG * (load + 2) + crowd)))
         return self.problem.spread(node.capacity)
 

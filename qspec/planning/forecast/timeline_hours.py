@@ -113,7 +113,7 @@ class _LocalSearch:
     def _square_root_staffing(self, load: Floats, least: Floats, can_meet: Mask) -> Floats:
         def plan(factors: Floats) -> Floats:
             wanted = np.ceil(load + np.where(can_meet, factors, 1)[self.days] * np.sqrt(load) - 0.01)
-            return np.clip(wanted, least, self.most)
+            return np.asarray(np.clip(wanted, least, self.most))
 
         low, high = (np.full(len(can_meet), end) for end in _SAFETY_FACTORS)
         for _ in range(_BISECTIONS):

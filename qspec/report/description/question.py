@@ -51,7 +51,7 @@ def _forecast(forecast: Forecast, say: Amounts, *, is_timeline: bool) -> Iterato
         yield f"{counted(len(forecast.groups), 'interval')} of {say.time(forecast.interval)}, starting {span}"
     if forecast.by:
         yield f"a separate system for each {forecast.by} ({series(forecast.group_names)})"
-    if gaps := np.count_nonzero(forecast.closed_after):
+    if gaps := int(np.count_nonzero(forecast.closed_after)):
         backlog = ", and the servers before it work off the backlog" if is_timeline else ""
         yield f"{counted(gaps, 'gap')} of closed time, in which nobody arrives{backlog}"
 

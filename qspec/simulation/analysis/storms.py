@@ -20,7 +20,7 @@ def swamping_lengths(flat: FlatNetwork) -> Floats:
     shortest = np.full(len(flat.nodes), np.inf)
     np.minimum.at(shortest, flat.node_of, np.where(flat.service[0] > 0, flat.service[0], np.inf))
     served_in_time = np.nan_to_num(timeout.after.mean * flat.by_rule("most_load") / shortest)
-    return np.asarray(_TIMEOUTS_OF_WORK * np.minimum(served_in_time, _LONGEST / _TIMEOUTS_OF_WORK))[flat.node_of]
+    return np.asarray(_TIMEOUTS_OF_WORK * np.minimum(served_in_time, _LONGEST / _TIMEOUTS_OF_WORK)[flat.node_of])
 
 
 def storm_prone(flat: FlatNetwork) -> Mask:

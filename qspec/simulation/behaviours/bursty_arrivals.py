@@ -173,7 +173,8 @@ class BurstyArrivals(Behaviour):
                 yield index, chain.arrival, routes.entry(flat, index)
 
     def install(self, builder: Builder) -> None:
-        sources, entering = builder.sources[0], {}
+        sources = builder.sources[0]
+        entering: dict[int, tuple[int, MarkovianArrivals, Number]] = {}
         first_stops = builder.routes[0]["to"][sources["routes"]["first"]]
         for chain, arrivals, entrances in self._sources():
             is_it = (sources["chain"] == chain) & (first_stops == entrances[0][0])

@@ -90,15 +90,14 @@ def _objections(problem: Problem[Any]) -> Iterator[Objection]:
     system, found = problem.system, []
     if isinstance(system, Network):
         found.append(Objection(any(node.lines for node in system.nodes), "separate lines in a network"))
-        found.append(Objection(any(node.slowdown or node.failures for node in system.nodes), "that in a network"))
+        found.append(Objection(any(node.slowdown or node.failures for node in system.nodes), "slowdown or failures there"))
     elif system.lines:
         found += _split_objections(problem)
     else:
         found.append(Objection(bool(system.slowdown or system.failures), "servers that slow down or fail"))
     if not (isinstance(system, Station) and system.lines):
-        found.append(
-            Objection(np.logical_not(features_of(problem).get(Feature.CONCURRENCY, False)), "one job a server")
-        )
+        has_slots = features_of(problem).get(Feature.CONCURRENCY, False)
+        found.append(Objection(np.logical_not(has_slots), "servers that hold one job each", is_remote=True))
     if isinstance(system, Station) and problem.transient is None and problem.timeline is None:
         # The solver of overload counts in servers, and not in slots.
         is_lossless = (

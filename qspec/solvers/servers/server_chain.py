@@ -90,7 +90,8 @@ def _solve_point(problem: Problem[Station]) -> Solution:
     mean, lowest = _steady_state(chain)
 
     def delayed(state: State) -> float:
-        return sum(share for share, tagged in chain.tagged(state) if tagged != STARTED) * (state[0] < chain.capacity)
+        waits = sum(share for share, tagged in chain.tagged(state) if tagged != STARTED)
+        return waits if state[0] < chain.capacity else 0.0
 
     joining, waiting = min(mean(lambda state: state[0] < chain.capacity), 1), mean(chain.waiting)
     rate, abandoning = chain.arrival * joining, chain.abandonment * waiting
@@ -148,7 +149,7 @@ def _objections(problem: Problem[Station]) -> Iterator[Objection]:
     lines, failures, several = station.lines, station.failures, station.servers > 1
     is_plain = station.patience is None and station.capacity == np.inf
     found = [
-        Objection(not (lines or failures or station.slowdown or station.bulk), "servers of the ordinary kind"),
+        Objection(not (lines or failures or station.slowdown or station.bulk), "plain servers", is_remote=True),
         Objection(is_plain & overloaded(station.offered_load, station.most_load), "overload"),
         Objection(~np.isfinite(station.arrival.mean), "a station without arrivals"),
         Objection(

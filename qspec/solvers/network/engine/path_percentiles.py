@@ -86,7 +86,7 @@ def share_within(paths: Sequence[PathTime], time: Floats) -> Floats:
         shares[points] = 1 - sum(path.take(points).tail_and_density(until, terms)[0] for path in paths)
         points = points[~(np.abs(shares[points] - before) < _AGREEMENT / 10)]
     shares[points] = np.nan
-    return np.clip(shares, 0, 1)
+    return np.asarray(np.clip(shares, 0, 1))
 
 
 def _percentile(paths: Sequence[PathTime], level: float) -> Floats:

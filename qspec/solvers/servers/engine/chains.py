@@ -114,7 +114,8 @@ class FailingServers(ServerChain):
     def __init__(self, station: Station) -> None:
         super().__init__(station)
         self.start, failures = (0, self.servers), station.failures
-        self.failure, self.repair = (float(failures.up_time.rate), float(failures.repair.rate)) if failures else (0, 0)
+        self.failure = float(failures.up_time.rate) if failures else 0.0
+        self.repair = float(failures.repair.rate) if failures else 0.0
 
     @cached_property
     def most_present(self) -> float:
