@@ -24,13 +24,13 @@ WITHOUT_QSPEC = "import sys; sys.modules['qspec'] = None"
 OTHER_VERSION = "import qspec.version; qspec.version.__version__ = '0.0.1'"
 DIES_AT_ITS_THIRD_TASK = """
 import itertools, os, time, qspec.execution as execution
-each, calls = execution._each, itertools.count(1)
-def dying(*arguments):
+def dying(*arguments, each=execution._each, calls=itertools.count(1)):
     if next(calls) == 3:
         time.sleep(3)  # For the finished results to be fetched.
         os._exit(1)
     return each(*arguments)
-execution._each = dying
+if execution._each.__name__ != "dying":  # Dask runs this script more than once.
+    execution._each = dying
 """
 
 

@@ -90,7 +90,8 @@ def _objections(problem: Problem[Any]) -> Iterator[Objection]:
     system, found = problem.system, []
     if isinstance(system, Network):
         found.append(Objection(any(node.lines for node in system.nodes), "separate lines in a network"))
-        found.append(Objection(any(node.slowdown or node.failures for node in system.nodes), "slowdown or failures there"))
+        is_unsteady = any(node.slowdown or node.failures for node in system.nodes)
+        found.append(Objection(is_unsteady, "slowdown or failures there"))
     elif system.lines:
         found += _split_objections(problem)
     else:
