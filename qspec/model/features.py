@@ -45,6 +45,7 @@ class Feature(Enum):
     BULK = "bulk service"
     FAILURES = "failures"
     AUTOSCALE = "autoscaling"
+    POOLS = "pools of servers"
     FRAME = "a frame (discrete time)"
     LCFS = "the LCFS discipline"
     SIRO = "the SIRO discipline"
@@ -56,6 +57,7 @@ class Feature(Enum):
     CLOSED_CLASS = "a closed class"
     TRANSIENT = "transient times"
     TIMELINE = "a timeline"
+    FINISHING = "servers who finish their jobs before leaving"
 
 
 def features_of(problem: Problem[Any]) -> dict[Feature, Flag]:
@@ -70,6 +72,7 @@ def features_of(problem: Problem[Any]) -> dict[Feature, Flag]:
 def _candidates(problem: Problem[Any]) -> Iterator[tuple[Feature, Flag]]:
     yield Feature.TRANSIENT, problem.transient is not None
     yield Feature.TIMELINE, problem.timeline is not None
+    yield Feature.FINISHING, problem.timeline is not None and problem.timeline.finishes
     for distribution in distributions_in(problem.system):
         yield Feature.UNKNOWN_SHAPE, distribution.shape_unknown
         yield Feature.TRACE, isinstance(distribution, Trace)
@@ -96,6 +99,7 @@ def behaviours_of(centre: ServiceCentre) -> list[Feature]:
         Feature.BULK: centre.bulk,
         Feature.FAILURES: centre.failures,
         Feature.AUTOSCALE: centre.autoscale,
+        Feature.POOLS: centre.pools or None,
     }
     return [feature for feature, setting in settings.items() if setting is not None]
 

@@ -26,6 +26,7 @@ WQ_PERCENTILES = "Wq_p<N>"
 W_PERCENTILES = "W_p<N>"
 LATENCY_PERCENTILES = "latency_p<N>"
 STATES = "p<N>"
+POOL_UTILIZATION = "pools.<NAME>.utilization"
 
 _TIME, _RATE, _SHARE, _NUMBER = Dimension
 CATALOGUE = {
@@ -39,6 +40,7 @@ CATALOGUE = {
         ("servers_mean", _NUMBER, "mean servers", "mean number of autoscaled servers, starting and leaving included"),
         ("availability", _SHARE, "availability", "mean share of servers up"),
         ("utilization", _SHARE, "utilization", "mean share of servers serving, or of their slots in use"),
+        (POOL_UTILIZATION, _SHARE, "utilization of <NAME>", "mean share of the servers of pool <NAME> serving"),
         ("throughput", _RATE, "throughput", "completions per time"),
         ("L", _NUMBER, "number in system", "mean number in the system"),
         ("Lq", _NUMBER, "number waiting", "mean number waiting"),
@@ -85,6 +87,7 @@ END_TO_END = OF_REQUESTS | {"L", "W", "throughput", "response_time", "cost", "st
 
 _POSITION = {name: position for position, name in enumerate(CATALOGUE)}
 _MEMBER = re.compile(r"(Wq_p|W_p|latency_p)([0-9]+(?:\.[0-9]+)?)|(p)([0-9]+)")
+_OF_POOL = re.compile(r"pools\.(.+)\.utilization")
 
 
 @lru_cache(maxsize=4096)
@@ -92,7 +95,13 @@ def family_of(column: str) -> tuple[str, str]:
     """The catalogue's name for a column, and the number in it: `Wq_p95` gives (`Wq_p<N>`, `95`)."""
     if match := _MEMBER.fullmatch(column):
         return f"{match[1] or match[3]}<N>", match[2] or match[4]
-    return column, ""
+    return POOL_UTILIZATION if pool_of(column) else column, ""
+
+
+def pool_of(column: str) -> str:
+    """The name in a pool's column, or "" for any other column."""
+    match = _OF_POOL.fullmatch(column)
+    return match[1] if match else ""
 
 
 def member(family: str, number: float) -> str:
@@ -108,7 +117,9 @@ def metric(column: str) -> Metric | None:
     family, number = family_of(column)
     if (found := CATALOGUE.get(family)) is None:
         return None
-    label, meaning = (text.replace("<N>", number) for text in (found.label, found.meaning))
+    label, meaning = (
+        text.replace("<N>", number).replace("<NAME>", pool_of(column)) for text in (found.label, found.meaning)
+    )
     return replace(found, name=column, label=label, meaning=meaning)
 
 
@@ -124,7 +135,7 @@ def unit_suffix(dimension: Dimension | None, time_unit: str | None) -> str:
     return f" {time_unit}" if dimension is _TIME else f"/{time_unit}"
 
 
-def column_order(column: str) -> tuple[int, float, bool]:
+def column_order(column: str) -> tuple[int, float, str, bool]:
     """A sort key that puts metrics in the catalogue's order, each followed by its `_ci`."""
     family, number = family_of(column.removesuffix("_ci"))
-    return _POSITION[family], float(number or 0), column.endswith("_ci")
+    return _POSITION[family], float(number or 0), pool_of(column.removesuffix("_ci")), column.endswith("_ci")

@@ -7,6 +7,7 @@ from qspec.model.shifts import Shift
 from qspec.model.targets import Target
 
 EVERY_STATION = "stations.*.servers"
+EVERY_POOL = "pools.*.servers"
 # Counts other than the servers for which a search finds the least that is enough.
 FEWEST = ("concurrency", "bulk.max", "autoscale.min", "autoscale.max")
 
@@ -14,7 +15,7 @@ FEWEST = ("concurrency", "bulk.max", "autoscale.min", "autoscale.max")
 @dataclass(frozen=True)
 class Search:
     path: str  # As the spec wrote it.
-    columns: tuple[str, ...]  # The path, or for `EVERY_STATION` that of each station that is no pure delay.
+    columns: tuple[str, ...]  # The path, or for one with a `*` that of each pool, or each station but a delay.
     fractional: bool = False
     minimize_cost: bool = False
 
@@ -23,6 +24,14 @@ class Search:
         """servers, capacity, population, arrival.rate, arrival.mean, service.mean, service.rate or one of `FEWEST`."""
         words = self.path.split(".")
         return ".".join(words[-2:]) if words[-1] in ("mean", "rate", "min", "max") else words[-1]
+
+    @property
+    def is_allocation(self) -> bool:
+        return self.path in (EVERY_STATION, EVERY_POOL)
+
+    @property
+    def is_in_pools(self) -> bool:
+        return "pools" in self.path.split(".")[-3:-2]
 
     @property
     def wants_largest(self) -> bool:

@@ -9,8 +9,9 @@ import numpy as np
 from qspec.model import metrics
 from qspec.model.batch import SHARED, Floats, Ints, Mask, Number, take
 from qspec.model.network import Network
-from qspec.model.station import ZERO, BirthDeath, Little, Station
+from qspec.model.station import ZERO, BirthDeath, Little, ServiceCentre, Station
 from qspec.model.targets import Target
+from qspec.model.timeline import Timeline
 
 ALL = "all"
 
@@ -69,14 +70,14 @@ class Part:
 class Problem(Generic[System]):
     """Each of the `size` points gets a row per time (outer) and part (inner).
 
-    With a `timeline`, the points are consecutive intervals of that length, and are only ever solved together.
+    With a `timeline`, the points are consecutive intervals, and are only ever solved together.
     """
 
     system: System
     size: int = 1
     measure: Measure = Measure()
     transient: Transient | None = None
-    timeline: float | None = None
+    timeline: Timeline | None = None
     targets: tuple[Target, ...] = ()
     method: MethodChoice = "auto"
     simulation: SimulationSettings = SimulationSettings()
@@ -119,6 +120,12 @@ class Problem(Generic[System]):
         return {} if isinstance(self.system, Little) else {None: self.system.servers}
 
     @property
+    def start(self) -> Number:
+        """The number present at time 0."""
+        over_time = self.transient or self.timeline
+        return over_time.start if over_time else ZERO
+
+    @property
     def rows_per_point(self) -> int:
         return len(self.parts) * (len(self.transient.times) if self.transient else 1)
 
@@ -159,3 +166,7 @@ def _network_parts(network: Network) -> tuple[Part, ...]:
         for node in (*(stop.node for stop in chain.stops), -1):
             visitors[node].append(chain.name)
     return tuple(Part(name, visitor) for name, some in zip(names, visitors, strict=True) for visitor in (*some, ALL))
+
+
+def centres_of(system: AnySystem) -> tuple[ServiceCentre, ...]:
+    return system.nodes if isinstance(system, Network) else (system,) if isinstance(system, Station) else ()

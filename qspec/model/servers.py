@@ -1,4 +1,6 @@
-"""What a station's servers can do beyond serving one job at a time: slow down, serve in bulk, fail and autoscale."""
+"""What a station's servers can do beyond serving one job at a time: slow down, serve in bulk, fail, autoscale,
+and differ in skills and speed.
+"""
 
 from dataclasses import dataclass
 
@@ -63,3 +65,21 @@ class Autoscale:
         """The servers when all are always busy. If even that is within the tolerance, none is ever added."""
         can_grow = np.asarray(self.utilization * (1 + AUTOSCALE_TOLERANCE) < 1)
         return np.where(can_grow, self.most, self.least)[()]
+
+
+@dataclass(frozen=True)
+class ServerPool:
+    """Servers with the same skills and speed."""
+
+    name: str
+    servers: Number
+    serves: tuple[str, ...] | None  # The names of classes. None stands for all.
+    speed: Number
+    cost: Number | None  # Per server and time, in place of `costs.server`.
+
+    def takes(self, customer_class: str) -> bool:
+        return self.serves is None or customer_class in self.serves
+
+    @property
+    def column(self) -> str:
+        return f"pools.{self.name}.utilization"

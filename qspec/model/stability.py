@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 
 from qspec.model import metrics
-from qspec.model.batch import Flag, Number
+from qspec.model.batch import Flag, Floats, Mask, Number
 from qspec.model.problem import Problem
-from qspec.model.solution import Solution, Status, Where
+from qspec.model.solution import Method, Solution, Status, Where
 from qspec.model.text import Text
 
 # A load is a product of a few converted numbers, each rounded once. Closer to the servers than this, it equals them.
 _ROUNDING = 8 * np.finfo(float).eps
 # Within this share of full load, rounding in the load would show in the eighth digit of the waits.
 _NEARLY_FULL = 1e-6
+_MOST_CLASSES_IN_FULL = 14
 
 
 def overloaded(load: Number, servers: Number) -> Flag:
@@ -63,3 +64,25 @@ def mark_overloaded(solution: Solution, problem: Problem[Any], where: Where, loa
         ),
     )
     solution.mark(Status.UNSTABLE, notes if np.ndim(load) else notes.labels[0], where)
+
+
+def mark_overloaded_cycle(solution: Solution, problem: Problem[Any]) -> Solution:
+    """Makes every row of a repeating timeline `unstable`."""
+    sentence = "A cycle brings at least as much work as its servers can do, so the line grows from one to the next."
+    return solution.set(saturated_metrics(problem)).mark(Status.UNSTABLE, sentence).weaken(Method.EXACT)
+
+
+def overloaded_classes(loads: Floats, capacities: Floats, serves: Mask) -> Mask:
+    """The classes in the set that most outweighs all the pools that serve any of them, if some set does.
+
+    `loads` and `capacities` are in Erlangs, and `serves` is over (pool, class). A station with skills is stable only if
+    there is no such set (Hall's condition; Adan and Weiss, 2014). With many classes, only some sets are tried.
+    """
+    count = len(loads)
+    if count <= _MOST_CLASSES_IN_FULL:
+        sets = (np.arange(1, 2**count)[:, None] >> np.arange(count)) % 2 == 1
+    else:
+        sets = np.vstack([np.eye(count, dtype=bool), serves, np.ones(count, bool)])
+    offered, carried = sets @ loads, (sets @ serves.T) @ capacities
+    excess = np.where(overloaded(offered, carried), offered - carried, -np.inf)
+    return np.asarray(sets[excess.argmax()] & (loads > 0) & (excess.max() > -np.inf))

@@ -8,7 +8,7 @@ import numpy as np
 
 from qspec.model.batch import Floats, Ints, Number
 from qspec.model.distributions import Distribution
-from qspec.model.servers import Autoscale, Bulk, Failures, Slowdown
+from qspec.model.servers import Autoscale, Bulk, Failures, ServerPool, Slowdown
 from qspec.model.timeout import Timeout
 
 UNLIMITED = np.float64(np.inf)
@@ -143,6 +143,7 @@ class ServiceCentre:
     bulk: Bulk | None = None
     failures: Failures | None = None
     autoscale: Autoscale | None = None  # With it, `servers` is the most that there can be.
+    pools: tuple[ServerPool, ...] = ()  # With them, `servers` is their total.
 
     @property
     def slots_per_server(self) -> Number:
@@ -161,7 +162,9 @@ class ServiceCentre:
 
     @property
     def most_load(self) -> Number:
-        """The Erlangs that the station carries while the queue is long. Any less is stable."""
+        """The Erlangs that the station carries while the queue is long. Without skills, any less is stable."""
+        if self.pools:
+            return sum(pool.servers * pool.speed for pool in self.pools)
         return (self.autoscale.under_overload if self.autoscale else self.servers) * self.load_per_server
 
     @property

@@ -32,6 +32,11 @@ class Target:
         on_bound = np.abs(value - self.bound) <= _ROUNDING * abs(self.bound)
         return _COMPARE[self.comparison](np.where(on_bound, self.bound, value), self.bound)
 
+    @property
+    def is_helped_by_servers(self) -> bool:
+        rises = self.metric.startswith(("service_level", "p_done", "throughput", "p_empty", "goodput"))
+        return self.metric not in ("cost", "staff") and self.is_ceiling != rises
+
     def is_met(self, value: Number, half_width: Number = 0.0) -> Flag:
         """Whether the whole interval lies on the right side."""
         return self.holds(value + half_width if self.is_ceiling else value - half_width)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qspec.errors import Fault
-from qspec.model.plan import EVERY_STATION
+from qspec.model.plan import EVERY_POOL, EVERY_STATION
 from qspec.model.solution import Solution, Status
 from qspec.model.text import Text
 from qspec.planning import outcomes
@@ -11,6 +11,7 @@ from qspec.planning.allocation import search_allocation
 from qspec.planning.evaluation import evaluate, explain_invalid
 from qspec.planning.forecast.steady_hours import fewest_hours
 from qspec.planning.forecast.timeline_hours import fewest_hours_in_timeline
+from qspec.planning.pool_mix import search_pools
 from qspec.planning.single_value import search_single_value
 from qspec.planning.staffing import staff_timeline
 from qspec.planning.steady_state import add_steady_state
@@ -49,7 +50,7 @@ def _search(points: Points, built: Built) -> Solution:
         return Solution(built.problem)
     if built.problem.timeline:
         return (fewest_hours_in_timeline if built.plan.total_targets else staff_timeline)(points, built, search)
-    find = search_allocation if search.path == EVERY_STATION else search_single_value
+    find = {EVERY_STATION: search_allocation, EVERY_POOL: search_pools}.get(search.path, search_single_value)
     find = fewest_hours if built.plan.total_targets else find
     if not invalid.any():
         return find(points, built, search)

@@ -7,8 +7,9 @@ import numpy as np
 from qspec.model.batch import Floats, Number
 from qspec.model.metrics import error_of
 from qspec.model.network import Network, network_of_one
-from qspec.model.plan import Plan
-from qspec.model.problem import ALL, Problem
+from qspec.model.plan import Costs, Plan
+from qspec.model.problem import ALL, Problem, centres_of
+from qspec.model.servers import ServerPool
 from qspec.model.solution import Solution, Status
 from qspec.model.station import Station
 from qspec.numerics.traffic import Traffic
@@ -54,7 +55,10 @@ def add_cost(solution: Solution, problem: Problem[Any], plan: Plan) -> None:
         if plan.shrinkage is not None:
             unrounded = serving / (1 - problem.spread(plan.shrinkage)[:, None])
             paid = np.where(is_fixed, np.nan_to_num(rows.get("staff", 0)), unrounded)
-        cost = server * serving + staff * paid + times(waiting, rows["Lq"]) + times(lost * share, arrivals)
+        servers_cost = server * serving
+        if pools := _pools_at(problem, part):
+            servers_cost = problem.spread(sum(pool.servers * server_price(pool, costs) for pool in pools))[:, None]
+        cost = servers_cost + staff * paid + times(waiting, rows["Lq"]) + times(lost * share, arrivals)
         _set(solution, problem, "cost", part, cost)
         if "Lq_ci" in rows:
             price = server + staff * np.where(serving > 0, paid / serving, 0)
@@ -66,6 +70,15 @@ def add_cost(solution: Solution, problem: Problem[Any], plan: Plan) -> None:
         _total(solution, problem, name)
     if failed is not None:
         _add_failed_requests(solution, problem, failed)
+
+
+def server_price(pool: ServerPool, costs: Costs) -> Number:
+    return costs.server if pool.cost is None else pool.cost
+
+
+def _pools_at(problem: Problem[Any], part: int) -> tuple[ServerPool, ...]:
+    name = problem.parts[part].station or ""
+    return next((centre.pools for centre in centres_of(problem.system) if centre.name == name), ())
 
 
 def _add_failed_requests(solution: Solution, problem: Problem[Any], price: Floats) -> None:

@@ -7,7 +7,6 @@ import numpy as np
 from qspec.model import metrics
 from qspec.model.batch import Mask
 from qspec.model.distributions import assume_gamma
-from qspec.model.plan import EVERY_STATION
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution, Status
 from qspec.planning.verdicts import judge
@@ -24,7 +23,7 @@ _BOUNDS = ("Wq_low", "Wq_high")
 
 def may_refine(study: Study, problem: Problem[Any]) -> bool:
     search = study.search
-    trials = _CLOSE_TRIALS if search and (not search.is_whole or search.path == EVERY_STATION) else 1
+    trials = _CLOSE_TRIALS if search and (not search.is_whole or search.is_allocation) else 1
     return problem.method == "auto" and study.size * problem.rows_per_point * trials <= MOST_ROWS
 
 

@@ -55,7 +55,8 @@ def search_scale(points: Points, search: Search) -> Scale:
         step = np.ceil(np.sqrt(load) / 2 + 1e-9)
         guess = np.where(load > 0, np.floor(load) + step, 0)
         # No servers at all would meet some targets, by having everyone give up.
-        return Scale(search, SearchRange(np.minimum(guess, 1), _MOST_SERVERS_PER_ERLANG * (guess + 1), guess, step))
+        fewest = np.minimum(guess, 0 if search.is_in_pools else 1)
+        return Scale(search, SearchRange(fewest, _MOST_SERVERS_PER_ERLANG * (guess + 1), guess, step))
     if search.variable in FEWEST:
         guess = np.floor(load if search.variable.startswith("autoscale") else load / np.maximum(count, 1)) + 1
         most = _MOST_PER_GUESS * (guess + 1)

@@ -54,12 +54,6 @@ def capacity_of(points: Points, column: str, servers: float) -> Floats:
     return np.nan_to_num(problem.spread(system.capacity), nan=np.inf, posinf=np.inf)
 
 
-def _is_helped_by_servers(target: Target) -> bool:
-    """Whether more servers help to meet a target. Only these steer the plan; the others are judged on the result."""
-    rises = target.metric.startswith(("service_level", "p_done", "throughput", "p_empty"))
-    return target.metric not in ("cost", "staff") and target.is_ceiling != rises
-
-
 class _Staffing:
     def __init__(self, points: Points, built: Built, search: Search) -> None:
         self.points, self.column, self.problem = points, search.columns[0], built.problem
@@ -67,7 +61,9 @@ class _Staffing:
         self.station = self.column.removeprefix("stations.").rpartition(".")[0] or None
         self.bounds = search_scale(points, search).bounds
         self.is_quiet, self.is_valid = self.bounds.guess == 0, ~points.invalid(built)
-        self.steers = np.array([_is_helped_by_servers(target) for target in self.targets], bool)
+        self.steers = np.array(
+            [target.is_helped_by_servers for target in self.targets], bool
+        )  # The rest are judged at the end.
         self.pursued = np.outer(self.is_valid, self.steers)  # Over (interval, target).
         self.last_trial: tuple[Floats, Assessment] | None = None
 
@@ -131,8 +127,9 @@ class _Staffing:
 
     def _cut_spacing(self, service_time: float) -> int:
         """How many intervals apart two cuts in servers must be to be tested in the same run."""
+        assert self.problem.timeline is not None
         affordable = (_SIMULATED_ROUND if self.trials.simulated.any() else _EXACT_ROUND) // self.points.size
-        memory = int(min(np.ceil(3 * service_time / np.float64(self.problem.timeline)), _USUAL_RUNS)) + 2
+        memory = int(min(np.ceil(3 * service_time / self.problem.timeline.interval), _USUAL_RUNS)) + 2
         return max(affordable, memory)
 
     def _run(self, servers: Floats) -> Evaluation:

@@ -12,8 +12,8 @@ from qspec.model.solution import Method, Solution, Status
 from qspec.model.targets import Target
 from qspec.model.text import Text
 
-# Shares that are left out where the loss can't happen, or where the servers are infinitely many.
-_ZERO_IF_EMPTY = ("p_block", "p_balk", "p_abandon", "utilization", "retry_load")
+# Shares that are left out where the loss can't happen, or where the servers are infinitely many or none.
+_ZERO_IF_EMPTY = ("p_block", "p_balk", "p_abandon", "utilization", "retry_load", metrics.POOL_UTILIZATION)
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def judge(targets: tuple[Target, ...], problem: Problem[Any], solution: Solution
         widths = np.zeros(values.shape)
         for name in solution.metrics.keys() & {f"{target.metric}_ci", metrics.error_of(target.metric)}:
             widths += np.nan_to_num(solution[name].reshape(by_time)[:, :, parts], posinf=np.inf)
-        if target.metric in _ZERO_IF_EMPTY:
+        if metrics.family_of(target.metric)[0] in _ZERO_IF_EMPTY:
             values = np.nan_to_num(values)
         sign = 1 if target.is_ceiling else -1
         with np.errstate(invalid="ignore"):

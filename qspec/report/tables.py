@@ -40,6 +40,7 @@ def shown_metrics(view: View, most: int = MOST_METRICS) -> list[str]:
         "staff",
         "scheduled",
         "utilization",
+        *filter(metrics.pool_of, view.columns),
         *percentiles,
         *view.key_metrics[:4],
         *usual,

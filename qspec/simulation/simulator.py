@@ -4,8 +4,8 @@ from typing import Any
 
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution, Status
-from qspec.model.stability import saturated_metrics
-from qspec.simulation.analysis.stability import stability_of
+from qspec.model.stability import mark_overloaded_cycle, saturated_metrics
+from qspec.simulation.analysis.stability import overloads_cycle, stability_of
 from qspec.simulation.behaviours import BEHAVIOURS
 from qspec.simulation.build.flat_network import FlatNetwork
 from qspec.simulation.kernel import codes
@@ -17,7 +17,9 @@ from qspec.simulation.run.steady_state import SteadyRun
 def simulate(problem: Problem[Any]) -> Solution:
     flat = FlatNetwork(problem, BEHAVIOURS)
     rows = Rows(flat)
-    if flat.mode != codes.STEADY:
+    if flat.repeats and overloads_cycle(flat):
+        mark_overloaded_cycle(rows.solution, problem)
+    elif flat.mode != codes.STEADY:
         rows.report(*replicate(flat))
     elif flat.birth_death and stability_of(flat).unstable.any():
         sentence = "Births keep up with deaths, so the line grows without end."

@@ -57,6 +57,7 @@ SOLVER = Solver(
             Feature.BULK,
             Feature.FAILURES,
             Feature.AUTOSCALE,
+            Feature.POOLS,
             Feature.FRAME,
             Feature.LCFS,
             Feature.SIRO,
@@ -68,6 +69,7 @@ SOLVER = Solver(
             Feature.CLOSED_CLASS,
             Feature.TRANSIENT,
             Feature.TIMELINE,
+            Feature.FINISHING,
         }
     ),
     gives=EXTRAS,

@@ -44,6 +44,7 @@ _TABLE = (
     "network.approximate_mva",
     "servers.reduction",
     "servers.server_chain",
+    "servers.skill_chain",
     "markov.overload",
     "simulated",
 )

@@ -19,7 +19,7 @@ from qspec.spec.paths import Address, PathError, locate, narrowed
 from qspec.spec.quantities import Quantity
 
 # Keys that apply to the whole result table, and so can't differ from row to row.
-_FIXED = ("qspec", "name", "description", "time_unit", "sweep", "scenarios", "timeline", "targets", "solve", "report")
+_FIXED = ("qspec", "name", "description", "time_unit", "sweep", "scenarios", "targets", "solve", "report")
 
 
 @dataclass(frozen=True)
@@ -114,8 +114,10 @@ def variable_address(path: str, node: SpecNode, root: SpecNode, faults: list[Fau
     """The address of a swept or scenario path, or None if it is faulty. `node` is the value written under it."""
     try:
         address = locate(path, root)
-        if address.keys[0] in _FIXED:
+        if address.keys[0] in _FIXED or address.keys in (("timeline",), ("timeline", "interval")):
             raise PathError(f"'{address.keys[0]}' holds for the whole table, so it can't vary; use a spec for each")
+        if address.keys[0] == "timeline" and not ("timeline" in root and node.path.startswith("sweep")):
+            raise PathError(f"'{address}' holds for all intervals of a timeline; sweep it beside 'timeline'")
     except PathError as error:
         faults.append(replace(node, place=node.key_place or node.place).fault(str(error)))
         return None

@@ -86,7 +86,7 @@ def _normalised(node: SpecNode, schema: Schema) -> SpecNode:
     if isinstance(node.value, list):
         warn_of_split_numbers(node.value)
         return node.holding([_normalised(item, schema.get("items", {})) for item in node.value])
-    for choice in schema.get("enum", ()):
+    for choice in (*schema.get("enum", ()), *schema.get("x-words", ())):
         if _loosely(node.text) == _loosely(str(choice)):
             return replace(node, value=choice)
     types = types_of(schema)
@@ -169,9 +169,10 @@ def _read(node: SpecNode, schema: Schema, faulty: set[int], faults: list[Fault])
             pace_key(node.text)  # The short form was not expanded, so this raises the reason.
         if schema.get("format") == "kendall":
             return node.holding(parse_kendall(node.text))
-        return node.holding(read_quantity(node.text, schema)) if "x-quantity" in schema else node
+        is_quantity = "x-quantity" in schema and node.value not in schema.get("x-words", ())
+        return node.holding(read_quantity(node.text, schema)) if is_quantity else node
     except (KendallError, QuantityError) as error:
-        faults.append(node.fault(str(error)))
+        faults.append(node.fault(", or ".join([str(error), *(f"'{word}'" for word in schema.get("x-words", ()))])))
         return None
 
 

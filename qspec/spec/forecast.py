@@ -31,8 +31,14 @@ def forecast_columns(node: SpecNode) -> list[str]:
 
 
 def timeline_length(root: SpecNode, time_unit: str | None) -> float | None:
-    node = root.get("timeline", "interval") or root.get("timeline")
+    node = root.get("timeline", "interval")
     return float(node.value.in_unit(time_unit)) if node else None
+
+
+def repeats(root: SpecNode) -> bool:
+    """Whether the first row of a timeline follows its last."""
+    start = root.get("timeline", "start")
+    return start is not None and start.value == "repeat"
 
 
 def consecutive(root: SpecNode, groups: Ints, time_unit: str | None) -> Forecast:
@@ -119,6 +125,10 @@ def _check_closed_time(forecast: Forecast, root: SpecNode) -> None:
                 f"most rows{whose} are {usual} apart, but the interval is {spelled(forecast.seconds)}, from {source}"
             )
             warn(f"{message}; the time between them counts as closed", root["scenarios"]["time"].place)
+        span = (len(rows) + closed.sum()) * forecast.seconds
+        if repeats(root) and round(span) % DAY:
+            cause = f"the rows cover {spelled(span)}, and the first follows straight on from the last"
+            root["timeline"]["start"].warn(f"{cause}; to repeat whole days, add rows with no arrivals for closed hours")
         if "timeline" in root and len(rows) + closed.sum() > limits.INTERVALS:
             message = f"with its closed time, the timeline is past the limit of {limits.INTERVALS:,} intervals"
             raise give_up(root["timeline"], f"{message}; split it, or look for a mistyped date")

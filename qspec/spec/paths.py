@@ -93,9 +93,10 @@ def _list_entry(address: Address, node: SpecNode, word: str) -> tuple[Address, S
 
 def _take_key(words: list[str], address: Address, node: SpecNode | None, root: SpecNode) -> str:
     section = address.keys[-1] if address.keys and "properties" not in address.schema else ""
-    if section in ("stations", "next", "classes", "regimes"):
-        owner = root.get("classes" if section == "classes" else "stations")
-        noun = "class" if section == "classes" else "station"
+    if section in ("stations", "next", "classes", "regimes", "pools"):
+        owner, noun = {"classes": (root.get("classes"), "class"), "pools": (node, "pool")}.get(
+            section, (root.get("stations"), "station")
+        )
         if _REGIMES in (address.keys[-2:], address.keys[-4:-2]):
             owner, noun = inherited(root, address.keys if section == "regimes" else address.keys[:-2]), "regime"
         names = [name for name, _ in owner.items()] if owner else []

@@ -4,7 +4,7 @@ import math
 
 from qspec import limits
 from qspec.errors import SpecError
-from qspec.model.plan import EVERY_STATION, FEWEST, Search
+from qspec.model.plan import EVERY_POOL, EVERY_STATION, FEWEST, Search
 from qspec.spec.builders.context import give_up
 from qspec.spec.builders.forks import only_forks
 from qspec.spec.nodes import SpecNode
@@ -20,7 +20,9 @@ _VARIABLES = (
     "service.mean",
     "service.rate",
 )
-_CHOICES = f"servers, capacity, population, {', '.join(FEWEST)}, arrival.rate, service.mean or {EVERY_STATION}"
+_CHOICES = (
+    f"servers, capacity, population, {', '.join(FEWEST)}, arrival.rate, service.mean, {EVERY_STATION} or {EVERY_POOL}"
+)
 
 
 def read_search(root: SpecNode) -> tuple[Search, list[Address]]:
@@ -29,16 +31,20 @@ def read_search(root: SpecNode) -> tuple[Search, list[Address]]:
     if node.dropped or "for" not in node:
         raise SpecError([])
     wanted = node["for"]
-    addresses = _every_station(wanted, root) if wanted.text == EVERY_STATION else [_one_path(wanted, root)]
+    every = {EVERY_STATION: _every_station, EVERY_POOL: _every_pool}.get(wanted.text)
+    addresses = every(wanted, root) if every else [_one_path(wanted, root)]
     search = Search(wanted.text, tuple(map(str, addresses)), node.setting("fractional", False), "minimize" in node)
     if search.variable not in _VARIABLES:
         raise give_up(wanted, f"can't search for '{wanted.text}'; use {_CHOICES}")
     if search.fractional and (search.path != "servers" or "timeline" in root):
         raise give_up(node["fractional"], "only the servers of Erlang B and C can be fractional; delete it")
-    if search.minimize_cost and not root.states("costs"):
+    has_pool_costs = any("cost" in pool for _, pool in (root.get("pools") or SpecNode({}, root.place)).items())
+    if search.minimize_cost and not (root.states("costs") or has_pool_costs):
         raise give_up(node["minimize"], "needs 'costs'; add them, like 'costs: {server: 25/h, waiting: 10/h}'")
     if not search.minimize_cost and not root.states("targets"):
         raise give_up(wanted, "needs 'targets' to meet; add some, like 'targets: [Wq <= 30 s]'")
+    if "timeline" in root and search.is_in_pools:
+        raise give_up(wanted, "can't size pools through a timeline; delete 'timeline' to size each interval by itself")
     if "timeline" in root and (search.variable != "servers" or search.path == EVERY_STATION or search.minimize_cost):
         raise give_up(wanted, "a timeline is solved only for the fewest servers at one station; write 'solve: servers'")
     return search, addresses
@@ -54,16 +60,27 @@ def _one_path(wanted: SpecNode, root: SpecNode) -> Address:
     return address
 
 
+def _every_pool(wanted: SpecNode, root: SpecNode) -> list[Address]:
+    if "pools" in root.dropped or ("pools" in root and root["pools"].dropped):
+        raise SpecError([])
+    if "pools" not in root:
+        raise give_up(
+            wanted, "needs a single station with 'pools'; in a network, name one: stations.NAME.pools.NAME.servers"
+        )
+    return [locate(f"pools.{name}.servers", root) for name, _ in root["pools"].items()]
+
+
 def _every_station(wanted: SpecNode, root: SpecNode) -> list[Address]:
     stations = root.get("stations") or SpecNode({}, root.place)
     names = [
         name
         for name, node in stations.items()
-        if "autoscale" not in node and ("servers" not in node or node["servers"].value.amount < math.inf)
+        if not ("autoscale" in node or "pools" in node)
+        and ("servers" not in node or node["servers"].value.amount < math.inf)
     ]
     names = [name for name in names if not only_forks(name, root)]
     if not names:
-        need = "a network with a station that is not a pure delay, and doesn't autoscale"
+        need = "a network with a station that is not a pure delay, and has no 'autoscale' or 'pools'"
         raise give_up(wanted, f"needs {need}; for one station, use 'servers'")
     if len(names) > limits.SIZED_STATIONS:
         raise give_up(wanted, f"{len(names)} stations are past the limit of {limits.SIZED_STATIONS} to size at once")

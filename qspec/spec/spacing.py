@@ -58,7 +58,7 @@ def check_spacing(root: SpecNode, table: Table, rates: Sequence[tuple[str, str]]
 
 
 def _interval(root: SpecNode, time_unit: str | None) -> float | None:
-    node = root.get("timeline", "interval") or root.get("timeline")
+    node = root.get("timeline", "interval")
     if not (node and isinstance(node.value, Quantity) and time_unit):
         return None
     return float(node.value.in_unit(time_unit) * SECONDS[time_unit])

@@ -66,10 +66,10 @@ def _add_shifts(answer: WholeAnswer, figures: Figures, pieces: Sequence[Piece]) 
     from qspec.planning.forecast.shifts import schedule  # SciPy's optimisers are slow to load.
 
     totals, shifts, forecast = answer.totals, answer.plan.shifts, answer.totals.forecast
-    place = pieces[0].points.study.root["shifts"].place
+    place, timeline = pieces[0].points.study.root["shifts"].place, pieces[0].built.problem.timeline
     need = np.where(has_result(figures), figures.get("staff", figures["servers"]), np.nan)
     answer.need = need = np.ceil(need - 1e-9)
-    found = schedule(forecast, shifts, np.nan_to_num(need))
+    found = schedule(forecast, shifts, np.nan_to_num(need), wraps=bool(timeline and timeline.repeats))
     answer.shift_counts, answer.shift_gap = found.counts, sum(found.unproven.values())
     totals.values["shift_cost"] = add_up(forecast, found.counts @ [shift.cost for shift in shifts])
     for solution, scheduled in _by_piece(pieces, found.scheduled):

@@ -10,6 +10,7 @@ from qspec.model.network import Network
 from qspec.model.plan import Costs
 from qspec.model.shifts import Shift
 from qspec.model.text import Text
+from qspec.model.timeline import Timeline
 from qspec.report.description.amounts import Amounts, Fact
 from qspec.report.wording import bound_of, counted, label, series, subject_of
 from qspec.spec.axes import Axis, Input
@@ -25,7 +26,7 @@ def facts(study: Study, say: Amounts) -> Iterator[Fact]:
         present = f"a start with {say.amount(problem.transient.start)} present"
         yield "Over time", f"from {'the start' if isinstance(problem.system, Network) else present}"
     if problem.timeline:
-        yield "Timeline", f"intervals of {say.time(problem.timeline)}, starting empty, with the backlog carried over"
+        yield "Timeline", _timeline(problem.timeline, say)
     if (forecast := study.forecast) and (forecast.clock is not None or forecast.by):
         yield "Forecast", "; ".join(_forecast(forecast, say, is_timeline=bool(problem.timeline)))
     if problem.measure.within is not None:
@@ -40,9 +41,16 @@ def facts(study: Study, say: Amounts) -> Iterator[Fact]:
     yield from ((f"Shift {shift.name}", _shift(shift, say)) for shift in plan.shifts)
     if plan.shrinkage is not None:
         yield "Shrinkage", say.share(plan.shrinkage)
-    if plan.costs:
+    if plan.costs and "costs" in study.root:
         yield "Costs", _costs(plan.costs, say)
     yield from (("Varied", _axis(axis, say)) for axis in study.axes)
+
+
+def _timeline(timeline: Timeline, say: Amounts) -> str:
+    start = f"starting with {say.amount(timeline.start)} present" if timeline.start else "starting empty"
+    start = "repeating, so that the first follows the last" if timeline.repeats else start
+    leaving = "; a server whose shift ends finishes the job in hand" if timeline.finishes else ""
+    return f"intervals of {say.time(timeline.interval)}, {start}, with the backlog carried over{leaving}"
 
 
 def _forecast(forecast: Forecast, say: Amounts, *, is_timeline: bool) -> Iterator[str]:

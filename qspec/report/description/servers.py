@@ -1,9 +1,10 @@
-"""What a station's servers do, in plain words: concurrency, slowdown, bulk service, failures and autoscaling."""
+"""What a station's servers do, in plain words: concurrency, slowdown, bulk service, failures, autoscaling and pools."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from qspec.model.metrics import Dimension
 from qspec.model.station import ServiceCentre
 from qspec.report.description.amounts import Amounts, Fact
 from qspec.report.wording import series
@@ -16,6 +17,11 @@ def count(centre: ServiceCentre, say: Amounts) -> str:
 
 
 def facts(centre: ServiceCentre, say: Amounts) -> Iterator[Fact]:
+    for pool in centre.pools:
+        text = f"servers {say.amount(pool.servers)}; serves {series(pool.serves) if pool.serves else 'everyone'}"
+        text += f"; speed {say.amount(pool.speed)}" if np.any(pool.speed != 1) else ""
+        text += "" if pool.cost is None else f"; {say.amount(pool.cost, Dimension.RATE, 'cost')} for a server"
+        yield f"Pool {pool.name}", text
     if np.any(centre.concurrency != 1):
         yield "Concurrency", f"jobs that a server holds at once: {say.amount(centre.concurrency)}"
     if (slowdown := centre.slowdown) and np.any(slowdown.per_job != 0):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qspec.model.batch import Floats, Ints
-from qspec.model.plan import EVERY_STATION, FEWEST, Search
+from qspec.model.plan import FEWEST, Search
 from qspec.planning.outcomes import BINDING_TARGET, ONE_STEP_BEYOND
 from qspec.report.headline.phrases import reading, staff_at, the_targets
 from qspec.report.view import View
@@ -36,7 +36,7 @@ def _of_one(view: View, search: Search, row: int) -> Iterator[str]:
 
 def _answer(view: View, search: Search, row: int) -> str:
     name = search.columns[0]
-    if search.path == EVERY_STATION:
+    if search.is_allocation:
         counts = {label(column).removesuffix(" servers"): view.numbers(column)[row] for column in search.columns}
         each = series([f"{exactly(count)} at {station}" for station, count in counts.items()], 12)
         return f"{counted(sum(counts.values()), 'server')} ({each})"
@@ -55,7 +55,7 @@ def _beyond(view: View, search: Search, row: int) -> str:
     if not search.is_whole:
         return f"; '{binding}' sets the limit" if target else "; beyond it the system is unstable"
     step = 1 if search.wants_largest else -1
-    beyond = "one fewer" if search.path == EVERY_STATION else exactly(view.numbers(search.columns[0])[row] + step)
+    beyond = "one fewer" if search.is_allocation else exactly(view.numbers(search.columns[0])[row] + step)
     if target is None:
         return f"; {beyond} can't carry the load"
     value = view.wording.measured(target.metric, view.numbers(ONE_STEP_BEYOND)[row])
@@ -65,11 +65,11 @@ def _beyond(view: View, search: Search, row: int) -> str:
 def _of_many(view: View, search: Search) -> Iterator[str]:
     rows, name = view.totals[view.has_numbers[view.totals]], search.columns[0]
     answers = np.sum([view.numbers(column)[rows] for column in search.columns], axis=0)
-    ends = (answers.min(), answers.max()) if search.path == EVERY_STATION else view.ranges[name]
+    ends = (answers.min(), answers.max()) if search.is_allocation else view.ranges[name]
     amounts = list(dict.fromkeys(view.spell(name, end) for end in ends))
     goal = "the lowest cost" if search.minimize_cost else f"meeting {the_targets(view)}"
     if search.variable == "servers":
-        noun = "servers in total" if search.path == EVERY_STATION else view.label(name)
+        noun = "servers in total" if search.is_allocation else view.label(name)
         text = f"{goal} takes {' to '.join(amounts)} {noun}"
     else:
         verb = "allows" if search.wants_largest else "takes"
@@ -83,7 +83,7 @@ def _of_many(view: View, search: Search) -> Iterator[str]:
 
 
 def _over_the_day(view: View, rows: Ints, servers: Floats) -> str:
-    interval, unit = view.problem.timeline, view.study.time_unit
+    interval, unit = view.problem.timeline and view.problem.timeline.interval, view.study.time_unit
     if not (interval and unit) or len(view.axes) != 1 or view.is_thinned:
         return ""
     hours = servers.sum() * interval * float(SECONDS[unit]) / 3600

@@ -37,7 +37,7 @@ class Diagnosis:
         first = np.full(len(flat.nodes), np.inf)
         np.minimum.at(first, flat.node_of[growing], levels[growing])
         self.unstable = self.unstable | (levels >= first[flat.node_of]) & (flat.flows[0] > 0) & (
-            growing | (flat.patience[0] == np.inf)
+            growing | (flat.patience[0] == np.inf) & ~flat.by_rule("has_skills")[flat.node_of]
         )
 
     @property

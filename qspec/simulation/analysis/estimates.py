@@ -36,6 +36,7 @@ class Estimates:
     missing: Floats = field(default_factory=lambda: np.zeros((1, 1)))  # The mean number that they could add.
     disturbed: Floats = field(default_factory=lambda: np.zeros((1, 1)))  # The share of time that they would disturb.
     unsampled_input: str = ""  # The input that most is missing from.
+    is_unsettled: bool = False  # A repeating timeline's batches of cycles still resemble their neighbours.
 
     def include(self, name: str) -> None:
         """Makes sure that a metric has a column."""

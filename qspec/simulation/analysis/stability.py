@@ -84,6 +84,11 @@ def stability_of(flat: FlatNetwork) -> Stability:
     is_full = overloaded(load * (1 + flat.network.timeout.retries if flat.network.timeout else 1), most_load)
     # A class that gives up may leave the servers to the others, so only the load of the patient proves anything.
     unstable = overloaded(_load_through(flat, flat.patience[0] == np.inf), most_load)
+    unstable &= ~_at_stops(flat, "has_skills")
+    for rule in flat.rules:
+        # Which of several such classes pile up depends on their priorities, so the run decides.
+        if len({flat.levels[0, stop] for stop in rule.overloaded_stops}) == 1:
+            unstable[list(rule.overloaded_stops)] = True
     unstable &= _at_stops(flat, "overload_is_unstable") & ~behind_losses(flat)[0, flat.node_of] & ~is_bounded
     unstable &= _is_surely_fed(flat, _any_at_node(flat, unstable))[flat.node_of]
     unstable &= ~(overloaded(most_load, load) & _is_deterministic(flat))
@@ -121,3 +126,14 @@ def infinite_means(flat: FlatNetwork) -> Mask:
         if any(delay.scv == np.inf for delay in behaviour.delays()):
             behind |= (flat.node_of == behaviour.index) & ~_is_bounded(flat)
     return np.asarray(behind & (flat.flows[0] > 0))
+
+
+def overloads_cycle(flat: FlatNetwork) -> bool:
+    """Whether a repeating timeline is sure to bring some station more work in a cycle than its servers can do."""
+    patient = np.where((flat.flows > 0) & (flat.patience == np.inf).all(axis=0), flat.flows, 0).sum(axis=0)
+    most_load = flat.table([node.most_load for node in flat.nodes])[:, flat.node_of]
+    # A stop's share of its station's cycle is its arrivals over those that the servers could finish.
+    shares = np.bincount(flat.node_of, np.where(patient > 0, patient / (most_load / flat.service).sum(axis=0), 0))
+    is_sure = flat.by_rule("overload_is_unstable") & ~flat.by_rule("is_bounded") & ~behind_losses(flat).any(axis=0)
+    is_sure &= not flat.has_population
+    return bool(np.any(is_sure & overloaded(shares * flat.by_rule("joining"), 1)))

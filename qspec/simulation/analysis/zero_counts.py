@@ -54,8 +54,8 @@ def _shares(flat: FlatNetwork, totals: Columns, number: Floats, trials: int) -> 
 
 def _stays_empty(flat: FlatNetwork) -> Mask:
     """Where the spec has sent nobody so far."""
-    transient = flat.problem.transient
-    return np.logical_and.accumulate(nobody_comes(flat)) & (transient is None or not np.any(transient.start))
+    so_far = np.logical_and.accumulate(nobody_comes(flat))
+    return np.asarray(so_far & (so_far[-1] if flat.repeats else not np.any(flat.problem.start)))
 
 
 def zero_count_bounds(flat: FlatNetwork, totals: Columns, values: Columns, trials: int) -> Columns:

@@ -11,12 +11,14 @@ from qspec.simulation.behaviours.bulk_service import BulkService
 from qspec.simulation.behaviours.bursty_arrivals import BurstyArrivals
 from qspec.simulation.behaviours.concurrency import Concurrency
 from qspec.simulation.behaviours.failures import Failures
+from qspec.simulation.behaviours.finishing import Finishing
 from qspec.simulation.behaviours.finite_source import FiniteSource
 from qspec.simulation.behaviours.fork_join import ForkJoin
 from qspec.simulation.behaviours.parallel_queues import ParallelQueues
 from qspec.simulation.behaviours.processor_sharing import ProcessorSharing
 from qspec.simulation.behaviours.replay_periods import ReplayPeriods
 from qspec.simulation.behaviours.retrial import Retrial
+from qspec.simulation.behaviours.skills import Skills
 from qspec.simulation.behaviours.timeout import Timeouts
 from qspec.simulation.behaviours.vacation import Vacation
 from qspec.simulation.build.behaviour import Behaviour
@@ -27,6 +29,8 @@ BEHAVIOURS: tuple[type[Behaviour], ...] = (
     ReplayPeriods,
     BatchArrivals,
     Balking,
+    Finishing,
+    Skills,
     ParallelQueues,
     Concurrency,
     BulkService,

@@ -1,7 +1,7 @@
 """What a behaviour is: something that a station does beyond queueing and serving. See `behaviours/` for each."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
@@ -39,6 +39,8 @@ class StationRule:
     splits_blindly: bool = False  # Customers are tied to a server without regard to its queue.
     waits_while_idle: bool = False  # A customer can wait although a server is free.
     handles_overflow: bool = False  # A behaviour takes those who find it full, so `blocking` doesn't hold them back.
+    has_skills: bool = False  # Some servers don't serve some classes, so one class's queue can grow alone.
+    overloaded_stops: Sequence[int] = ()  # Together they bring more work than the servers with their skills can do.
 
 
 @dataclass
@@ -62,7 +64,7 @@ class Behaviour(ABC):
     """One behaviour at one station. Only `applies` and `install` must be written."""
 
     # The names of the sums that it keeps for each row of the results.
-    sums: ClassVar[tuple[str, ...]] = ()
+    sums: tuple[str, ...] = ()
     # What a note calls its delays.
     delay_name: ClassVar[str] = "delays"
 

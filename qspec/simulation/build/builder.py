@@ -144,9 +144,9 @@ class Builder:
             np.tile(instants_in(kind), piece.shape[1] // words_in(kind))
             for (kind, _), piece in zip(self._pieces, pieces, strict=True)
         ]
-        before, places = np.nonzero(images[1:] != images[:-1])
-        changes = np.searchsorted(before, np.arange(periods))
-        return Image(words, np.flatnonzero(np.concatenate(is_instant)), changes, places, images[before + 1, places])
+        changed, places = np.nonzero(images != np.roll(images, 1, axis=0))
+        changes = np.searchsorted(changed, np.arange(periods + 1))
+        return Image(words, np.flatnonzero(np.concatenate(is_instant)), changes, places, images[changed, places])
 
     def sources_into(self, node: int) -> list[int]:
         """The sources that always send their customers to this station, probes included."""

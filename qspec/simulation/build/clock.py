@@ -38,7 +38,7 @@ def _fixed_times(flat: FlatNetwork) -> Floats:
         else:
             fixed.append(np.unique(np.where(distribution.is_deterministic, distribution.mean, 0)))
     fixed += [problem.measure.within, problem.measure.done_within]
-    fixed += [problem.timeline, problem.transient and problem.transient.times]
+    fixed += [problem.timeline and problem.timeline.interval, problem.transient and problem.transient.times]
     return _positive(fixed)
 
 
@@ -56,7 +56,7 @@ def _common_unit(times: Floats, finest: float) -> float:
 class Clock:
     def __init__(self, flat: FlatNetwork) -> None:
         means = [distribution.mean for distribution in distributions_in(flat.problem.system)]
-        means += [flat.frame, flat.problem.timeline]
+        means += [flat.frame, flat.problem.timeline and flat.problem.timeline.interval]
         means += [time for behaviour in flat.behaviours for time in behaviour.mean_times()]
         scales = _positive(means) if _positive(means).size else np.ones(1)
         finest, fixed = scales.min() / 2**_BITS_BELOW_MEAN, _fixed_times(flat)

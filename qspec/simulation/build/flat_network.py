@@ -162,6 +162,11 @@ class FlatNetwork:
             return codes.TIMELINE
         return codes.REPLAY if self.replayed_arrivals else codes.STEADY
 
+    @property
+    def repeats(self) -> bool:
+        """Whether it is a timeline that runs round and round. Each cycle then counts as a replication."""
+        return bool(self.problem.timeline and self.problem.timeline.repeats)
+
     @cached_property
     def times(self) -> tuple[Floats, Ints]:
         """A transient's distinct times in order, and where each of the spec's times is among them."""

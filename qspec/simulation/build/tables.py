@@ -175,9 +175,9 @@ class _CustomerTables:
     def _add_transient_sources(self) -> None:
         """One brings in those who are there at the start, and the others send the probes."""
         flat, sim, transient = self._flat, self._builder.sim, self._flat.problem.transient
-        if transient is not None and transient.start and not flat.is_network:
+        if flat.problem.start and not flat.is_network:
             source = self._add_source("start", [(0, ONE)], 0, None)
-            sim["starting"] = source["batch_left"] = transient.start
+            sim["starting"] = source["batch_left"] = flat.problem.start
             source["event"] = codes.ARRIVE_FIRST
         sim["first_probe"] = len(self._sources)
         for number, choices in enumerate(routes.probes(flat) if transient else []):

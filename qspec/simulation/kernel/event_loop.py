@@ -57,9 +57,9 @@ def _step(sim: Simulation, index: int) -> None:
 def run_event_loop(sim: Simulation) -> None:
     """Runs until one of the limits that Python has set, or until it needs more random numbers or jobs."""
     while sim.steps < sim.pause_at and sim.customers < sim.customer_limit and not sim.needs_python:
+        if sim.replications >= sim.replication_limit:
+            return
         if not sim.started:
-            if sim.replications >= sim.replication_limit:
-                return
             start_replication(sim)
             continue
         index = next_timer(sim)

@@ -51,7 +51,7 @@ def _release_held(sim: Simulation, station: Station) -> None:
 @routine
 def change_period(sim: Simulation) -> None:
     """Loads the numbers of `sim.period`, and brings everything under way into line with them."""
-    for index in range(sim.changes[sim.period - 1], sim.changes[sim.period]):
+    for index in range(sim.changes[sim.period], sim.changes[sim.period + 1]):
         sim.model_memory.live[sim.change_at[index]] = sim.change_to[index]
     for index in range(sim.first_probe):
         source = sim.sources[index]

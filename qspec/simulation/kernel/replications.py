@@ -89,6 +89,9 @@ def start_draining(sim: Simulation, closes_sources: bool) -> None:
 def end_period(sim: Simulation) -> None:
     catch_up_all(sim)
     sim.period += 1
+    if sim.repeats and sim.period == sim.slots:
+        sim.period = 0
+        sim.replications += 1
     if sim.period < sim.slots:
         sim.slot = sim.state_slot = sim.period
         change_period(sim)

@@ -59,4 +59,5 @@ def fire(sim: Simulation, index: int) -> None:
     plan_move(sim, job, source.routes)
     if source.is_probe:
         job.chain = sim.stops[job.destination].chain  # A probe's class is drawn with its route.
-    move(sim, who, sim.period if source.is_probe else sim.slot, True)
+    # Those who are there at the start are no arrivals of the first period.
+    move(sim, who, sim.period if source.is_probe else NOBODY if sim.starting else sim.slot, True)

@@ -61,7 +61,7 @@ class Run:
     numbers: Table[float]  # The same block as floats.
     instants: Table[int]  # Which of those are readings of the clock.
     instant_count: int
-    # At the start of period k, word `change_at[i]` becomes `change_to[i]` for i from `changes[k - 1]` to `changes[k]`.
+    # At the start of period k, word `change_at[i]` becomes `change_to[i]` for i from `changes[k]` to `changes[k + 1]`.
     changes: Table[int]
     change_at: Table[int]
     change_to: Table[int]
@@ -83,6 +83,7 @@ class Run:
     finds_atoms: int
 
     mode: int
+    repeats: int  # The first period of the timeline follows its last.
     stream_count: int
     station_count: int
     source_count: int

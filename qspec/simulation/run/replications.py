@@ -1,7 +1,11 @@
-"""Transients, timelines and replayed logs, by independent replications."""
+"""Transients, timelines and replayed logs, by independent replications.
+
+A repeating timeline is one long run, whose cycles are batched like those of a steady state.
+"""
 
 from qspec.errors import LimitError
-from qspec.simulation.analysis.batches import Batches
+from qspec.simulation.analysis.batches import Batches, split_fields
+from qspec.simulation.analysis.convergence import is_unconverged, keeps_rising, warm_up
 from qspec.simulation.analysis.estimates import Estimates, add_percentiles, estimate
 from qspec.simulation.analysis.stopping import Budget, is_finished, is_precise_enough
 from qspec.simulation.analysis.widening import Widening
@@ -21,10 +25,22 @@ def _first_replication(runner: Runner, budget: Budget) -> None:
         raise LimitError("A single replication takes more than 'simulation.max_customers'; raise that.")
 
 
+def _settling(batches: Batches) -> tuple[int, bool]:
+    """How many batches are warm-up, and whether the rest are still unsettled."""
+    flat = batches.runner.flat
+    if not flat.repeats:
+        return 0, False
+    sums = split_fields(batches.sums, flat)
+    present = (sums["present"].sum(axis=1) / sums["time"].sum(axis=1))[:, flat.stop_accounts]
+    first = warm_up(present)
+    return first, bool((is_unconverged(present[first:]) | keeps_rising(present[first:])).any())
+
+
 def replicate(flat: FlatNetwork) -> tuple[Runner, Estimates]:
     runner, budget = Runner(flat, _MOST_BATCHES), Budget.of(flat.problem)
     _first_replication(runner, budget)
-    if not runner.streams.is_random:
+    varies = runner.streams.is_random or flat.repeats
+    if not varies:
         batches = Batches(runner, 1, 1)
     else:
         affordable = budget.customers // (_FEWEST_BATCHES * max(runner.customers, 1))
@@ -34,14 +50,14 @@ def replicate(flat: FlatNetwork) -> tuple[Runner, Estimates]:
         done += batches.length
         runner.run(replications=done)
         batches.collect()
-        is_last = not runner.streams.is_random or (
-            batches.count > 1 and budget.is_spent(runner, 1 + batches.length / done)
-        )
+        is_last = not varies or (batches.count > 1 and budget.is_spent(runner, 1 + batches.length / done))
         if not is_last and (batches.count < _FEWEST_BATCHES or batches.count % _BATCHES_BETWEEN_LOOKS):
             continue
-        groups = batches.groups(0, batches.count)
+        first, is_unsettled = _settling(batches)
+        groups = batches.groups(first, batches.count)
         found = estimate(runner, groups)
-        if not is_last and not is_precise_enough(runner, found, budget):
+        found.is_unsettled = is_unsettled
+        if not is_last and (is_unsettled or not is_precise_enough(runner, found, budget)):
             continue
         if runner.streams.is_random:
             Widening(runner, found).apply()

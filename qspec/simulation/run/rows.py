@@ -25,6 +25,7 @@ from qspec.simulation.run.runner import Runner
 _HEAVY_INDEX = 4
 _NOISE = 0.5
 _MOST_NAMED = 6
+_UNSETTLED = "The run was too short to settle, so the means may be biased and their intervals too narrow."
 
 
 def _listed(names: list[str]) -> str:
@@ -130,6 +131,8 @@ class Rows:
             self._mark(Status.IMPRECISE, f"The target '{target.text or target.metric}' is too close to call.", where)
         if runner.streams.is_random:
             self._mark(Status.IMPRECISE, "No customer came here in the run.", found.unreached)
+        if found.is_unsettled:
+            self.solution.mark(Status.IMPRECISE, _UNSETTLED)
         sentence = "Some customers were still not served when the run gave up on them"
         cause = "; the last interval goes on for ever" if problem.timeline else ""
         self._mark(Status.OK, f"{sentence}{cause}.", found.stranded)
@@ -157,7 +160,8 @@ class Rows:
             if diagnosis.proven[stops].any():
                 sentence = f"The line{place} grows without end."
                 rule = flat.rules[node]
-                if rule.joining == 1 and rule.most_load == flat.nodes[node].most_load and not flat.birth_death:
+                is_plain = rule.joining == 1 and not (flat.birth_death or flat.nodes[node].pools)
+                if is_plain and rule.most_load == flat.nodes[node].most_load:
                     count = servers_needed(loads[flat.node_accounts[node]] / flat.nodes[node].load_per_server)
                     needed = f"{count:.0f} server{'s' * int(count != 1)}"
                     sentence = f"The line{place} grows without end: it takes {needed} to carry this load."
@@ -169,9 +173,8 @@ class Rows:
         self._mark(Status.OK, sentence, diagnosis.rows(diagnosis.infinite_mean & ~diagnosis.unstable))
         sentence = "Some customers waited through most of the run, and may for ever; the waits leave them out."
         self._mark(Status.IMPRECISE, sentence, diagnosis.rows(diagnosis.passed_over))
-        sentence = "The run was too short to settle, so the means may be biased and their intervals too narrow."
         unconverged = (diagnosis.unconverged | diagnosis.unserved) & ~diagnosis.without_mean
-        self._mark(Status.IMPRECISE, sentence, diagnosis.rows(unconverged))
+        self._mark(Status.IMPRECISE, _UNSETTLED, diagnosis.rows(unconverged))
         sentence = "It saw too few failures or scaling steps, so the figures may leave out what those do."
         self._mark(Status.IMPRECISE, sentence, diagnosis.rows(diagnosis.few_cycles))
 

@@ -91,7 +91,7 @@ class Runner:
         sim["mode"], sim["overtaking"] = flat.mode, flat.is_network or flat.by_rule("can_overtake").any()
         sim["station_count"], sim["open_traces"] = len(flat.nodes), flat.replayed_arrivals
         sim["slot"] = sim["state_slot"] = codes.NOBODY if flat.mode == codes.TRANSIENT else 0
-        sim["drain_steps"] = _DRAIN_STEPS
+        sim["drain_steps"], sim["repeats"] = _DRAIN_STEPS, flat.repeats
         self._point("durations", self._durations())
         if flat.birth_death:
             self._add_birth_death_rates(flat.birth_death)
@@ -106,7 +106,7 @@ class Runner:
     def _durations(self) -> Floats:
         flat, clock = self.flat, self.clock
         if flat.mode != codes.TRANSIENT:
-            return np.full(flat.periods, clock.whole(flat.problem.timeline or 0.0))
+            return np.full(flat.periods, clock.whole(flat.problem.timeline.interval if flat.problem.timeline else 0.0))
         times = flat.times[0] if flat.birth_death else clock.whole(flat.times[0])
         return np.diff(np.floor(times / clock.frame + 1e-9) * clock.frame if clock.frame else times, prepend=0.0)
 

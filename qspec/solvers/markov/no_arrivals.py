@@ -94,6 +94,7 @@ SOLVER = Solver(
             Feature.PRIORITIES,
             Feature.PREEMPTION,
             Feature.LINES,
+            Feature.POOLS,
             Feature.CONCURRENCY,
             Feature.SLOWDOWN,
             Feature.BULK,

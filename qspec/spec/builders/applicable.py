@@ -4,8 +4,8 @@ import numpy as np
 
 from qspec.model import metrics
 from qspec.model.network import Network
-from qspec.model.problem import AnySystem
-from qspec.model.station import BirthDeath, Little, Station
+from qspec.model.problem import AnySystem, centres_of
+from qspec.model.station import BirthDeath, Little
 from qspec.spec.nodes import SpecNode
 
 _OF_LITTLE = {"L", "W", "throughput"}
@@ -23,7 +23,8 @@ def lacking(name: str, system: AnySystem, root: SpecNode, station: str | None = 
     if isinstance(system, BirthDeath) and name in (metrics.WQ_PERCENTILES, metrics.W_PERCENTILES, "p_done"):
         return "a queue, since a chain's rates don't say who leaves"
     network = system if isinstance(system, Network) else None
-    centres = (system,) if isinstance(system, Station) else network.nodes if network else ()
+    centres = centres_of(system)
+    pools = [pool for centre in centres for pool in centre.pools]
     # The keys are read too, so that a faulty one isn't also reported as missing.
     owners = [root, *(node for _, node in (root.get("stations") or SpecNode({}, root.place)).items())]
     impatient = any(centre.patience for centre in centres) or "patience" in root
@@ -32,7 +33,7 @@ def lacking(name: str, system: AnySystem, root: SpecNode, station: str | None = 
     judged, there = ([root["stations"][station]], f" at '{station}'") if station else (owners, "")
     needs = (
         {
-            "cost": (root.states("costs"), "'costs'"),
+            "cost": (root.states("costs") or any(pool.cost is not None for pool in pools), "'costs'"),
             "staff": (root.states("shrinkage"), "'shrinkage'"),
             "p_block": (limited or isinstance(system, BirthDeath), "a capacity"),
             "p_balk": (any(one.states("balking") for one in judged), f"'balking'{there}"),

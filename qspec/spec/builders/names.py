@@ -1,15 +1,15 @@
-"""The names of stations and classes."""
+"""The names of stations, classes and pools."""
 
 from qspec import limits
 from qspec.errors import SpecError
 from qspec.model.problem import ALL
 from qspec.spec.nodes import SpecNode
 
-_MOST = {"stations": limits.STATIONS, "classes": limits.CLASSES}
+_MOST = {"stations": limits.STATIONS, "classes": limits.CLASSES, "pools": limits.POOLS}
 
 
 def named_entries(root: SpecNode, section: str) -> dict[str, SpecNode]:
-    """The stations or the classes, by name. Empty if the spec has none."""
+    """The stations, the classes or the pools, by name. Empty if the spec has none."""
     node = root.get(section)
     if node is None:
         return {}

@@ -18,6 +18,7 @@ from qspec.spec.builders.distributions import Role
 from qspec.spec.builders.erlangs import load_in, with_load
 from qspec.spec.builders.forks import check_forks, only_forks
 from qspec.spec.builders.names import named_entries
+from qspec.spec.builders.pools import build_pools
 from qspec.spec.builders.populations import check_populations
 from qspec.spec.builders.routing import ClassRouting
 from qspec.spec.builders.servers import build_autoscale
@@ -92,8 +93,11 @@ def _node(name: str, root: SpecNode, context: Context) -> ServiceCentre:
     unstated = np.inf if only_forks(name, root) else 1
     autoscale = build_autoscale(node["autoscale"], context) if "autoscale" in node else None
     servers = autoscale.most if autoscale else context.number(node.get("servers"), unstated)
+    if pools := build_pools(node, context):
+        servers = sum(pool.servers for pool in pools)
     values = KendallValues(
         servers=servers,
+        pools=pools,
         autoscale=autoscale,
         capacity=context.number(node.get("capacity")),
         discipline=DISCIPLINES.get(node.setting("discipline"), Discipline.FCFS),

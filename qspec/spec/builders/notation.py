@@ -9,14 +9,21 @@ from qspec.spec.kendall import COUNT_KEYS, DISCIPLINES, Kendall
 from qspec.spec.nodes import SpecNode
 
 
-def build_counts(root: SpecNode, kendall: Kendall, context: Context) -> dict[str, Number]:
-    """Servers, capacity and population."""
+def build_counts(root: SpecNode, kendall: Kendall, pooled: Number | None, context: Context) -> dict[str, Number]:
+    """Servers, capacity and population. `pooled` is the total of the servers in `pools`, if there are any."""
     # Counts that share a letter are one number, which any of their keys may give.
     owners = {key: count if isinstance(count := kendall.counts.get(key), str) else key for key in COUNT_KEYS}
     values: dict[str, Number] = {}
     for owner in dict.fromkeys(owners.values()):
         keys = [key for key in COUNT_KEYS if owners[key] == owner]
-        values |= dict.fromkeys(keys, _count(root, keys, kendall, context))
+        is_pooled = pooled is not None and "servers" in keys
+        values |= dict.fromkeys(keys, pooled if is_pooled else _count(root, keys, kendall, context))
+    if pooled is not None and isinstance(written := kendall.counts["servers"], float) and np.any(pooled != written):
+        context.fail(
+            root["queue"], f"{kendall.text} fixes the servers, which 'pools' sets; write a letter, as in M/M/c"
+        )
+    if pooled is not None and "capacity" in root and kendall.counts.get("capacity") == "servers":
+        context.fail(root["capacity"], f"{kendall.text} has a place for each server; delete it, or write M/M/c/K")
     is_fixed = isinstance(kendall.counts["servers"], float) or list(owners.values()).count(owners["servers"]) > 1
     if root.states("autoscale") and is_fixed:
         fix = "give the servers a letter of their own, as in M/M/c"
@@ -43,7 +50,9 @@ def _count(root: SpecNode, keys: list[str], kendall: Kendall, context: Context) 
     elif written is None:
         return np.float64(np.inf)
     else:
-        if not any(map(root.states, keys)) and not ("servers" in keys and root.states("autoscale")):
+        if not any(map(root.states, keys)) and not (
+            "servers" in keys and any(map(root.states, ("autoscale", "pools")))
+        ):
             fix = f"add '{keys[0]}: 4', write the number in the notation, or sweep or solve for it"
             context.fail(root["queue"], f"{kendall.text} needs '{keys[0]}'; {fix}")
         return np.float64(np.nan)

@@ -9,18 +9,19 @@ import numpy as np
 from qspec import limits
 from qspec.errors import SpecError
 from qspec.model import metrics
-from qspec.model.distributions import Trace, distributions_in
 from qspec.model.plan import EVERY_STATION, Costs, Plan, Search
-from qspec.model.problem import AnySystem, Measure, Problem, SimulationSettings, Transient
-from qspec.model.station import BirthDeath, Station
+from qspec.model.problem import AnySystem, Measure, Problem, SimulationSettings, Transient, centres_of
+from qspec.model.station import ZERO, BirthDeath, Station
 from qspec.model.targets import Target
 from qspec.spec.builders.chains import build_birth_death, build_little
 from qspec.spec.builders.context import Context, give_up
 from qspec.spec.builders.network import NETWORK_KEYS, build_network
 from qspec.spec.builders.no_effect import keys_without_effect
+from qspec.spec.builders.pools import check_pools
 from qspec.spec.builders.shifts import build_shifts
 from qspec.spec.builders.station import STATION_KEYS, build_station
 from qspec.spec.builders.targets import build_target, check_reported
+from qspec.spec.builders.timeline import build_timeline
 from qspec.spec.builders.total_targets import check_total_search, is_on_total
 from qspec.spec.nodes import SpecNode
 from qspec.spec.ranges import expand_range
@@ -49,7 +50,7 @@ def build(root: SpecNode, size: int, search: Search | None, context: Context) ->
             size,
             _measure(root.get("measure") or SpecNode({}, root.place), context),
             context.attempt(_transient, root, system, context),
-            float(context.number(root["timeline"])) if "timeline" in root else None,
+            build_timeline(root, system, context),
             method=root.setting("method", "auto"),
             simulation=_simulation(root.get("simulation") or SpecNode({}, root.place), context),
         )
@@ -59,7 +60,7 @@ def build(root: SpecNode, size: int, search: Search | None, context: Context) ->
         for node, target in on_totals.items():
             context.attempt(check_total_search, node, target, search)
         targets = tuple(found.values())
-        _check_over_time(root, system, context)
+        check_pools(root, system, context)
         _check_cheapest(root, search, context)
         _check_allocation(root, search, context)
         context.without_effect += keys_without_effect(root, system)
@@ -131,19 +132,8 @@ def _transient(root: SpecNode, system: AnySystem, context: Context) -> Transient
     return Transient(times, start)
 
 
-def _check_over_time(root: SpecNode, system: AnySystem, context: Context) -> None:
-    if "timeline" not in root:
-        return
-    if not root.states("scenarios"):
-        context.fail(root["timeline"], "needs 'scenarios', one for each interval; add a list or a table")
-    if "transient" in root:
-        context.fail(root["timeline"], "can't be combined with 'transient'; keep one")
-    if any(isinstance(one, Trace) for one in distributions_in(system)):
-        context.fail(root["timeline"], "can't be combined with a trace, which has its own clock; keep one")
-
-
 def _check_cheapest(root: SpecNode, search: Search | None, context: Context) -> None:
-    if search and search.minimize_cost and search.variable == "servers" and "costs" in root:
+    if search and search.minimize_cost and search.variable == "servers" and "costs" in root and "pools" not in root:
         prices = [root.get("costs", key) for key in ("server", "staff")]
         is_free = not root["costs"].dropped and sum(context.number(price, 0) for price in prices) == 0
         message = (
@@ -176,11 +166,12 @@ def _costs(root: SpecNode, system: AnySystem, context: Context) -> Costs | None:
         ):
             if node and np.all(system.servers == np.inf):
                 context.pointless(node, "with infinitely many servers")
-    if any(getattr(part, "autoscale", None) for part in getattr(system, "nodes", (system,))):
+    if any(centre.autoscale for centre in centres_of(system)):
         context.pointless(root.get("shrinkage"), "beside 'autoscale', where no fixed number of servers is staffed")
     node = root.get("costs")
     if node is None:
-        return None
+        has_pool_costs = any(pool.cost is not None for centre in centres_of(system) for pool in centre.pools)
+        return Costs(ZERO, ZERO, ZERO, ZERO) if has_pool_costs else None
     if "server" in node and not node.states("staff") and np.any(context.number(root.get("shrinkage"), 0) > 0):
         node["server"].warn("prices only those serving, not all who are paid under 'shrinkage'; use 'costs.staff'")
     return Costs(**{field.name: context.number(node.get(field.name), 0) for field in fields(Costs)})

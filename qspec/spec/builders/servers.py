@@ -6,21 +6,22 @@ from qspec.errors import SpecError
 from qspec.model.batch import Number
 from qspec.model.distributions import Distribution
 from qspec.model.servers import Autoscale, Bulk, Failures, Slowdown
-from qspec.model.station import ZERO, Discipline, ServiceCentre
+from qspec.model.station import ZERO, ServiceCentre
 from qspec.spec.builders.context import Context, give_up
 from qspec.spec.builders.customers import build_times
 from qspec.spec.builders.distributions import Role, pace_node
 from qspec.spec.nodes import SpecNode
 from qspec.spec.quantities import SECONDS
 
-SERVER_KEYS = ("concurrency", "slowdown", "bulk", "failures", "autoscale")
-# The manual lists these too. `PS` is the discipline, and `jockeying` is under `lines`.
+SERVER_KEYS = ("concurrency", "slowdown", "bulk", "failures", "autoscale", "pools")
+# The manual lists these too. `PS`, `LCFS` and `SIRO` are disciplines, and `jockeying` is under `lines`.
 REFUSED_BESIDE = {
     "concurrency": ("PS", "jockeying", "bulk"),
     "slowdown": ("PS", "frame", "retrial", "bulk"),
     "bulk": ("PS", "frame", "retrial", "preemptive", "vacation", "lines", "failures", "autoscale"),
     "failures": ("PS", "frame", "retrial", "autoscale"),
     "autoscale": ("PS", "frame", "retrial", "preemptive", "vacation", "jockeying"),
+    "pools": ("PS", "LCFS", "SIRO", "frame", "retrial", "preemptive", "vacation", "lines", *SERVER_KEYS[:-1]),
 }
 _KUBERNETES_SECONDS = {"every": 15, "cooldown": 300}
 _HIGHEST_SOUND_TARGET = 0.9
@@ -84,7 +85,7 @@ def check_servers(node: SpecNode, centre: ServiceCentre, context: Context) -> No
     conditions = {
         "concurrency": np.any(centre.concurrency != 1),
         "preemptive": node.setting("preemptive", False),
-        "PS": centre.discipline is Discipline.PS,
+        centre.discipline.value: True,
         "jockeying": centre.lines and centre.lines.jockeying,
     }
     used |= {key for key, holds in conditions.items() if holds}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qspec.model.batch import Number
-from qspec.model.servers import Autoscale
+from qspec.model.servers import Autoscale, ServerPool
 from qspec.model.station import UNLIMITED, Discipline, ServiceCentre
 from qspec.spec.builders import behaviour
 from qspec.spec.builders import servers as server_keys
@@ -40,6 +40,7 @@ class KendallValues:
     discipline: Discipline
     has_waiting_room: bool  # False for a delay station, and where the notation ties the capacity to the servers.
     autoscale: Autoscale | None = None  # With it, `servers` is its most.
+    pools: tuple[ServerPool, ...] = ()  # With them, `servers` is their total.
 
 
 def build_service_centre(node: SpecNode, values: KendallValues, context: Context, name: str = "") -> ServiceCentre:
@@ -51,7 +52,7 @@ def build_service_centre(node: SpecNode, values: KendallValues, context: Context
     elif capacity is None:
         capacity = UNLIMITED
     message = "the capacity is below the number of servers, yet it counts those in service; raise it, or use fewer"
-    blamed = [node.get(key) for key in ("capacity", "servers", "queue")]
+    blamed = [node.get(key) for key in ("capacity", "servers", "pools", "queue")]
     context.forbid(capacity < (values.autoscale.least if values.autoscale else servers), blamed, message)
     # Even without a waiting room, customers wait in the servers' places during a vacation or a repair.
     can_wait = has_waiting_room or any(key in node for key in ("vacation", "failures", "bulk"))
@@ -75,6 +76,7 @@ def build_service_centre(node: SpecNode, values: KendallValues, context: Context
         bulk=server_keys.build_bulk(node["bulk"], most_present, context) if "bulk" in node else None,
         failures=context.attempt(server_keys.build_failures, node["failures"], context) if "failures" in node else None,
         autoscale=values.autoscale,
+        pools=values.pools,
     )
     server_keys.check_servers(node, centre, context)
     _check_combination(node, centre, context)

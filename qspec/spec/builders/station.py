@@ -15,6 +15,7 @@ from qspec.spec.builders.distributions import Role, pace_node
 from qspec.spec.builders.erlangs import load_in, unit_service, with_load
 from qspec.spec.builders.names import named_entries
 from qspec.spec.builders.notation import build_counts, build_discipline, fills_slots
+from qspec.spec.builders.pools import build_pools
 from qspec.spec.builders.servers import build_autoscale
 from qspec.spec.builders.service_centre import SERVICE_CENTRE_KEYS, KendallValues, build_service_centre
 from qspec.spec.builders.timeout import with_timeout
@@ -38,11 +39,13 @@ _CERTAIN = 1 + 1e-14
 
 def build_station(root: SpecNode, context: Context) -> Station:
     kendall: Kendall = root["queue"].value
-    counts, discipline = build_counts(root, kendall, context), build_discipline(root, kendall, context)
+    pools, discipline = build_pools(root, context), build_discipline(root, kendall, context)
+    counts = build_counts(root, kendall, sum(pool.servers for pool in pools) if pools else None, context)
     autoscale = build_autoscale(root["autoscale"], context) if "autoscale" in root else None
     values = KendallValues(
         servers=autoscale.most if autoscale else counts["servers"],
         autoscale=autoscale,
+        pools=pools,
         capacity=counts["capacity"] if "capacity" in root or "capacity" in kendall.counts else None,
         population=counts["population"],
         discipline=discipline,
@@ -115,7 +118,9 @@ def _check_notation(root: SpecNode, kendall: Kendall, context: Context) -> None:
 def _check_combination(root: SpecNode, station: Station, context: Context) -> None:
     population, servers = [root.get("population"), root["queue"]], [root.get("servers"), root["queue"]]
     context.forbid(station.population == 0, population, "a population of 0 has no customers; make it 1 or more")
-    if not any(node and node.varied for node in servers) and not ("timeline" in root or "transient" in root):
+    if not any(node and node.varied for node in servers) and not any(
+        key in root for key in ("timeline", "transient", "pools")
+    ):
         message = "0 servers can't serve the customers who arrive; give 1 or more servers"
         context.forbid((station.servers == 0) & np.any(station.offered_load > 0), servers, message)
     ranked = [node["priority"] for node in named_entries(root, "classes").values() if "priority" in node]

@@ -6,11 +6,9 @@ from typing import Any, cast
 
 from qspec.errors import suggest
 from qspec.model import metrics
-from qspec.model.batch import parts
 from qspec.model.forecast import SUMS
 from qspec.model.metrics import Dimension
-from qspec.model.problem import ALL, Problem
-from qspec.model.station import ServiceCentre
+from qspec.model.problem import ALL, Problem, centres_of
 from qspec.model.targets import Comparison, Target
 from qspec.spec.builders.applicable import FOR_INFORMATION, lacking
 from qspec.spec.builders.context import Context, give_up
@@ -21,7 +19,7 @@ from qspec.spec.quantities import QuantityError
 from qspec.spec.schema import Schema
 
 _TARGET = re.compile(r"(?P<subject>[^<>]*[^<>=\s])\s*(?P<comparison>[<>]=?)\s*(?P<bound>[^<>=\s][^<>=]*)")
-_METRIC = re.compile(r"(?:^|\.)((?:W\w*|latency)_p[0-9]+\.[0-9]+|[^.]*)$")
+_METRIC = re.compile(r"(?:^|\.)(pools\..+\.utilization|(?:W\w*|latency)_p[0-9]+\.[0-9]+|[^.]*)$")
 _SCOPES = (
     re.compile(r"(?:stations\.(?P<station>.+?))?(?:(?:^|\.)classes\.(?P<class>.+))?"),
     re.compile(r"classes\.(?P<class>.+?)\.stations\.(?P<station>.+)"),
@@ -31,6 +29,7 @@ _EXAMPLES = {
     metrics.W_PERCENTILES: "W_p95",
     metrics.LATENCY_PERCENTILES: "latency_p99",
     metrics.STATES: "p0",
+    metrics.POOL_UTILIZATION: "pools.NAME.utilization",
 }
 _MOST_STATES = 10_000
 # `p99` is the chance of 99 in the system, but dashboards use that name for a percentile of latency.
@@ -89,8 +88,7 @@ def _state_or_percentile(metric: metrics.Metric) -> str:
 
 
 def _has_retrials(problem: Problem[Any], station: str | None) -> bool:
-    centres = (part for part in parts(problem.system) if isinstance(part, ServiceCentre))
-    return any(centre.retrial and station in (None, centre.name) for centre in centres)
+    return any(centre.retrial and station in (None, centre.name) for centre in centres_of(problem.system))
 
 
 def _warn_of_other_meanings(node: SpecNode, target: Target, metric: metrics.Metric, problem: Problem[Any]) -> None:
@@ -124,6 +122,8 @@ def build_target(node: SpecNode, problem: Problem[Any], root: SpecNode, context:
         raise give_up(node, f"{metric.name} belongs to whole requests; leave out the station")
     if family == "retry_load" and customer_class not in (None, ALL):
         raise give_up(node, "retry_load belongs to all classes together; leave out the class")
+    if family == metrics.POOL_UTILIZATION:
+        _check_pool(node, metric.name, problem, station, customer_class)
     limit = float(context.number(bound))
     target = Target(metric.name, comparison, limit, station, customer_class, " ".join(node.text.split()))
     if math.isnan(limit) or not problem.parts_judged_by(target):
@@ -132,10 +132,22 @@ def build_target(node: SpecNode, problem: Problem[Any], root: SpecNode, context:
     return target
 
 
+def _check_pool(
+    node: SpecNode, column: str, problem: Problem[Any], station: str | None, customer_class: str | None
+) -> None:
+    names = [pool.name for one in centres_of(problem.system) if station in (None, one.name) for pool in one.pools]
+    if (name := metrics.pool_of(column)) not in names:
+        raise give_up(node, f"there is no pool '{name}'; {suggest(name, names) if names else 'define it'}")
+    if customer_class not in (None, ALL):
+        raise give_up(node, "a pool's utilization belongs to all classes together; leave out the class")
+
+
 def check_reported(node: SpecNode, problem: Problem[Any], root: SpecNode, context: Context) -> None:
     """A metric that `report` names must be one that the results can have."""
     name, measure = named_metric(node.text, node).name.removesuffix("_ci"), problem.measure
     family, number = metrics.family_of(name)
+    if family == metrics.POOL_UTILIZATION:
+        _check_pool(node, name, problem, None, None)
     is_measured = not number or name in (*measure.state_columns, *measure.percentile_columns(family))
     is_measured &= family != "p_done" or measure.done_within is not None
     if not is_measured or (family.startswith("service_level") and measure.within is None):

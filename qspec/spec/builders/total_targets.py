@@ -3,7 +3,7 @@
 from qspec.model import metrics
 from qspec.model.forecast import AVERAGED, SUMS
 from qspec.model.metrics import Dimension
-from qspec.model.plan import EVERY_STATION, Search
+from qspec.model.plan import Search
 from qspec.model.targets import Target
 from qspec.spec.builders.context import give_up
 from qspec.spec.nodes import SpecNode
@@ -34,7 +34,13 @@ def check_total_target(node: SpecNode, scope: str, metric: str, root: SpecNode) 
 def check_total_search(node: SpecNode, target: Target, search: Search | None) -> None:
     if search is None:
         return
-    if search.variable != "servers" or search.path == EVERY_STATION or search.fractional or search.minimize_cost:
+    if (
+        search.variable != "servers"
+        or search.is_allocation
+        or search.is_in_pools
+        or search.fractional
+        or search.minimize_cost
+    ):
         raise give_up(node, "a target on the total is met only by the fewest whole servers; write 'solve: servers'")
     found = metrics.metric(target.metric)
     if found and target.bound == (0 if target.is_ceiling else 1 if found.dimension is Dimension.SHARE else None):

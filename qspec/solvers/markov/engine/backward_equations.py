@@ -6,8 +6,9 @@ accrues at rate r(m) follows, with time running backwards,
 
     v′(m) = r(m) + d(m) v(m − 1) − d(m + 1) v(m),
 
-where d(m + 1) includes the customer's own departure. `values` has shape (positions, rewards). The last interval's rates
-are taken to last for ever, which gives the values at the end. The sum over all customers present is Σ P(N > m) v(m).
+where d(m + 1) includes the customer's own departure. `values` has shape (positions, rewards). Unless the timeline
+repeats, the last interval's rates are taken to last for ever, which gives the values at the end.
+The sum over all customers present is Σ P(N > m) v(m).
 """
 
 from collections.abc import Sequence
@@ -18,7 +19,8 @@ from qspec.model.batch import Floats, Ints
 from qspec.numerics.poisson import log_poisson, max_deviation
 from qspec.solvers.markov.engine.conditional_waits import conditional_wait
 from qspec.solvers.markov.engine.forward_equations import MAX_WORK, TooLarge
-from qspec.solvers.markov.engine.pade import BandedMatrix, propagate
+from qspec.solvers.markov.engine.intervals import Intervals
+from qspec.solvers.markov.engine.pade import BandedMatrix, Matrix, propagate
 from qspec.solvers.markov.engine.pmf import DenseSegment
 from qspec.solvers.markov.engine.rates import Rates
 
@@ -30,27 +32,32 @@ _DISAGREEMENT = 1e-7  # The finer result, which is the one kept, is about a thou
 _FEWEST_PLACES = 3
 
 
-def remaining_totals(intervals: Sequence[Rates], boundaries: Sequence[DenseSegment], length: float) -> Floats:
+def remaining_totals(intervals: Intervals, boundaries: Sequence[DenseSegment]) -> Floats:
     """The four rewards, summed over the customers present, with shape (intervals + 1, 4): a row for each boundary."""
-    totals = np.zeros((len(boundaries), 4))
-    present = _position_occupied(boundaries[-1])
-    values = _terminal_values(intervals[-1], np.arange(len(present), dtype=float))
-    totals[-1] = present @ values
+    totals, length, timeline = np.zeros((len(boundaries), 4)), intervals.length, intervals.timeline
+    count, last = len(intervals.each), intervals.each[-1]
     # Each column costs a solve, so the two that are often 0 throughout are left out then.
-    used = np.flatnonzero(
-        [True, True, any(one.abandonment.any() for one in intervals), intervals[-1].never_departs.item()]
-    )
-    values, floors = values[:, used], np.array([length, length, 1, 1])[used] / 1000
-    for index in range(len(intervals) - 1, 0, -1):
-        present = _position_occupied(boundaries[index])
-        # Places beyond the next boundary's distribution can't be held there, so their values don't matter.
-        values = values[np.minimum(np.arange(len(present)), len(values) - 1)]
-        values = _step_back(intervals[index], values, used, length, present, floors)
-        totals[index, used] = present @ values
+    can_strand = last.never_departs.item() and not timeline.repeats
+    used = np.flatnonzero([True, True, bool(intervals.rates.abandonment.any()), can_strand])
+    floors = np.array([length, length, 1, 1])[used] / 1000
+    at_end = position_occupied(boundaries[-1])
+
+    def sweep(values: Floats) -> Floats:
+        totals[-1, used] = at_end @ values
+        for index in range(count - 1, -1, -1):
+            present = position_occupied(boundaries[index])
+            in_service = (used == SERVING) * (intervals.service_left[index + 1] if timeline.finishes else 0)
+            values = intervals.cross_back(index + 1, values, in_service, len(present))
+            values = _step_back(intervals.each[index], values, used, length, present, floors)
+            totals[index, used] = present @ values
+        return values[np.minimum(np.arange(len(at_end)), len(values) - 1)]
+
+    terminal = _terminal_values(last, np.arange(len(at_end), dtype=float))[:, used]
+    sweep(intervals.last_values(sweep, terminal, at_end[:, None] / floors))
     return totals
 
 
-def _position_occupied(distribution: DenseSegment) -> Floats:
+def position_occupied(distribution: DenseSegment) -> Floats:
     """P(N > m): the probability that there is a customer with m ahead."""
     counts = np.arange(1.0, max(distribution.states[0, -1], _FEWEST_PLACES) + 1)
     return distribution.beyond(counts[None]).ravel()
@@ -76,7 +83,7 @@ def _step_back(rates: Rates, values: Floats, used: Ints, length: float, present:
     near = int(min(len(places), rates.servers.item() + most))
     deaths = rates.deaths(places[:near] + 1)[0]
     matrix = BandedMatrix(np.zeros((0, near)), -deaths, deaths)
-    result = _converged(matrix, values[:near], source[:near], length, present[:near], floors)
+    result = converged(matrix, values[:near], source[:near], length, present[:near], floors)
     if near == len(places):
         return result
     probabilities = np.exp(log_poisson(np.arange(max(most - 2 * max_deviation(finished), 0), most + 1), finished))
@@ -86,9 +93,7 @@ def _step_back(rates: Rates, values: Floats, used: Ints, length: float, present:
     return np.concatenate([result, np.transpose(moved) + length * source[near:]])
 
 
-def _converged(
-    matrix: BandedMatrix, values: Floats, source: Floats, length: float, present: Floats, floors: Floats
-) -> Floats:
+def converged(matrix: Matrix, values: Floats, source: Floats, length: float, present: Floats, floors: Floats) -> Floats:
     """Takes ever more steps, until the totals over those present stop changing."""
     steps, rough = 3, None
     while steps * values.size < MAX_WORK / 10:

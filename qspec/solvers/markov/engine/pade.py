@@ -12,7 +12,7 @@ then stable and tends to 0 at infinity, so components too fast for the step are 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -20,6 +20,11 @@ from qspec.lazy import scipy
 from qspec.model.batch import Floats
 
 DEGREE = 10
+
+
+class Matrix(Protocol):
+    def shifted_inverse(self, shift: complex) -> Callable[[Any], Any]:
+        """Solves (A − shift I) x = b, for many b in turn."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,6 @@ class BandedMatrix:
         return product
 
     def shifted_inverse(self, shift: complex) -> Callable[[Any], Any]:
-        """Solves (A − shift I) x = b, for many b in turn."""
         lapack, bands = scipy.linalg.lapack, len(self.above)
         if bands == 0:
             inverse = 1 / (self.diagonal - shift)
@@ -53,7 +57,7 @@ class BandedMatrix:
 
 
 def propagate(
-    matrix: BandedMatrix, vector: Floats, time: float, steps: int, source: Floats | None = None, in_frames: bool = False
+    matrix: Matrix, vector: Floats, time: float, steps: int, source: Floats | None = None, in_frames: bool = False
 ) -> tuple[Floats, Floats]:
     """v(time) and the integral of v up to it, for v' = A v + source, in equal steps.
 

@@ -25,6 +25,7 @@ class Rates:
     frame: Floats | None
     within: Floats | None
     done_within: Floats | None
+    finishes: bool  # In a timeline, a server whose shift ends finishes its job.
 
     @classmethod
     def of(cls, problem: Problem[Station]) -> "Rates":
@@ -46,6 +47,7 @@ class Rates:
             frame=None if station.frame is None else column(station.frame),
             within=None if within is None else column(within),
             done_within=None if done_within is None else column(done_within),
+            finishes=bool(problem.timeline and problem.timeline.finishes),
         )
 
     def busy(self, states: Floats) -> Floats:

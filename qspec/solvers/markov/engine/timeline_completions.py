@@ -41,32 +41,45 @@ def done_in_time(forward: ForwardEquations, ahead: Sequence[Rates], length: floa
     if not rates.arrival.item():
         return 0.0
     allowed = rates.done_within.item()
-    ahead = ahead[: int(np.ceil(allowed / length)) + 1]
-    top = np.array(forward.first + len(forward.probabilities) + 8.0)
-    rate = 2 * rates.births(np.array([0, top])).max() + max(one.deaths(top).item() for one in ahead)
-    # The integrand has a kink where the deadline passes from one interval to the next.
-    edges = sorted({0, length - allowed % length, length})
-    rules = [
-        (start, end - start, gauss_rule(int(1.5 * np.sqrt(rate * (end - start))) + 4)) for start, end in pairwise(edges)
-    ]
-    times = np.concatenate([start + width * nodes for start, width, (nodes, _) in rules])
-    weights = np.concatenate([width * weights for _, width, (_, weights) in rules])
-    found, _ = replace(forward).advance_through(rates.moves, times)
-    states = found.states[:1]
-    joiners = found.weights * weights[:, None] * rates.sources(states) * rates.joining(states)
-    present, done = np.pad(joiners, ((0, 0), (int(states[0, 0]), 0))), 0.0
+    (times, present), done = joining_from(0.0, forward, ahead, length, allowed), 0.0
     for index, later in enumerate(ahead):
         end = times + allowed if index == len(ahead) - 1 else np.minimum(times + allowed, (index + 1) * length)
         # Positions that nobody holds any more would only raise the rate of uniformisation.
         present = present[:, : np.count_nonzero(present.sum(axis=0)[::-1].cumsum() > _NEGLIGIBLE * length)]
         if not present.size:
             break
-        present, finished = _followed(later, present, np.maximum(end - np.maximum(times, index * length), 0))
+        present, finished = followed(later, present, np.maximum(end - np.maximum(times, index * length), 0))
         done += finished
     return done
 
 
-def _followed(rates: Rates, present: Floats, durations: Floats) -> tuple[Floats, float]:
+def joining_from(
+    earliest: float, forward: ForwardEquations, ahead: Sequence[Rates], length: float, allowed: float
+) -> tuple[Floats, Floats]:
+    """Nodes over an interval's arrival times from `earliest` on, for customers with a deadline `allowed` later.
+
+    Returns their times, and how many join per unit of arrival rate, over (node, number ahead from 0).
+    """
+    rates, top = ahead[0], np.array(forward.first + len(forward.probabilities) + 8.0)
+    rate = 2 * rates.births(np.array([0, top])).max() + max(one.deaths(top).item() for one in ahead)
+    if rate * (length - earliest) > 10 * _MOST_EVENTS:
+        raise LimitError(_TOO_MUCH)
+    # The integrand has a kink where the deadline passes from one interval to the next.
+    edges = sorted({earliest, max(length - allowed % length, earliest), length})
+    rules = [
+        (start, end - start, gauss_rule(int(1.5 * np.sqrt(rate * (end - start))) + 4)) for start, end in pairwise(edges)
+    ]
+    times = np.concatenate([start + width * nodes for start, width, (nodes, _) in rules])
+    weights = np.concatenate([width * weights for _, width, (_, weights) in rules])
+    forward = replace(forward)
+    forward.advance(rates.moves, earliest)
+    found, _ = forward.advance_through(rates.moves, times - earliest)
+    states = found.states[:1]
+    joiners = found.weights * weights[:, None] * rates.sources(states) * rates.joining(states)
+    return times, np.pad(joiners, ((0, 0), (int(states[0, 0]), 0)))
+
+
+def followed(rates: Rates, present: Floats, durations: Floats) -> tuple[Floats, float]:
     """`present` has a row for each duration, and a column for each number ahead from 0.
 
     Returns the same after those durations, and the total whose service has ended meanwhile.

@@ -8,6 +8,7 @@ Only the closing stretch of an interval needs this. Earlier arrivals, in the ope
 deadline before the staffing changes, so the formulas for constant rates hold for them.
 """
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -75,7 +76,14 @@ def _closing_stretch(forward: ForwardEquations, ahead: Sequence[Rates], length: 
 def _furthest(ahead: Sequence[Rates], state: int, time: Floats) -> float:
     """An upper bound on the number ahead of a customer who starts within `time`, with at most `state` in the system."""
     most = max(rates.deaths(np.array(state)).item() for rates in ahead) * time.item()
-    return float(max(rates.servers.item() for rates in ahead) + most + max_deviation(most))
+    servers = max(rates.servers.item() for rates in ahead) + sum(itertools.starmap(_leaving, itertools.pairwise(ahead)))
+    return float(servers + most + max_deviation(most))
+
+
+def _leaving(before: Rates, after: Rates) -> int:
+    """How many of those ahead of a waiting customer leave the chain at a boundary, along with their servers."""
+    drop = before.servers.item() - after.servers.item()
+    return int(drop) if before.finishes and 0 < drop < np.inf else 0
 
 
 def _staffing(rates: Rates) -> tuple[float, ...]:
@@ -126,7 +134,7 @@ def _served_in_time(
     for index, rates in enumerate(ahead):
         start = np.maximum(arrived, index * length)
         end = deadline if index == len(ahead) - 1 else np.minimum(deadline, (index + 1) * length)
-        waiting = waiting * (deadline >= start)
+        waiting, first = waiting * (deadline >= start), first - _leaving(ahead[max(index - 1, 0)], rates)
         free = int(np.clip(rates.servers.item() - first, 0, waiting.shape[1]))
         served += waiting[:, :free].sum()
         too_far_back = _furthest(ahead[index:], first + waiting.shape[1], (deadline - start).max().clip(0)) - first
