@@ -15,7 +15,7 @@ from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution, Status
 from qspec.pipeline import point_faults
 from qspec.planning.answers import answer
-from qspec.planning.evaluation import evaluate
+from qspec.planning.evaluation import solve_points
 from qspec.results import rows as table
 from qspec.results.assembly import assemble
 from qspec.results.results import Results
@@ -105,7 +105,7 @@ def _is_analytic(solution: Solution) -> Mask:
 
 def _simulated(groups: list[_Group], attempt: int) -> Rows:
     adjust = partial(_by_simulation, attempt=attempt)
-    return table.concatenate([group.rows(evaluate(group.points, adjust).solution) for group in groups])
+    return table.concatenate([group.rows(solve_points(group.points, adjust).solution) for group in groups])
 
 
 def _by_simulation(problem: Problem[Any], attempt: int) -> Problem[Any]:

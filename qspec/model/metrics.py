@@ -73,6 +73,9 @@ CATALOGUE = {
         ("completed", _NUMBER, "completed", "mean number served by t"),
         ("p_empty", _SHARE, "share of time empty", "share of time with nobody in the system"),
         (STATES, _SHARE, "chance of <N>", "share of time with <N> in the system"),
+        ("headroom", _SHARE, "headroom", "how much demand can grow before a target is missed"),
+        ("runway", _TIME, "runway", "time until growing demand misses a target"),
+        ("p_meets", _SHARE, "chance of meeting the targets", "chance that they all hold, given the uncertain inputs"),
         ("servers_steady", _NUMBER, "servers by steady state", "the answer if each interval were its own steady state"),
         ("Wq_steady", _TIME, "mean wait by steady state", "Wq if the interval were its own steady state"),
         ("service_level_steady", _SHARE, "service level by steady state", "the same for the service level"),
@@ -82,8 +85,11 @@ CATALOGUE = {
 
 # What clients with a timeout see, as against the attempts that the servers see.
 OF_REQUESTS = frozenset({"goodput", "p_fail", "attempts", "latency", LATENCY_PERCENTILES, "retry_load"})
+OF_OUTLOOK = frozenset({"headroom", "runway", "p_meets"})
 # What the `all` row of a network holds, end to end.
-END_TO_END = OF_REQUESTS | {"L", "W", "throughput", "response_time", "cost", "staff", "p_done", W_PERCENTILES}
+END_TO_END = (
+    OF_REQUESTS | OF_OUTLOOK | {"L", "W", "throughput", "response_time", "cost", "staff", "p_done", W_PERCENTILES}
+)
 
 _POSITION = {name: position for position, name in enumerate(CATALOGUE)}
 _MEMBER = re.compile(r"(Wq_p|W_p|latency_p)([0-9]+(?:\.[0-9]+)?)|(p)([0-9]+)")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from qspec.model.batch import Number
+from qspec.model.outlook import Uncertain
 from qspec.model.shifts import Shift
 from qspec.model.targets import Target
 
@@ -21,7 +22,7 @@ class Search:
 
     @property
     def variable(self) -> str:
-        """servers, capacity, population, arrival.rate, arrival.mean, service.mean, service.rate or one of `FEWEST`."""
+        """servers, capacity, population, demand, the mean or rate of arrivals or service, or one of `FEWEST`."""
         words = self.path.split(".")
         return ".".join(words[-2:]) if words[-1] in ("mean", "rate", "min", "max") else words[-1]
 
@@ -35,11 +36,11 @@ class Search:
 
     @property
     def wants_largest(self) -> bool:
-        return self.variable in ("population", "arrival.rate", "service.mean")
+        return self.variable in ("population", "demand", "arrival.rate", "service.mean")
 
     @property
     def is_whole(self) -> bool:
-        return (self.variable in FEWEST or "." not in self.variable) and not self.fractional
+        return self.variable in ("servers", "capacity", "population", *FEWEST) and not self.fractional
 
 
 @dataclass(frozen=True)
@@ -52,9 +53,11 @@ class Costs:
 
 @dataclass(frozen=True)
 class Plan:
-    targets: tuple[Target, ...] = ()
+    targets: tuple[Target, ...] = ()  # `confidence` is among them, as a target on `p_meets`.
     search: Search | None = None
     shrinkage: Number | None = None
     costs: Costs | None = None
     total_targets: tuple[Target, ...] = ()  # On the totals of each day and group of a forecast.
     shifts: tuple[Shift, ...] = ()
+    growth: float | None = None  # Demand is multiplied by exp(growth × time).
+    uncertain: tuple[Uncertain, ...] = ()

@@ -63,8 +63,8 @@ class Autoscale:
     @property
     def under_overload(self) -> Number:
         """The servers when all are always busy. If even that is within the tolerance, none is ever added."""
-        can_grow = np.asarray(self.utilization * (1 + AUTOSCALE_TOLERANCE) < 1)
-        return np.where(can_grow, self.most, self.least)[()]
+        can_grow = self.utilization * (1 + AUTOSCALE_TOLERANCE) < 1
+        return self.least + can_grow * (self.most - self.least)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ Comparison = Literal["<=", ">=", "<", ">"]
 _COMPARE = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
 # A utilization of 0.7000000000000001 is 70%: it meets `<= 70%` and misses `> 70%`.
 _ROUNDING = 1e-13
+_RISE_WITH_SLACK = ("service_level", "p_done", "p_empty", "p0", "headroom", "runway", "p_meets")
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,13 @@ class Target:
 
     @property
     def is_helped_by_servers(self) -> bool:
-        rises = self.metric.startswith(("service_level", "p_done", "throughput", "p_empty", "goodput"))
+        rises = self.metric.startswith((*_RISE_WITH_SLACK, "throughput", "goodput"))
         return self.metric not in ("cost", "staff") and self.is_ceiling != rises
+
+    @property
+    def is_helped_by_demand(self) -> bool:
+        """Such as `utilization >= 60%`."""
+        return self.is_ceiling == self.metric.startswith(_RISE_WITH_SLACK)
 
     def is_met(self, value: Number, half_width: Number = 0.0) -> Flag:
         """Whether the whole interval lies on the right side."""

@@ -8,9 +8,11 @@ from qspec.model.solution import Solution, Status
 from qspec.model.text import Text
 from qspec.planning import outcomes
 from qspec.planning.allocation import search_allocation
-from qspec.planning.evaluation import evaluate, explain_invalid
+from qspec.planning.evaluation import explain_invalid
 from qspec.planning.forecast.steady_hours import fewest_hours
 from qspec.planning.forecast.timeline_hours import fewest_hours_in_timeline
+from qspec.planning.outlook import evaluate
+from qspec.planning.outlook.timeline_demand import search_demand
 from qspec.planning.pool_mix import search_pools
 from qspec.planning.single_value import search_single_value
 from qspec.planning.staffing import staff_timeline
@@ -48,6 +50,8 @@ def _search(points: Points, built: Built) -> Solution:
     search, invalid = built.plan.search, points.invalid(built)
     if search is None or invalid.all():
         return Solution(built.problem)
+    if built.problem.timeline and search.variable == "demand":
+        return search_demand(points, search)
     if built.problem.timeline:
         return (fewest_hours_in_timeline if built.plan.total_targets else staff_timeline)(points, built, search)
     find = {EVERY_STATION: search_allocation, EVERY_POOL: search_pools}.get(search.path, search_single_value)

@@ -1,4 +1,4 @@
-"""Solves points without any search, and adds their staff and cost."""
+"""Solves points without any search, and adds their staff and cost. `outlook/` adds what takes further solutions."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,21 +8,29 @@ from typing import Any
 import numpy as np
 
 from qspec.errors import Fault
+from qspec.model import metrics
 from qspec.model.batch import Floats, Mask, rebuild
 from qspec.model.network import Stop
 from qspec.model.plan import Plan
-from qspec.model.problem import Problem
+from qspec.model.problem import Measure, Problem
 from qspec.model.solution import Method, Solution, Status
 from qspec.model.station import Stream
+from qspec.model.targets import Target
 from qspec.model.text import Text
 from qspec.planning.closed_time import solve_with_gaps
 from qspec.planning.costs import add_cost, add_staff
 from qspec.planning.refinement import in_doubt, refine
 from qspec.planning.verdicts import Verdicts, judge
 from qspec.solvers import router
+from qspec.spec.builders.problem import measuring
 from qspec.spec.study import Built, Points
 
 Adjust = Callable[[Problem[Any]], Problem[Any]]
+
+# A simulated trial runs on until its targets are decided, so this only shortens the clear cases.
+_TRIAL_PRECISION = 0.05
+_TRIAL_SHARE_OF_BUDGET = 0.05
+_SMALLEST_TRIAL_BUDGET = 1e6
 
 
 @dataclass(frozen=True)
@@ -30,13 +38,29 @@ class Evaluation:
     built: Built
     solution: Solution
     invalid: Mask  # Points whose own inputs are at fault.
+    is_trial: bool = False
+
+    @cached_property
+    def own_targets(self) -> tuple[Target, ...]:
+        """Those that this solution can be judged by alone, as against those on the outlook."""
+        return tuple(target for target in self.built.plan.targets if target.metric not in metrics.OF_OUTLOOK)
+
+    @cached_property
+    def own_verdicts(self) -> Verdicts:
+        return judge(self.own_targets, self.built.problem, self.solution)
+
+    def set_totals(self, values: dict[str, Floats]) -> None:
+        """Sets a value for each point on its total rows, where those are solved."""
+        rows = np.s_[:, len(self.built.problem.parts) - 1 :: len(self.built.problem.parts)]
+        is_solved = self.solution.status[rows] < Status.INVALID
+        self.solution.set({name: np.where(is_solved, one[:, None], np.nan) for name, one in values.items()}, rows)
 
     @cached_property
     def verdicts(self) -> Verdicts:
         return judge(self.built.plan.targets, self.built.problem, self.solution)
 
 
-def evaluate(points: Points, adjust: Adjust = lambda problem: problem, *, refines: bool = True) -> Evaluation:
+def solve_points(points: Points, adjust: Adjust = lambda problem: problem, *, refines: bool = True) -> Evaluation:
     """Solves the points. Invalid ones get empty rows, to which `explain_invalid` later adds notes."""
     built = points.build()
     problem, invalid = adjust(built.problem), points.invalid(built)
@@ -54,7 +78,7 @@ def evaluate(points: Points, adjust: Adjust = lambda problem: problem, *, refine
         if refines and (doubtful := in_doubt(points.study, problem, solution)).any():
             refine(problem, solution, doubtful)
             _complete(solution, problem, built.plan)
-    return Evaluation(built, solution, invalid)
+    return Evaluation(built, solution, invalid, problem.is_trial)
 
 
 def _complete(solution: Solution, problem: Problem[Any], plan: Plan) -> None:
@@ -106,3 +130,18 @@ def _with_service_carried_on(part: Any) -> Any:
 def _last_usable(usable: Mask) -> Any:
     """For each position, the nearest usable one at or before it, or else the first."""
     return np.maximum.accumulate(np.where(usable, np.arange(len(usable)), usable.argmax()))
+
+
+def lightened(problem: Problem[Any], *, full_precision: bool = False) -> Problem[Any]:
+    """A trial: the problem with only the metrics and the precision that its targets need."""
+    needs_within = any(target.metric.startswith("service_level") for target in problem.targets)
+    needs_done = any(target.metric == "p_done" for target in problem.targets)
+    within, done_within = problem.measure.within, problem.measure.done_within
+    measure = Measure(within=within if needs_within else None, done_within=done_within if needs_done else None)
+    measure = measuring(measure, problem.targets)
+    settings = problem.simulation
+    budget = np.maximum(np.ceil(settings.max_customers * _TRIAL_SHARE_OF_BUDGET), _SMALLEST_TRIAL_BUDGET)
+    settings = replace(settings, max_customers=np.minimum(settings.max_customers, budget))
+    if not full_precision:
+        settings = replace(settings, precision=np.maximum(settings.precision, _TRIAL_PRECISION))
+    return replace(problem, measure=measure, simulation=settings, is_trial=True)

@@ -11,11 +11,10 @@ from qspec.model.targets import Target
 from qspec.model.text import Text
 from qspec.planning.asymptotes import met_by_rounding
 from qspec.planning.evaluation import Evaluation
-from qspec.planning.verdicts import record
+from qspec.planning.verdicts import STABILITY, record
 
 BINDING_TARGET = "binding_target"
 ONE_STEP_BEYOND = "one_step_beyond"
-STABILITY = "stability"
 _SAFE_SIDE = "The answer leaves room for the approximation's likely error; 'method: simulate' may find a tighter one."
 
 

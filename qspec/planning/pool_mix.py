@@ -18,7 +18,7 @@ from qspec.model.stability import overloaded_classes
 from qspec.model.station import ZERO, Station
 from qspec.planning import outcomes
 from qspec.planning.costs import server_price
-from qspec.planning.evaluation import evaluate
+from qspec.planning.outlook import evaluate
 from qspec.planning.trials import Trials
 from qspec.progress import watcher
 from qspec.spec.study import Built, Points
@@ -86,7 +86,7 @@ class _MixSearch:
         cover = self._cheapest_cover()
         for mix in [*(np.ceil(cover + spare * np.sqrt(cover) - _ROUNDING) for spare in _SPARE), self.ample]:
             if self.rank[_SHORTFALL]:
-                self._try(mix[None])
+                self._try(self._usable(np.abs(mix[None])))
         self._improve()
         is_proven = self._try_all_cheaper()
         values = self._values(self.best[None])
@@ -113,7 +113,7 @@ class _MixSearch:
     def _usable(self, mixes: Floats, *, is_bounded: bool = True) -> Floats:
         """The mixes that have a server for each class, and with `is_bounded` can carry the least loads."""
         mixes = mixes[(mixes >= 0).all(axis=1) & ((mixes @ self.serves > 0) | (self.loads == 0)).all(axis=1)]
-        needed = self.least_loads * (1 - _ROUNDING) * is_bounded
+        needed = self.least_loads * is_bounded
         is_overloaded = [overloaded_classes(needed, mix * self.speeds, self.serves).any() for mix in mixes]
         return np.asarray(mixes[~np.array(is_overloaded, bool)])
 

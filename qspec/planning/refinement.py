@@ -34,7 +34,7 @@ def in_doubt(study: Study, problem: Problem[Any], solution: Solution) -> Mask:
         return np.zeros(problem.size, bool)
     wait, service = solution["Wq"], solution["W"] - solution["Wq"]
     is_rough = ((error > PROMISED_ERROR * wait) & (wait + error > SMALL_WAIT * service)).any(axis=1)
-    targets = study.first.plan.targets
+    targets = tuple(target for target in study.first.plan.targets if target.metric not in metrics.OF_OUTLOOK)
     if problem.is_trial and not (study.search and study.search.minimize_cost):
         is_rough = np.zeros(problem.size, bool)  # All that a trial is asked is whether it meets the targets.
     verdicts = judge(targets, problem, solution)

@@ -16,7 +16,8 @@ from qspec.model.station import Station
 from qspec.model.text import Text
 from qspec.planning import outcomes
 from qspec.planning.bisection import GridSearch, bisect, bracket, find_least, find_passing
-from qspec.planning.evaluation import Evaluation, evaluate
+from qspec.planning.evaluation import Evaluation
+from qspec.planning.outlook import evaluate
 from qspec.planning.scales import TICK, search_scale
 from qspec.planning.trials import Trials
 from qspec.spec.study import Built, Points, Study

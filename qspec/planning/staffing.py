@@ -10,12 +10,14 @@ import numpy as np
 from qspec.model import metrics
 from qspec.model.batch import Floats, Mask
 from qspec.model.network import Network
+from qspec.model.outlook import HEADROOM
 from qspec.model.plan import Search
 from qspec.model.solution import Solution, Status
 from qspec.model.targets import Target
 from qspec.model.text import Text
 from qspec.planning import outcomes
-from qspec.planning.evaluation import Evaluation, evaluate
+from qspec.planning.evaluation import Evaluation
+from qspec.planning.outlook import evaluate
 from qspec.planning.scales import search_scale
 from qspec.planning.staffing_moves import Assessment, approach_by_secant, raise_until_met, trim
 from qspec.planning.trials import Trials
@@ -193,6 +195,11 @@ def _shortfall_scale(target: Target) -> float:
     A service level of at least 80% allows a shortfall of 20%, so its factor is 0.8 / 0.2.
     """
     metric = metrics.metric(target.metric)
-    if target.is_ceiling or metric is None or metric.dimension is not metrics.Dimension.SHARE:
+    if (
+        target.is_ceiling
+        or target.metric == HEADROOM
+        or metric is None
+        or metric.dimension is not metrics.Dimension.SHARE
+    ):
         return 1.0
     return target.bound / max(1 - target.bound, 1e-15)

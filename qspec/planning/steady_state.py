@@ -7,9 +7,10 @@ import numpy as np
 
 from qspec.model.problem import Problem, SimulationSettings
 from qspec.model.solution import Method, Solution, Status
-from qspec.planning.evaluation import evaluate
+from qspec.planning.evaluation import solve_points
 from qspec.planning.single_value import search_single_value
 from qspec.solvers import router
+from qspec.spec.axes import Axis
 from qspec.spec.builders.total_targets import is_on_total
 from qspec.spec.study import Points
 
@@ -29,15 +30,25 @@ def add_steady_state(solution: Solution, timeline: Points) -> None:
     rows = np.flatnonzero((solution.status < Status.INVALID).all(axis=1))
     if not len(rows):
         return
-    points = replace(timeline, study=replace(study, root=root)).take(rows)
+    points = replace(timeline, study=replace(study, root=root, axes=tuple(map(_without_timeline, study.axes)))).take(
+        rows
+    )
     staffed = points.trying({search.columns[0]: solution[search.columns[0]][rows, -1]}) if search else points
     problem = staffed.build().problem
     if len(rows) > _MOST_SIMULATED_INTERVALS and _is_simulated(_roughly(problem)):
         return
-    steady = evaluate(staffed, _roughly).solution
+    steady = solve_points(staffed, _roughly).solution
     solution.set({f"{name}_steady": steady[name] for name in ("Wq", "service_level")}, rows)
-    if search and not study.first.plan.total_targets and not _is_simulated(problem):
+    if search and search.variable == "servers" and not study.first.plan.total_targets and not _is_simulated(problem):
         solution.set({"servers_steady": search_single_value(points, points.build(), search)[search.columns[0]]}, rows)
+
+
+def _without_timeline(axis: Axis) -> Axis:
+    variants = (
+        replace(variant, settings=tuple(one for one in variant.settings if one.address.keys[0] != "timeline"))
+        for variant in axis.variants
+    )
+    return replace(axis, variants=tuple(variants))
 
 
 def _is_simulated(problem: Problem[Any]) -> bool:

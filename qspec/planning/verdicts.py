@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from qspec.model import metrics
-from qspec.model.batch import Floats, Mask
+from qspec.model.batch import Floats, Ints, Mask
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Solution, Status
 from qspec.model.targets import Target
 from qspec.model.text import Text
 
+STABILITY = "stability"  # What fails, in place of a target, where the queue grows without end.
 # Shares that are left out where the loss can't happen, or where the servers are infinitely many or none.
 _ZERO_IF_EMPTY = ("p_block", "p_balk", "p_abandon", "utilization", "retry_load", metrics.POOL_UTILIZATION)
 
@@ -25,6 +26,7 @@ class Verdicts:
     is_met: Mask
     is_undecided: Mask  # The bound lies within a simulation's interval, or an approximation's likely error.
     excess: Floats  # The relative distance past the bound: negative inside it, and inf without a value.
+    part: Ints  # The worst row, as an index into the problem's parts.
 
     @property
     def all_met(self) -> Mask:
@@ -36,7 +38,14 @@ def judge(targets: tuple[Target, ...], problem: Problem[Any], solution: Solution
     by_time = (problem.size, -1, len(problem.parts))
     has_numbers = np.asarray(solution.status.reshape(by_time).max(axis=2) <= Status.IMPRECISE)
     shape = (*has_numbers.shape, len(targets))
-    verdicts = Verdicts(has_numbers, np.empty(shape), np.empty(shape, bool), np.empty(shape, bool), np.empty(shape))
+    verdicts = Verdicts(
+        has_numbers,
+        np.empty(shape),
+        np.empty(shape, bool),
+        np.empty(shape, bool),
+        np.empty(shape),
+        np.empty(shape, np.intp),
+    )
     for index, target in enumerate(targets):
         parts = problem.parts_judged_by(target)
         values = solution[target.metric].reshape(by_time)[:, :, parts]
@@ -51,11 +60,17 @@ def judge(targets: tuple[Target, ...], problem: Problem[Any], solution: Solution
             worst = np.nan_to_num(sign * values + widths, nan=-np.inf, posinf=np.inf).argmax(axis=2)[..., None]
             value, width = (np.take_along_axis(one, worst, axis=2)[..., 0] for one in (values, widths))
             excess = (sign * (value - target.bound) + width) / (target.bound or 1)
-            verdicts.value[..., index] = value
+            verdicts.value[..., index], verdicts.part[..., index] = value, np.array(parts)[worst[..., 0]]
             verdicts.is_met[..., index] = has_numbers & target.is_met(value, width)
             verdicts.is_undecided[..., index] = has_numbers & target.is_undecided(value, width)
             verdicts.excess[..., index] = np.where(has_numbers & ~np.isnan(excess), excess, np.inf)
     return verdicts
+
+
+def squashed(excess: Floats, is_met: Mask) -> Floats:
+    """An excess brought between −1 and 1, and above 0 exactly where the target is missed."""
+    size = 1 - 1 / (1 + np.abs(excess))
+    return np.where(is_met, -size, np.maximum(size, 1e-300))
 
 
 def record(verdicts: Verdicts, targets: tuple[Target, ...], solution: Solution) -> None:

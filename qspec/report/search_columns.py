@@ -7,7 +7,8 @@ import numpy as np
 
 from qspec.model.plan import EVERY_STATION, Search
 from qspec.model.problem import ALL
-from qspec.planning.outcomes import BINDING_TARGET, ONE_STEP_BEYOND, STABILITY
+from qspec.planning.outcomes import BINDING_TARGET, ONE_STEP_BEYOND
+from qspec.planning.verdicts import STABILITY
 from qspec.report.view import View
 from qspec.report.wording import exactly, subject_of
 

@@ -71,6 +71,7 @@ def _asked_for(study: Study) -> set[str]:
     asked = {*measure.state_columns, *(target.metric for target in plan.targets), *(study.report.columns or ())}
     asked |= {*measure.percentile_columns(metrics.WQ_PERCENTILES), *measure.percentile_columns(metrics.W_PERCENTILES)}
     keys = {"service_level": measure.within, "p_done": measure.done_within, "staff": plan.shrinkage, "cost": plan.costs}
+    keys |= {"headroom": plan.growth, "runway": plan.growth, "p_meets": plan.uncertain or None}
     asked |= {name for name, value in keys.items() if value is not None}
     return asked | ({"meets_targets"} if plan.targets or plan.total_targets else set())
 

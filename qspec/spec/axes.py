@@ -116,6 +116,8 @@ def variable_address(path: str, node: SpecNode, root: SpecNode, faults: list[Fau
         address = locate(path, root)
         if address.keys[0] in _FIXED or address.keys in (("timeline",), ("timeline", "interval")):
             raise PathError(f"'{address.keys[0]}' holds for the whole table, so it can't vary; use a spec for each")
+        if address.keys[0] == "uncertain" and not (address.keys[2:] == ("cv",) and root.get(*address.keys)):
+            raise PathError("of 'uncertain', only a 'cv' that it states can vary, as in 'uncertain.demand.cv'")
         if address.keys[0] == "timeline" and not ("timeline" in root and node.path.startswith("sweep")):
             raise PathError(f"'{address}' holds for all intervals of a timeline; sweep it beside 'timeline'")
     except PathError as error:

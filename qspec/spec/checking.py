@@ -11,12 +11,14 @@ from qspec.spec.conformance import LEFT_TO_QUANTITIES, surely_conforms
 from qspec.spec.kendall import KendallError, parse_kendall
 from qspec.spec.kinds import is_in_erlangs, pace_key, read_quantity
 from qspec.spec.nodes import SpecNode, child_path
-from qspec.spec.quantities import QuantityError
+from qspec.spec.quantities import QuantityError, parse_growth
 from qspec.spec.schema import Schema, child_schema, types_of
 
 if TYPE_CHECKING:
     from jsonschema import ValidationError
 
+# A value whose fault has been reported already. It is dropped without another message.
+FAULTY = frozenset({"faulty"})
 _MOST_UNKNOWN_KEYS = 100
 _TYPE_WORDS = {
     "object": "a mapping (key: value)",
@@ -69,13 +71,15 @@ def check(node: SpecNode, schema: Schema, faults: list[Fault]) -> SpecNode | Non
             culprit = culprit.value[step]
         if error.validator == "additionalProperties":
             faults.extend(_unknown_keys(culprit, error.schema))
-        elif error.validator not in LEFT_TO_QUANTITIES:
+        elif error.validator not in LEFT_TO_QUANTITIES and culprit.value is not FAULTY:
             faulty.add(id(culprit))
             faults.extend(culprit.fault(message) for message in _messages(error, culprit))
     return _read(node, schema, faulty, faults)
 
 
 def _normalised(node: SpecNode, schema: Schema) -> SpecNode:
+    if node.value is FAULTY:
+        return node
     node = long_form(node, schema)
     if "erlangs" in schema.get("properties", {}) and "rate" in node and is_in_erlangs(node["rate"].text):
         node = node if "erlangs" in node else node.without("rate").with_child("erlangs", node["rate"])
@@ -152,12 +156,12 @@ def _messages(error: "ValidationError", node: SpecNode) -> Iterator[str]:
 
 
 def _can_be_swept(node: SpecNode, schema: Schema) -> bool:
-    is_value = "x-quantity" in schema or "x-short-form" in schema or schema.get("format") == "kendall"
+    is_value = "x-quantity" in schema or "x-short-form" in schema or "format" in schema
     return is_value and not node.path.startswith(("sweep", "scenarios", "solve", "measure.percentiles", "transient"))
 
 
 def _read(node: SpecNode, schema: Schema, faulty: set[int], faults: list[Fault]) -> SpecNode | None:
-    if id(node) in faulty:
+    if id(node) in faulty or node.value is FAULTY:
         return None
     if isinstance(node.value, dict):
         return _read_mapping(node, schema, faulty, faults)
@@ -169,6 +173,8 @@ def _read(node: SpecNode, schema: Schema, faulty: set[int], faults: list[Fault])
             pace_key(node.text)  # The short form was not expanded, so this raises the reason.
         if schema.get("format") == "kendall":
             return node.holding(parse_kendall(node.text))
+        if schema.get("format") == "growth":
+            return node.holding(parse_growth(node.text))
         is_quantity = "x-quantity" in schema and node.value not in schema.get("x-words", ())
         return node.holding(read_quantity(node.text, schema)) if is_quantity else node
     except (KendallError, QuantityError) as error:

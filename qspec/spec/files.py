@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,10 +17,24 @@ Remembered = TypeVar("Remembered")
 _OPTION_KEYS = ("separator", "encoding", "decimal", "sheet", "dates")
 
 
+@dataclass(frozen=True)
+class Taken:
+    """A number that the spec takes from a file."""
+
+    path: str
+    text: str
+    take: str
+    column: str
+    file: str
+    rows: int
+    latest: str  # The time of the last row, if the rows have times.
+
+
 class Files:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.paths: list[Path] = []
+        self.taken: list[Taken] = []
         self._memory: dict[Hashable, Any] = {}
 
     @property

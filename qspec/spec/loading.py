@@ -31,6 +31,8 @@ from qspec.spec.search import read_search
 from qspec.spec.source import Source
 from qspec.spec.study import Built, Points, ReportOptions, Study
 from qspec.spec.sweep import Draft, draft_sweep
+from qspec.spec.taken import with_taken_numbers
+from qspec.spec.uncertain import with_checked_spreads
 from qspec.spec.units import UnitSurvey
 from qspec.warning import Warnings, collecting, warn
 
@@ -52,12 +54,13 @@ def load(source: Source, settings: Sequence[str] = ()) -> Study:
 
 def _load(source: Source, settings: Sequence[str], raised: Warnings) -> Study:
     context = Context(None, Files(source.folder), list(source.faults))
-    root = _checked(source.root, settings, context.faults)
+    root = _checked(source.root, settings, context)
     survey = UnitSurvey(context.files)
     survey.see(root.without("sweep", "scenarios"), root_schema())
     for target in root["targets"].value if "targets" in root else ():
         if split := context.attempt(split_target, target):
             survey.see(*split[-2:])
+    root = with_checked_spreads(root, survey, context.faults)
     drafts = list(_drafts(root, survey, context))
     context.time_unit = survey.time_unit(root, context.faults)
     axes = _finished(drafts, root, context)
@@ -84,7 +87,8 @@ def _load(source: Source, settings: Sequence[str], raised: Warnings) -> Study:
     return study
 
 
-def _checked(root: SpecNode, settings: Sequence[str], faults: list[Fault]) -> SpecNode:
+def _checked(root: SpecNode, settings: Sequence[str], context: Context) -> SpecNode:
+    faults = context.faults
     if not isinstance(root.value, dict) or not root.value:
         what = "is empty" if not root.value else "must be a mapping, with a 'key: value' on each line"
         raise give_up(root, f"the spec {what}; 'qspec new' prints one to start from")
@@ -92,7 +96,7 @@ def _checked(root: SpecNode, settings: Sequence[str], faults: list[Fault]) -> Sp
     version = root.get("qspec")
     if version and re.fullmatch(r"[0-9]{1,9}(\.[0-9]+)?", version.text) and float(version.text) > FORMAT_VERSION:
         raise give_up(version, f"this spec has format {version.text}, newer than {FORMAT_VERSION}; upgrade qspec")
-    return check(root, root_schema(), faults) or root
+    return check(with_taken_numbers(root, root_schema(), context.files, faults), root_schema(), faults) or root
 
 
 def _drafts(root: SpecNode, survey: UnitSurvey, context: Context) -> Iterator[Draft | None]:

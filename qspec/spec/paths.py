@@ -103,7 +103,7 @@ def _take_key(words: list[str], address: Address, node: SpecNode | None, root: S
         length = next((n for n in range(len(words), 0, -1) if ".".join(words[:n]) in names), 0)
         if not length:
             raise PathError(f"there is no {noun} '{words[0]}'; {suggest(words[0], names) if names else 'define it'}")
-    elif section in ("sweep", "columns") or (address.keys[:1] == ("scenarios",) and address.in_list):
+    elif section in ("sweep", "columns", "uncertain") or (address.keys[:1] == ("scenarios",) and address.in_list):
         # These keys are dotted paths themselves.
         length = next((n for n in range(len(words), 0, -1) if node and ".".join(words[:n]) in node), len(words))
     elif "patternProperties" in address.schema and child_schema(address.schema, ".".join(words)):

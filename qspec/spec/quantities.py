@@ -19,6 +19,8 @@ SECONDS = {
     "h": Fraction(3600),
     "day": Fraction(86400),
     "week": Fraction(604800),
+    "month": Fraction(31557600, 12),
+    "year": Fraction(31557600),  # 365.25 days.
 }
 _SPELLINGS = {
     spelling: unit
@@ -31,6 +33,8 @@ _SPELLINGS = {
         "h": "h hr hrs hour hours",
         "day": "d day days",
         "week": "w wk wks week weeks",
+        "month": "mo month months",
+        "year": "yr yrs year years",
     }.items()
     for spelling in spellings.split()
 }
@@ -51,6 +55,7 @@ _CLOCK = re.compile(r"(?:([0-9]+):(?=[0-5][0-9]:))?([0-9]+):([0-5][0-9](?:\.[0-9
 _TERM = re.compile(rf"({_DECIMAL})\s*({_WORD})\s*")
 _RATE = re.compile(rf"({_DECIMAL})\s*((?:{_WORD}[ -]?)??(?:{_WORD})?)\s*(?:/|\b(?i:per|every)\b)\s*(\S.*)")
 _PREFIXED = re.compile(rf"({_DECIMAL})\s*([{''.join(FACTORS)}])(?:\s*((?i:{'|'.join(_RATE_WORDS)}))|\s+({_WORD}))?")
+_GROWTH = re.compile(rf"([+-]?{_DECIMAL})\s*%\s*(?:/|per |an? |every )\s*(\S.*)")
 _PART_OF_AN_HOUR = re.compile(r"(?:1 ?|an? )?(half|quarter)(?: of)?(?: an)?[ -]?(?:hour|hr)")
 
 
@@ -76,6 +81,11 @@ class Quantity:
         if self.dimension is Dimension.RATE:
             return self.amount * SECONDS[time_unit or "s"]
         return self.amount
+
+
+@dataclass(frozen=True)
+class Growth:
+    per_second: float  # Demand is multiplied by exp(per_second × seconds).
 
 
 def unit_named(word: str) -> str:
@@ -107,6 +117,18 @@ def parse_quantity(value: object, wanted: Dimension = Dimension.TIME) -> Quantit
     if quantity.amount and not SMALLEST <= quantity.amount <= LARGEST:
         raise QuantityError(f"'{value}' is past the limit for a quantity; keep it between {SMALLEST} and {LARGEST}")
     return Quantity(-quantity.amount, quantity.dimension, quantity.unit) if text[0] == "-" else quantity
+
+
+def parse_growth(text: str) -> Growth:
+    match = _GROWTH.fullmatch(text.strip().replace("−", "-"))
+    period = match and _time(f"1{match[2]}".lower() if match[2][0].isalpha() else match[2].lower())
+    if not (match and period and period.amount):
+        raise QuantityError(f"can't read '{text}'; write a percentage and its period, like 5%/month or 40%/year")
+    if not -100 < float(match[1]) < LARGEST:
+        raise QuantityError(f"'{text}' is out of range; it must be above -100%")
+    if match[2].lower() == "m":
+        raise QuantityError(f"'{text}' could be by the minute or by the month; write it out, like 5%/month")
+    return Growth(math.log1p(float(match[1]) / 100) / period.amount)
 
 
 def is_short_clock(value: object) -> bool:

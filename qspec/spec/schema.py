@@ -18,11 +18,24 @@ def schema_text() -> str:
     return (folder / "qspec.schema.json").read_text(encoding="utf-8")
 
 
-@cache
 def root_schema() -> Schema:
-    """The schema with its references written out, which halves the time that a large network takes to check."""
+    return _schemas()[0]
+
+
+def taken_schema() -> Schema:
+    """Of the mapping that takes a number from a file."""
+    return _schemas()[1]
+
+
+@cache
+def _schemas() -> tuple[Schema, Schema]:
+    """References are written out, which halves the time that a large network takes to check.
+
+    Numbers from files are put in place before a spec is checked, so in the root schema a number is no mapping.
+    """
     document = json.loads(schema_text())
     definitions = document.pop("$defs")
+    taken, definitions["number"] = definitions["number"], {"type": ["number", "string"]}
 
     def expand(part: Any) -> Any:
         if not isinstance(part, dict):
@@ -32,8 +45,7 @@ def root_schema() -> Schema:
             return expand(definitions[part["$ref"].rpartition("/")[2]]) | own
         return {key: expand(value) for key, value in part.items()}
 
-    expanded: Schema = expand(document)
-    return expanded
+    return expand(document), expand(taken)
 
 
 def child_schema(schema: Schema, key: str) -> Schema | None:

@@ -14,15 +14,14 @@ _VARIABLES = (
     "servers",
     "capacity",
     "population",
+    "demand",
     *FEWEST,
     "arrival.rate",
     "arrival.mean",
     "service.mean",
     "service.rate",
 )
-_CHOICES = (
-    f"servers, capacity, population, {', '.join(FEWEST)}, arrival.rate, service.mean, {EVERY_STATION} or {EVERY_POOL}"
-)
+_CHOICES = f"servers, capacity, population, demand, {', '.join(FEWEST)}, arrival.rate, service.mean, {EVERY_STATION} or {EVERY_POOL}"
 
 
 def read_search(root: SpecNode) -> tuple[Search, list[Address]]:
@@ -45,8 +44,10 @@ def read_search(root: SpecNode) -> tuple[Search, list[Address]]:
         raise give_up(wanted, "needs 'targets' to meet; add some, like 'targets: [Wq <= 30 s]'")
     if "timeline" in root and search.is_in_pools:
         raise give_up(wanted, "can't size pools through a timeline; delete 'timeline' to size each interval by itself")
-    if "timeline" in root and (search.variable != "servers" or search.path == EVERY_STATION or search.minimize_cost):
-        raise give_up(wanted, "a timeline is solved only for the fewest servers at one station; write 'solve: servers'")
+    is_plain = search.variable in ("servers", "demand") and not (search.is_allocation or search.minimize_cost)
+    if "timeline" in root and not is_plain:
+        fix = "write 'solve: servers' or 'solve: demand'"
+        raise give_up(wanted, f"a timeline is solved only for the fewest servers at one station, or for demand; {fix}")
     return search, addresses
 
 

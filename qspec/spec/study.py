@@ -19,7 +19,7 @@ from qspec.spec.builders.problem import build
 from qspec.spec.files import Files
 from qspec.spec.forecast import consecutive, is_forecast
 from qspec.spec.nodes import SpecNode
-from qspec.spec.paths import Address, assign
+from qspec.spec.paths import Address, assign, locate
 from qspec.warning import InputWarning, Warnings, collecting
 
 # Enough that NumPy does the work, and few enough that a batch stays in the processor's cache.
@@ -119,13 +119,24 @@ class Points:
     positions: tuple[Ints, ...]
     size: int
     trial: Mapping[str, Floats] = field(default_factory=dict)  # By the search's columns.
+    drawn: Mapping[str, Floats] = field(default_factory=dict)  # Values of uncertain inputs, by their paths.
+    multiple: Floats | None = None  # Of each point's own demand.
 
     def take(self, indices: Ints) -> "Points":
-        trial = {column: values[indices] for column, values in self.trial.items()}
-        return Points(self.study, tuple(position[indices] for position in self.positions), len(indices), trial)
+        trial, drawn = ({key: values[indices] for key, values in one.items()} for one in (self.trial, self.drawn))
+        multiple = None if self.multiple is None else self.multiple[indices]
+        positions = tuple(position[indices] for position in self.positions)
+        return Points(self.study, positions, len(indices), trial, drawn, multiple)
 
     def trying(self, values: Mapping[str, Floats]) -> "Points":
         return replace(self, trial=values)
+
+    def at_multiple(self, multiple: Floats) -> "Points":
+        return replace(self, multiple=multiple)
+
+    @property
+    def is_as_written(self) -> bool:
+        return not (self.trial or self.drawn) and self.multiple is None
 
     def invalid(self, built: Built) -> Mask:
         """The points with a bad cell in a table, or with values that don't go together."""
@@ -158,13 +169,15 @@ class Points:
         return zip(self.study.axes, self.positions, strict=True)
 
     def build(self) -> Built:
-        is_only_point = self.size == self.study.size == 1 and not self.trial
+        is_only_point = self.size == self.study.size == 1 and self.is_as_written
         return self.study.first if is_only_point else self.build_anew()
 
     def build_anew(self) -> Built:
-        context = Context(self.study.time_unit, self.study.files)
+        context = Context(
+            self.study.time_unit, self.study.files, demand=1.0 if self.multiple is None else self.multiple
+        )
         # A value that a search merely tries is no input to warn about.
-        with collecting(None if self.trial else self.study.raised):
+        with collecting(self.study.raised if self.is_as_written else None):
             built = build(self.tree(), self.size, self.study.search, context)
         if built is None or context.faults:
             raise SpecError(context.faults)
@@ -187,6 +200,9 @@ class Points:
             values = self.trial.get(str(address))
             value = np.float64(np.nan) if values is None else as_stored(address, values)
             root = assign(root, address.slot, replace(root["solve"]["for"], value=value, varied=True))
+        for path, values in self.drawn.items():
+            address, node = locate(path, study.root), study.root["uncertain"][path]
+            root = assign(root, address.slot, replace(node, value=as_stored(address, values), varied=True))
         return root
 
 

@@ -10,7 +10,7 @@ from qspec.spec.builders.samples import observed
 from qspec.spec.files import Files
 from qspec.spec.kinds import dimension_of
 from qspec.spec.nodes import Keys, SpecNode
-from qspec.spec.quantities import Quantity, QuantityError, unit_named
+from qspec.spec.quantities import Growth, Quantity, QuantityError, unit_named
 from qspec.spec.schema import Schema, child_schema
 
 
@@ -34,6 +34,8 @@ class UnitSurvey:
                     fix = "add its unit, or state a time_unit, like 'time_unit: min'"
                     message = f"the bare number {node.text} is ambiguous beside values with units; {fix}"
                     self.bare.setdefault(node.path, node.fault(message))
+        elif isinstance(node.value, Growth):
+            self.has_units = True
         elif isinstance(node.value, list):
             for item in node.value:
                 self.see(item, schema.get("items", {}), keys)

@@ -58,9 +58,11 @@ def says_hours_and_minutes(header: str) -> bool:
 
 def _named(word: str) -> str | None:
     try:
-        return _OTHER_SPELLINGS.get(word.lower()) or unit_named(word)
+        unit = _OTHER_SPELLINGS.get(word.lower()) or unit_named(word)
     except QuantityError:
         return None
+    # In a header, a month or a year nearly always says which period the figures are from.
+    return None if unit in ("month", "year") else unit
 
 
 def _time_unit(header: str) -> str | None:

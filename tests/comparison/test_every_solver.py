@@ -56,6 +56,12 @@ class Draws(random.Random):
         }
         return {"queue": "M/G/c", "servers": servers, "classes": classes, **more}
 
+    def pools(self):
+        spec = self.classes(2, lambda: exponential(self.uniform(0.7, 1.3)), patience=exponential(0.7))
+        del spec["servers"]
+        pools = {"slow": {"servers": 1, "speed": 0.7, "serves": ["a"]}, "fast": {"servers": 1}}
+        return spec | {"pools": pools, "measure": {"within": 0.5}}
+
     def network(self, closed):
         stations = {
             "a": {"service": self.general(), "servers": "inf", "next": {"b": 0.6, "c": 0.4}},
@@ -127,6 +133,7 @@ MODELS = {
         service=lambda: exponential(2),
     ),
     "server-chain": lambda d: d.station(2, **d.servers()),
+    "skill-chain": lambda d: d.pools(),
     "timeouts": lambda d: d.choice(
         [
             d.station(timeout={"after": d.uniform(1, 3)}),

@@ -5,6 +5,7 @@ import numpy as np
 from qspec.model.distributions import exponential
 from qspec.model.problem import Measure, Problem, Transient
 from qspec.model.station import Balking, Discipline, Station, Stream
+from qspec.model.timeline import Timeline
 from qspec.solvers import router
 from qspec.solvers.each_point import guarded
 
@@ -39,7 +40,7 @@ def problem(
         np.broadcast(arrival, service, servers, capacity, population, abandonment, frame).size,
         Measure(tuple(percentiles), None if within is None else number(within), states),
         None if times is None else Transient(np.array(times, dtype=float), number(start)),
-        timeline,
+        timeline and Timeline(timeline),
         method="exact",
     )
 

@@ -133,6 +133,17 @@ def autoscaled_stations(draw):
 
 
 @st.composite
+def pooled_stations(draw):
+    spec = draw(stations())
+    count = spec.pop("servers")
+    first = {"servers": 2 if count == "inf" else count, "speed": draw(st.sampled_from([1, 1.5]))}
+    skills = {"serves": ["b"]} if "classes" in spec else {}
+    refused = ("preemptive", "discipline", "lines", "concurrency", "slowdown", "bulk", "failures", "vacation", "frame")
+    kept = {key: value for key, value in spec.items() if key not in refused}
+    return kept | {"pools": {"second": {"servers": draw(st.integers(0, 1)), **skills}, "first": first}}
+
+
+@st.composite
 def networks(draw):
     names, is_closed = ["a", "b", "c"][: draw(st.integers(1, 3))], draw(st.booleans())
     behaviours = _behaviour(servers=1, mean=1)
@@ -185,7 +196,7 @@ def chains(draw):
 
 
 def specs():
-    models = _weighted(*[stations()] * 7, autoscaled_stations(), *[networks()] * 3, chains())
+    models = _weighted(*[stations()] * 7, autoscaled_stations(), pooled_stations(), *[networks()] * 3, chains())
     return models.map(lambda spec: {**spec, "time_unit": "s", "simulation": QUICK_SIMULATION})
 
 

@@ -16,7 +16,8 @@ from qspec.planning import outcomes
 from qspec.planning.allocation.coupled import CoupledSearch
 from qspec.planning.allocation.sizing import SHORTFALL, Sizing, best_of
 from qspec.planning.bisection import SearchRange, bisect, bracket
-from qspec.planning.evaluation import Evaluation, evaluate
+from qspec.planning.evaluation import Evaluation
+from qspec.planning.outlook import evaluate
 from qspec.planning.refinement import may_refine
 from qspec.progress import watcher
 from qspec.spec.study import Built, Points

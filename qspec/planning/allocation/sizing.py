@@ -21,7 +21,7 @@ from qspec.spec.study import Points
 
 _ROWS_AT_ONCE = 2**17
 _AMPLE_PER_ERLANG = 30
-_RISE_WITH_SERVERS = {"service_level", "service_level_served", "p_done", "throughput"}
+_RISE_WITH_SERVERS = {"service_level", "service_level_served", "p_done", "throughput", *metrics.OF_OUTLOOK}
 _FALL_WITH_SERVERS = {"L", "Lq", "W", "Wq", "response_time", "utilization", "p_wait", "p_block", "p_abandon"}
 _FALL_WITH_SERVERS |= {"p_busy", metrics.W_PERCENTILES, metrics.WQ_PERCENTILES}
 

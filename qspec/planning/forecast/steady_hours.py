@@ -12,10 +12,10 @@ from qspec.model.plan import Search
 from qspec.model.solution import Method, Solution, Status
 from qspec.model.targets import Target
 from qspec.planning import outcomes
-from qspec.planning.evaluation import evaluate
 from qspec.planning.forecast.figures import figures_of
 from qspec.planning.forecast.knapsack import Options, fewest
 from qspec.planning.forecast.slack import explain, slacks, steering
+from qspec.planning.outlook import evaluate
 from qspec.planning.scales import search_scale
 from qspec.planning.single_value import search_single_value
 from qspec.progress import watcher

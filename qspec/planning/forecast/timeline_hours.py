@@ -14,10 +14,11 @@ from qspec.model.batch import Floats, Ints, Mask
 from qspec.model.plan import Search
 from qspec.model.solution import Method, Solution, Status
 from qspec.planning import outcomes
-from qspec.planning.evaluation import Evaluation, evaluate
+from qspec.planning.evaluation import Evaluation
 from qspec.planning.forecast.figures import LOSSES, figures_of
 from qspec.planning.forecast.knapsack import Options, fewest
 from qspec.planning.forecast.slack import explain, slacks, steering
+from qspec.planning.outlook import evaluate
 from qspec.planning.scales import search_scale
 from qspec.planning.staffing import capacity_of, staff_timeline
 from qspec.progress import watcher

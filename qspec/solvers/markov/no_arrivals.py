@@ -39,6 +39,7 @@ def solve(problem: Problem[Station]) -> Solution:
         solution.set({"servers_mean": station.autoscale.least})
     for row, stream in enumerate(station.streams):
         alone = stream.service.mean * (station.slowdown.factor(1) if station.slowdown else 1)
+        alone = alone / next((pool.speed for pool in station.pools if pool.takes(stream.name)), 1)
         solution.set(_sojourn(problem, replace(stream.service, mean=alone)), np.s_[:, row])
     return solution
 

@@ -44,6 +44,9 @@ def lacking(name: str, system: AnySystem, root: SpecNode, station: str | None = 
             "p_busy": (any(one.states("retrial") for one in judged), f"'retrial'{there} (without it, see p_block)"),
             "availability": (any(one.states("failures") for one in judged), f"'failures'{there}"),
             "servers_mean": (any(one.states("autoscale") for one in judged), f"'autoscale'{there}"),
+            "headroom": (root.states("growth"), "'growth', like 'growth: 5%/month'"),
+            "runway": (root.states("growth"), "'growth', like 'growth: 5%/month'"),
+            "p_meets": (root.states("uncertain"), "'uncertain'"),
             "visits": (network, "a network"),
             "response_time": (network and any(chain.is_closed for chain in network.chains), "a closed network"),
         }

@@ -9,6 +9,7 @@ import numpy as np
 from qspec import limits
 from qspec.errors import SpecError
 from qspec.model import metrics
+from qspec.model.network import Network
 from qspec.model.plan import EVERY_STATION, Costs, Plan, Search
 from qspec.model.problem import AnySystem, Measure, Problem, SimulationSettings, Transient, centres_of
 from qspec.model.station import ZERO, BirthDeath, Station
@@ -17,6 +18,7 @@ from qspec.spec.builders.chains import build_birth_death, build_little
 from qspec.spec.builders.context import Context, give_up
 from qspec.spec.builders.network import NETWORK_KEYS, build_network
 from qspec.spec.builders.no_effect import keys_without_effect
+from qspec.spec.builders.outlook import OUTLOOK_KEYS, with_outlook
 from qspec.spec.builders.pools import check_pools
 from qspec.spec.builders.shifts import build_shifts
 from qspec.spec.builders.station import STATION_KEYS, build_station
@@ -29,14 +31,15 @@ from qspec.spec.schema import root_schema
 
 _ANY_MODEL = ("qspec", "name", "description", "time_unit", "sweep", "scenarios", "targets", "method", "report")
 _ANY_QUEUE = ("measure", "transient", "simulation", "costs", "shrinkage", "shifts", "solve")
+_OVER_TIME = ("timeline", *OUTLOOK_KEYS)
 # Each kind of model: its builder, the keys it takes, and its name in the refusal of any other key.
 MODELS: dict[str, tuple[Callable[[SpecNode, Context], AnySystem], tuple[str, ...], str]] = {
-    "queue": (build_station, (*STATION_KEYS, *_ANY_QUEUE, "timeline"), "for a single station"),
-    "stations": (build_network, (*NETWORK_KEYS, *_ANY_QUEUE, "timeline"), "at the top level of a network"),
+    "queue": (build_station, (*STATION_KEYS, *_ANY_QUEUE, *_OVER_TIME), "for a single station"),
+    "stations": (build_network, (*NETWORK_KEYS, *_ANY_QUEUE, *_OVER_TIME), "at the top level of a network"),
     "birth_death": (build_birth_death, ("servers", *_ANY_QUEUE[:-1]), "for a birth-death chain"),
     "little": (build_little, (), "for Little's law"),
 }
-_PLANNED = ("cost", "staff")
+_PLANNED = ("cost", "staff", *metrics.OF_OUTLOOK)
 
 
 def build(root: SpecNode, size: int, search: Search | None, context: Context) -> tuple[Problem[Any], Plan] | None:
@@ -67,6 +70,7 @@ def build(root: SpecNode, size: int, search: Search | None, context: Context) ->
         plan = Plan(targets, search, context.number(root.get("shrinkage")), _costs(root, system, context))
         shifts = context.attempt(build_shifts, root, context) or ()
         plan = replace(plan, total_targets=tuple(on_totals.values()), shifts=shifts)
+        plan = with_outlook(plan, problem, root, context) if isinstance(system, Station | Network) else plan
     solved = tuple(target for target in targets if target.metric not in _PLANNED)
     problem = replace(problem, measure=measuring(problem.measure, solved), targets=solved)
     for key in ("columns", "charts"):
@@ -86,7 +90,7 @@ def _system(root: SpecNode, context: Context) -> AnySystem:
         raise SpecError([])
     builder, keys, where = MODELS[kinds[0]]
     context.only(root, root_schema(), (*kinds, *keys, *_ANY_MODEL), where)
-    context.demand = context.number(root.get("demand"), 1)
+    context.demand = context.demand * context.number(root.get("demand"), 1)
     return builder(root, context)
 
 

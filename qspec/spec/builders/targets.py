@@ -8,6 +8,7 @@ from qspec.errors import suggest
 from qspec.model import metrics
 from qspec.model.forecast import SUMS
 from qspec.model.metrics import Dimension
+from qspec.model.outlook import HEADROOM
 from qspec.model.problem import ALL, Problem, centres_of
 from qspec.model.targets import Comparison, Target
 from qspec.spec.builders.applicable import FOR_INFORMATION, lacking
@@ -36,7 +37,7 @@ _MOST_STATES = 10_000
 _LIKE_A_PERCENTILE = re.compile(r"(?:^|\.)([pP]([1-9][0-9](?:\.[0-9]+)?|9{3,5}))$")
 _USUAL_PERCENTILES = {"p50", "p75", "p80", "p85", "p90", "p95", "p98", "p99", "p999", "p9999"}
 _OTHER_NAMES = {"occupancy": "utilization"}
-_HIGHER_IS_BETTER = {"service_level", "service_level_served", "p_done"}
+_HIGHER_IS_BETTER = {"service_level", "service_level_served", "p_done", *metrics.OF_OUTLOOK}
 _LOWER_IS_BETTER = {"W", "Wq", "Wq_served", "response_time", "p_block", "p_busy", "p_balk", "p_abandon"}
 _LOWER_IS_BETTER |= {metrics.W_PERCENTILES, metrics.WQ_PERCENTILES}
 
@@ -68,7 +69,7 @@ def split_target(node: SpecNode) -> tuple[str, metrics.Metric, Comparison, SpecN
     if metric.name.endswith("_ci"):
         raise give_up(node, "a half-width can't have a target; set 'simulation: {precision: …}' to narrow it")
     schema = {"x-quantity": metric.dimension.value, "minimum": 0}
-    schema |= {"maximum": 1} if metric.dimension is Dimension.SHARE else {}
+    schema |= {"maximum": 1} if metric.dimension is Dimension.SHARE and metric.name != HEADROOM else {}
     try:
         bound = SpecNode(read_quantity(match["bound"], schema), node.place, node.path, match["bound"])
     except QuantityError as error:
@@ -120,6 +121,8 @@ def build_target(node: SpecNode, problem: Problem[Any], root: SpecNode, context:
         raise give_up(node, "response_time belongs to the whole network; leave out the station, or use its W")
     if family in metrics.OF_REQUESTS and station is not None:
         raise give_up(node, f"{metric.name} belongs to whole requests; leave out the station")
+    if family in metrics.OF_OUTLOOK and (station or customer_class not in (None, ALL)):
+        raise give_up(node, f"{metric.name} belongs to the whole model; name it alone")
     if family == "retry_load" and customer_class not in (None, ALL):
         raise give_up(node, "retry_load belongs to all classes together; leave out the class")
     if family == metrics.POOL_UTILIZATION:
