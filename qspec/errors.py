@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import PurePath
 
+_MOST_LISTED = 14
+
 
 @dataclass(frozen=True, order=True)
 class Place:
@@ -59,10 +61,10 @@ def _in_reading_order(fault: Fault) -> tuple[list[str], Fault]:
     return [piece.zfill(12) if piece.isdigit() else piece for piece in fault.place.file.split(":")], fault
 
 
-def closest(word: str, choices: Iterable[str]) -> str | None:
+def closest(word: str, choices: Iterable[str], likeness: float = 0.7) -> str | None:
     """The choice that `word` is most likely a misspelling of."""
     by_lower_case = {choice.lower(): choice for choice in choices}
-    matches = get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.7)
+    matches = get_close_matches(word.lower(), by_lower_case, n=1, cutoff=likeness)
     return by_lower_case[matches[0]] if matches else None
 
 
@@ -71,4 +73,4 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     known = list(choices)
     if match := closest(word, known):
         return f"did you mean '{match}'?"
-    return "use one of " + ", ".join(known[:30]) + (", …" if len(known) > 30 else "")
+    return "use one of " + ", ".join(known[:_MOST_LISTED]) + (", …" if len(known) > _MOST_LISTED else "")

@@ -6,6 +6,8 @@ from qspec.model.batch import Number
 
 # The columns that the outlook adds. They are on a point's total row.
 HEADROOM, RUNWAY, P_MEETS = "headroom", "runway", "p_meets"
+# Texts that the results keep for the headline. They are no columns.
+FIRST_MISSED, FIRST_MISSED_AT, MATTERS_MOST = "(first missed)", "(first missed at)", "(matters most)"
 
 
 @dataclass(frozen=True)

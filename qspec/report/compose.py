@@ -1,5 +1,6 @@
 """A study's report: the answer, the model, charts, results, method and legend."""
 
+import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
@@ -14,7 +15,7 @@ from qspec.report.document import Block, Bullets, Heading, Inline, Paragraph, Pi
 from qspec.report.forecast import forecast_blocks
 from qspec.report.headline import headline
 from qspec.report.view import View
-from qspec.report.wording import counted
+from qspec.report.wording import counted, series
 from qspec.results.columns import Role
 from qspec.results.rows import spaced
 from qspec.solvers.table import solvers
@@ -84,7 +85,7 @@ def _results(view: View, full_table: str | None, in_python: bool) -> Iterator[Bl
         rows, which = sample_rows(view, _MOST_ROWS if 1 < view.results.totals <= _MOST_ROWS else _SAMPLE_ROWS)
         yield Paragraph(f"{len(rows)} of the {size:,} rows: {which}.")
         yield tables.result_table(view, rows, shown)
-    if notes := _notes(view):
+    if notes := _notes(view, list(view.columns) if size == 1 else shown):
         yield from (Paragraph("Notes:"), Bullets(notes))
     yield Paragraph(
         ("Every row and column, in full precision, is in ", Span(".table", code=True) if in_python else source, ".")
@@ -105,13 +106,24 @@ def sample_rows(view: View, most: int) -> tuple[list[int], str]:
     return rows.tolist(), "evenly spaced, and the first with a problem" if any(map(len, odd)) else "evenly spaced"
 
 
-def _notes(view: View) -> list[Inline]:
+def _without_hidden(note: str, shown: Sequence[str]) -> str:
+    """A note's list of noisy columns keeps only those that the report shows."""
+
+    def kept(match: re.Match[str]) -> str:
+        names = [name for name in re.split(", | and ", match[1]) if name in shown or name.endswith(" more")]
+        return f" Still mostly noise: {series(names)}." if names and not names[0].endswith(" more") else ""
+
+    return re.sub(r" ?Still mostly noise: (.*?)\.(?= |$)", kept, note).strip()
+
+
+def _notes(view: View, shown: Sequence[str]) -> list[Inline]:
     notes, size = view.words("note"), len(view.has_numbers)
     codes, firsts, counts = np.unique(notes.codes, return_index=True, return_counts=True)
     by_note: dict[str, tuple[int, int]] = {}
     for code, first, count in zip(codes.tolist(), firsts.tolist(), counts.tolist(), strict=True):
-        earlier = by_note.get(notes.labels[code], (first, 0))
-        by_note[notes.labels[code]] = (min(first, earlier[0]), count + earlier[1])
+        note = _without_hidden(notes.labels[code], shown)
+        earlier = by_note.get(note, (first, 0))
+        by_note[note] = (min(first, earlier[0]), count + earlier[1])
     by_note.pop("", None)
     # Rows that still show numbers come first: theirs are the warnings that a reader could overlook.
     ranked = sorted(by_note.items(), key=lambda item: (view.word("status", item[1][0]) == "unstable", item[1][0]))

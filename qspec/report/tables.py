@@ -36,6 +36,7 @@ def shown_metrics(view: View, most: int = MOST_METRICS) -> list[str]:
     targeted = [target.metric for target in view.plan.targets]
     wanted = (
         *targeted,
+        *sorted(metrics.OF_OUTLOOK),
         *view.key_metrics[:2],
         "staff",
         "scheduled",

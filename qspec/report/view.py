@@ -12,7 +12,7 @@ from qspec.model.network import Network
 from qspec.model.station import Little, Station
 from qspec.model.targets import Target
 from qspec.model.text import Text
-from qspec.report.wording import Wording, label
+from qspec.report.wording import Wording, label, with_article
 from qspec.report.words import Words
 from qspec.results import rows as table
 from qspec.results.columns import Column, Role
@@ -161,11 +161,24 @@ class View:
     def setting(self, name: str, row: int) -> str:
         value = self.cell(name, row)
         if self.columns[name].dimension is None:
-            return f"{self.label(name)} {value}" if value.isdigit() or value in ("true", "false") else value
+            if value in ("true", "false"):
+                return f"{'with' if value == 'true' else 'without'} {self.label(name)}"
+            is_name = self.columns[name].role is Role.CARRIED or name in ("scenario", "queue")
+            return value if is_name and not value.isdigit() else f"{self.label(name)} {value}"
+        if name == "t":
+            return f"after {value}"
         words = self.label(name)
         if self.is_servers(name):
             return f"{value} {words.removesuffix('s') if value == '1' else words}"
-        return f"{words} {value}"
+        words, at, station = words.partition(" at ")
+        return f"{words} {value}{at}{station}"
+
+    def value_of(self, name: str, row: int) -> str:
+        """A setting within a sentence: '14 servers', or 'an arrival rate of 200/h'."""
+        if self.is_servers(name) or name == "t" or self.columns[name].dimension is None:
+            return self.setting(name, row)
+        words, at, station = self.label(name).partition(" at ")
+        return f"{with_article(words)} of {self.cell(name, row)}{at}{station}"
 
     def is_total(self, row: int) -> bool:
         return (row + 1) % len(self.problem.parts) == 0
@@ -187,7 +200,8 @@ class View:
     def key_metrics(self) -> list[str]:
         """The metrics that the study is about, most important first."""
         measure, system = self.problem.measure, self.problem.system
-        wanted = [*(target.metric for target in (*self.plan.total_targets, *self.plan.targets)), "cost", "p_done"]
+        wanted = [target.metric for target in (*self.plan.total_targets, *self.plan.targets)]
+        wanted += ["runway", "headroom", "p_meets", "cost", "p_done"]
         if "goodput" in self.columns:
             wanted += ["goodput", "p_fail", *reversed(measure.percentile_columns(metrics.LATENCY_PERCENTILES))]
             wanted += ["latency", "retry_load"]

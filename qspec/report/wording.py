@@ -6,22 +6,28 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from functools import cached_property
 
 import numpy as np
 
 from qspec.model import metrics
-from qspec.model.batch import Floats
+from qspec.model.batch import Floats, parts
 from qspec.model.forecast import total_metric
 from qspec.model.metrics import Dimension
+from qspec.model.network import Stop
+from qspec.model.outlook import RUNWAY
+from qspec.model.station import Stream
 from qspec.model.targets import Target
 from qspec.spec.quantities import SECONDS
 from qspec.spec.study import Study
 
 # Each unit serves times up to so many seconds.
 _TIME_UNITS = (("us", 1e-3), ("ms", 1), ("s", 120), ("min", 7200), ("h", 172_800), ("day", math.inf))
-_UNIT_WORDS = {"us": "µs", "day": "days"}
+_RUNWAY_UNITS = (("h", 172_800), ("day", 5.2e6), ("month", 9.5e7), ("year", math.inf))
+_UNIT_WORDS = {"us": "µs", "day": "days", "month": "months", "year": "years"}
 _WIDEST_IN_ONE_UNIT = 1000
 _NEARLY_ALL = 0.9999
+_NEGLIGIBLE_WAIT = 1e-4  # Of a service time.
 _COMPARISONS = {"<=": "at most", ">=": "at least", "<": "under", ">": "over"}
 _INPUT_LABELS = {
     "t": "time",
@@ -30,6 +36,10 @@ _INPUT_LABELS = {
     "patience.mean": "patience",
     "measure.done_within": "time to be done",
     "measure.within": "service-level time",
+    "lines.join": "choice of line",
+    "lines.jockeying": "jockeying",
+    "vacation.at_most": "most vacations in a row",
+    "timeline.start": "number at the start",
     "input.method": "method asked",
 }
 
@@ -93,7 +103,11 @@ class Wording:
             return Unit(float(SECONDS[unit]) / seconds, f"/{unit}")
         unit = self.study.time_unit
         if 0 < typical < math.inf:
-            unit = next(unit for unit, longest in _TIME_UNITS if typical * seconds < longest * (1 - 1e-9))
+            unit = next(
+                unit
+                for unit, longest in (_RUNWAY_UNITS if name == RUNWAY else _TIME_UNITS)
+                if typical * seconds < longest * (1 - 1e-9)
+            )
         return Unit(seconds / float(SECONDS[unit]), f" {_UNIT_WORDS.get(unit, unit)}")
 
     def given(self, value: float, dimension: Dimension | None, name: str = "") -> str:
@@ -117,6 +131,20 @@ class Wording:
         rounding = Context(4, ROUND_FLOOR if is_ceiling else ROUND_CEILING)
         return unit.spell(float(rounding.create_decimal(f"{value * unit.factor:.9g}")) / unit.factor)
 
+    @cached_property
+    def _service_time(self) -> float:
+        """The shortest mean service time at the first point, or 0 if there is none."""
+        services = (
+            part.service.mean for part in parts(self.study.first.problem.system) if isinstance(part, Stream | Stop)
+        )
+        return min((mean for means in services if 0 < (mean := float(np.min(means))) < math.inf), default=0.0)
+
+    def _is_nothing(self, time: float, bounds: Sequence[float]) -> bool:
+        """Whether a time is so short beside a service that its digits would only distract."""
+        least = _NEGLIGIBLE_WAIT * self._service_time
+        is_swept = any("service" in one.name for axis in self.study.axes for one in axis.inputs if not axis.forecast)
+        return 0 < time < least and 10 * least < min(bounds, default=math.inf) and not is_swept
+
     def measured(self, name: str, value: float, half_width: float = math.nan) -> str:
         """A metric, with more digits where rounding would put it on a target's bound, or a share at 100%."""
         found = metrics.metric(name)
@@ -128,6 +156,11 @@ class Wording:
         unit = self.unit(dimension, value or half_width, name)
         bounds = [target.bound for target in self.study.first.plan.targets if target.metric == name]
         least = 0.01 if dimension is Dimension.TIME else 1e-4
+        if dimension is Dimension.TIME and self._is_nothing(value + np.nan_to_num(half_width), bounds):
+            usual = self.unit(dimension, _NEGLIGIBLE_WAIT * self._service_time)
+            return (
+                f"< {10 ** math.ceil(math.log10(_NEGLIGIBLE_WAIT * self._service_time * usual.factor)):g}{usual.suffix}"
+            )
         is_negligible = 0 < value * unit.factor < least <= min(bounds, default=math.inf) * unit.factor
         if is_negligible and unit.suffix and not half_width > 0:
             return f"< {least}{unit.suffix}"
@@ -166,10 +199,12 @@ def label(column: str, dimension: Dimension | None = None) -> str:
         return found.label
     if column.rpartition(".")[2] in ("arrival", "service") and dimension:
         column += ".rate" if dimension is Dimension.RATE else ".mean"
+    if at := re.fullmatch(r"stations\.(.+)\.((?:arrival|service)\.(?:rate|mean))", column):
+        return f"{label(at[2])} at {at[1]}"
     for ending, words in _INPUT_LABELS.items():
         if column == ending or column.endswith(f".{ending}"):
             column = column.removesuffix(ending) + words
-    return column.removeprefix("stations.").removeprefix("classes.").replace(".", " ").replace("at_most", "limit")
+    return re.sub(r"^(stations|classes|pools)\.", "", column).replace(".", " ").replace("at_most", "limit")
 
 
 def counted(count: float, noun: str, plural: str = "") -> str:
@@ -188,7 +223,13 @@ def with_article(words: str) -> str:
 
 def subject_of(target: Target) -> str:
     """What a target is about, such as 'db utilization'."""
-    return " ".join(filter(None, (target.customer_class, target.station, label(target.metric))))
+    words = re.sub(r"^([0-9.]+)% ", lambda match: f"{_ordinal(match[1])}-percentile ", label(target.metric))
+    return " ".join(filter(None, (target.customer_class, target.station, words)))
+
+
+def _ordinal(number: str) -> str:
+    is_teen = number[-2:-1] == "1"
+    return number + ("th" if is_teen else {"1": "st", "2": "nd", "3": "rd"}.get(number[-1], "th"))
 
 
 def bound_of(target: Target) -> str:

@@ -10,6 +10,7 @@ from typing import IO
 import numpy as np
 
 from qspec.errors import Fault
+from qspec.model.outlook import FIRST_MISSED, FIRST_MISSED_AT, MATTERS_MOST
 from qspec.model.solution import Status
 from qspec.planning.forecast.whole import WholeAnswer
 from qspec.results import rows as table
@@ -20,6 +21,7 @@ from qspec.spec.study import Study
 
 _CELLS_IN_MEMORY = 8_000_000
 MOST_FAULTS = 20
+_KEPT = (FIRST_MISSED, FIRST_MISSED_AT, MATTERS_MOST)
 
 
 class Results:
@@ -78,10 +80,13 @@ class Results:
         return forecast_tables(self.study, self.answers)
 
     def chunks(self) -> Iterator[Rows]:
-        """The rows in order, each chunk with exactly `columns` and `POINT`."""
+        """The rows in order, each chunk with exactly `columns`, `POINT` and the texts kept for the headline."""
         for chunk in self._chunks:
             rows = self._read(chunk) if isinstance(chunk, int) else chunk
-            yield {POINT: rows[POINT]} | {
+            kept = {
+                name: rows.get(name, table.empty(table.count(rows), True)) for name in _KEPT if name in self._filled
+            }
+            yield {POINT: rows[POINT], **kept} | {
                 column.name: rows[column.name]
                 if column.name in rows
                 else table.empty(table.count(rows), column.dimension is None)

@@ -5,14 +5,16 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from qspec.errors import Fault, closest, suggest
+from qspec.errors import Fault, suggest
 from qspec.spec.commas import warn_of_split_numbers
 from qspec.spec.conformance import LEFT_TO_QUANTITIES, surely_conforms
 from qspec.spec.kendall import KendallError, parse_kendall
+from qspec.spec.key_hints import hint_for
 from qspec.spec.kinds import is_in_erlangs, pace_key, read_quantity
 from qspec.spec.nodes import SpecNode, child_path
 from qspec.spec.quantities import QuantityError, parse_growth
 from qspec.spec.schema import Schema, child_schema, types_of
+from qspec.spec.value_hints import value_fix
 
 if TYPE_CHECKING:
     from jsonschema import ValidationError
@@ -26,21 +28,6 @@ _TYPE_WORDS = {
     "string": "text",
     "number": "a number",
     "boolean": "true or false",
-}
-# Words that people bring from textbooks and other tools.
-_OTHER_NAMES = {
-    "lambda": "arrival",
-    "arrival_rate": "arrival",
-    "mu": "service",
-    "service_rate": "service",
-    "aht": "service",
-    "c": "servers",
-    "agents": "servers",
-    "k": "capacity",
-    "model": "queue",
-    "distribution": "dist",
-    "std": "sd",
-    "abandonment": "patience",
 }
 
 
@@ -103,29 +90,14 @@ def _loosely(word: str) -> str:
     return word.strip().lower().replace("-", "_")
 
 
-def meant_key(key: str, schema: Schema) -> str | None:
-    known = schema.get("properties", {})
-    other = _OTHER_NAMES.get(key.lower())
-    return other if other in known else closest(key, known)
-
-
-def unknown_key_message(key: str, schema: Schema) -> str:
-    known = list(schema.get("properties", {}))
-    if meant := meant_key(key, schema):
-        fix = f"did you mean '{meant}'?"
-    elif ":" in key:
-        fix = "put a space after the colon"
-    elif key.partition(".")[0] in known:
-        fix = "outside 'sweep' and 'scenarios', write it nested: " + key.replace(".", ": {", 1) + ": …}"
-    else:
-        fix = f"delete it, or use one of {', '.join(known)}"
-    return f"unknown key '{key}'; {fix}"
+def unknown_key_message(key: str, schema: Schema, parent: SpecNode | None = None) -> str:
+    return f"unknown key '{key}'; {hint_for(key, schema, parent).fix}"
 
 
 def _unknown_keys(node: SpecNode, schema: Any) -> Iterator[Fault]:
     unknown = [(key, child) for key, child in node.items() if child_schema(schema, key) is None]
     for key, child in unknown[:_MOST_UNKNOWN_KEYS]:
-        yield replace(node, place=child.key_place or child.place).fault(unknown_key_message(key, schema))
+        yield replace(node, place=child.key_place or child.place).fault(unknown_key_message(key, schema, node))
     if len(unknown) > _MOST_UNKNOWN_KEYS:
         yield node.fault(f"has {len(unknown):,} unknown keys, of which the first are listed; check that this is a spec")
 
@@ -134,11 +106,14 @@ def _messages(error: "ValidationError", node: SpecNode) -> Iterator[str]:
     schema: Any = error.schema
     wanted: Any = error.validator_value
     if error.validator == "required":
-        misspelt = {meant_key(key, schema) for key, _ in node.items()}
+        unknown = (key for key, _ in node.items() if child_schema(schema, key) is None)
+        misspelt = {meant for key in unknown for meant in hint_for(key, schema, node).keys}
         for key in sorted(set(wanted) - misspelt - set(node.value)):
             yield f"'{key}' is missing; add it. {schema['properties'][key]['description']}"
     elif node.value is None:
         yield "has no value; give it one, or delete the key"
+    elif fix := value_fix(node):
+        yield fix
     elif error.validator == "enum":
         yield f"'{node.text or '…'}' is not a choice here; {suggest(node.text, map(str, wanted))}"
     elif error.validator == "type":
@@ -178,7 +153,8 @@ def _read(node: SpecNode, schema: Schema, faulty: set[int], faults: list[Fault])
         is_quantity = "x-quantity" in schema and node.value not in schema.get("x-words", ())
         return node.holding(read_quantity(node.text, schema)) if is_quantity else node
     except (KendallError, QuantityError) as error:
-        faults.append(node.fault(", or ".join([str(error), *(f"'{word}'" for word in schema.get("x-words", ()))])))
+        message = ", or ".join([str(error), *(f"'{word}'" for word in schema.get("x-words", ()))])
+        faults.append(node.fault(value_fix(node) or message))
         return None
 
 
@@ -188,12 +164,12 @@ def _read_mapping(node: SpecNode, schema: Schema, faulty: set[int], faults: list
     for key, child in node.items():
         inner = child_schema(schema, key)
         if inner is None:
-            meant = meant_key(key, schema) if len(dropped) < _MOST_UNKNOWN_KEYS else None
-            dropped.add(meant or child_path("unknown", key))
+            meant = hint_for(key, schema, node).keys if len(dropped) < _MOST_UNKNOWN_KEYS else ()
+            dropped.update(meant or [child_path("unknown", key)])
         elif read := _read(child, inner, faulty, faults):
             children[key] = read
         else:
-            dropped.add(key)
+            dropped.update({key, "servers"} if key == "lines" and child.text.isdigit() else {key})
     return (
         replace(node, value=children, dropped=frozenset(dropped)) if dropped or node.dropped else node.holding(children)
     )

@@ -10,9 +10,11 @@ DISCIPLINES = {one.value: one for one in Discipline} | {"FIFO": Discipline.FCFS,
 BURSTY_LETTERS = ("MMPP", "MAP")
 COUNT_KEYS = ("servers", "capacity", "population")
 
+ERLANG_A, BERNOULLI = "ERLANGA", "BERNOULLI"
+_NAMED = {"ERLANGC": "M/M/c", "ERLANGB": "M/M/c/c", ERLANG_A: "M/M/c", BERNOULLI: "Geo/Geo/c"}
 _PROCESS = re.compile(r"(?P<letter>MMPP|MAP|M|D|GEO|PH|GI?|[EH])(?:(?<=[EH])_?(?P<order>[1-9][0-9]{0,8}|[A-Z]))?")
 _BATCH = re.compile(r"(\^?\[X\]|\^X|\^\(X\))$")
-_FORM = "write A/B/c[/K[/N]][/D], like M/M/c or M/G/1/10"
+_FORM = "write A/B/c[/K[/N]][/D], like M/M/c or M/G/1/10, or one of Erlang C, Erlang B and Erlang A"
 
 
 class KendallError(ValueError):
@@ -35,10 +37,12 @@ class Kendall:
     counts: dict[str, float | str]
     batch: bool = False
     discipline: Discipline | None = None
+    name: str = ""  # Where the model was given by name: ERLANG_A, BERNOULLI or another.
 
 
 def parse_kendall(text: str) -> Kendall:
-    parts = "".join(text.upper().split()).split("/")
+    name = re.sub(r"[\s_-]", "", text.upper())
+    parts = "".join(_NAMED.get(name, text).upper().split()).split("/")
     discipline = DISCIPLINES[parts.pop()] if parts[-1] in DISCIPLINES else None
     if not 3 <= len(parts) <= 5:
         raise KendallError(f"'{text}' is not Kendall notation; {_FORM}")
@@ -52,7 +56,9 @@ def parse_kendall(text: str) -> Kendall:
             counts[key] = letters.setdefault(part, key)  # A repeated letter ties two counts together.
         elif part or key == "servers":
             counts[key] = _count(key, part)
-    return Kendall(text, _process(arrival), _process(parts[1]), counts, bool(batches), discipline)
+    return Kendall(
+        text, _process(arrival), _process(parts[1]), counts, bool(batches), discipline, name if name in _NAMED else ""
+    )
 
 
 def _process(part: str) -> Process:

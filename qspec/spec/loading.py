@@ -58,7 +58,7 @@ def _load(source: Source, settings: Sequence[str], raised: Warnings) -> Study:
     survey = UnitSurvey(context.files)
     survey.see(root.without("sweep", "scenarios"), root_schema())
     for target in root["targets"].value if "targets" in root else ():
-        if split := context.attempt(split_target, target):
+        if split := context.attempt(split_target, target, root):
             survey.see(*split[-2:])
     root = with_checked_spreads(root, survey, context.faults)
     drafts = list(_drafts(root, survey, context))

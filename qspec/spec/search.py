@@ -21,7 +21,7 @@ _VARIABLES = (
     "service.mean",
     "service.rate",
 )
-_CHOICES = f"servers, capacity, population, demand, {', '.join(FEWEST)}, arrival.rate, service.mean, {EVERY_STATION} or {EVERY_POOL}"
+_CHOICES = f"{', '.join(_VARIABLES[:-3])}, service.mean, {EVERY_STATION} or {EVERY_POOL}"
 
 
 def read_search(root: SpecNode) -> tuple[Search, list[Address]]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from qspec import limits
 from qspec.errors import Fault, SpecError
+from qspec.model.metrics import Dimension
 from qspec.spec.axes import (
     Axis,
     Input,
@@ -20,6 +21,7 @@ from qspec.spec.axes import (
     variable_address,
 )
 from qspec.spec.checking import check
+from qspec.spec.hints import dimension_in
 from qspec.spec.kinds import broken_rules, dimension_of, is_in_erlangs
 from qspec.spec.nodes import SpecNode
 from qspec.spec.paths import Address, load_address, narrowed
@@ -53,6 +55,9 @@ def _draft_range(path: str, address: Address, node: SpecNode, survey: UnitSurvey
     faults: list[Fault] = []
     if address.is_distribution or (is_in_erlangs(node["from"].text) and load_address(address)):
         narrow, _ = narrowed(address, node["from"])
+        if narrow is address and dimension_in(node["from"].text) is Dimension.NUMBER:
+            fix = f"sweep '{address}.rate' or '{address}.mean' instead, or add units"
+            raise SpecError([node.fault(f"these bare numbers could be rates or mean times; {fix}")])
         if narrow is address:
             check(node["from"], address.schema, faults)
             raise SpecError(faults)

@@ -8,7 +8,7 @@ from tests.support import ROOT, cli
 SHOWCASE = ("clinic-timeline", "day-staffing", "support-line", "web-stack")
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "specs").glob("*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted((ROOT / "specs").rglob("*.yaml")), ids=lambda path: path.stem)
 def test_each_example_gives_a_report(path, tmp_path):
     assert cli("run", path, "-o", tmp_path, "--jobs", 1).exit_code == 0
     assert "ok" in set(pd.read_csv(tmp_path / f"{path.stem}.csv").status)

@@ -113,5 +113,5 @@ def test_the_nightly_jobs(tmp_path, arrivals, is_met):
 def test_the_pre_commit_hook_checks_specs_and_skips_other_yaml(tmp_path):
     (hook,) = yaml.safe_load((ROOT / ".pre-commit-hooks.yaml").read_text())
     arguments, other = hook["entry"].split()[1:], write(tmp_path / "ci.yaml", "on: push\n")
-    assert cli(*arguments, other, ROOT / "specs/support-line.yaml").exit_code == 0
+    assert cli(*arguments, other, ROOT / "specs/contact-centres/support-line.yaml").exit_code == 0
     assert cli(*arguments, other, write(tmp_path / "a.yaml", "queue: M/M/1\n")).exit_code == 2

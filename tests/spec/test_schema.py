@@ -38,7 +38,7 @@ def test_every_key_has_a_description_for_editors():
     assert list(_undescribed(root_schema())) == []
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "specs").glob("*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted((ROOT / "specs").rglob("*.yaml")), ids=lambda path: path.stem)
 def test_an_editor_accepts_each_example_and_flags_a_typo(path):
     spec, validator = yaml.safe_load(path.read_text(encoding="utf-8")), Draft202012Validator(SCHEMA)
     validator.validate(json.loads(json.dumps(spec)))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qspec.model.batch import Floats, Ints, Mask
-from qspec.model.outlook import HEADROOM, RUNWAY
+from qspec.model.outlook import FIRST_MISSED, FIRST_MISSED_AT, HEADROOM, RUNWAY
 from qspec.model.solution import Method, Status
 from qspec.model.targets import Target
 from qspec.model.text import Text
@@ -13,9 +13,6 @@ from qspec.planning.scales import loads_and_servers
 from qspec.planning.verdicts import STABILITY, squashed
 from qspec.progress import watcher
 from qspec.spec.study import Points
-
-# Texts that a solution keeps for the headline. They are no columns.
-FIRST_MISSED, FIRST_MISSED_AT = "first missed", "first missed at"
 
 # The search for a missed target goes up to these powers and multiples of the demand that fills the busiest station.
 _POWERS, _MULTIPLES, _MOST_SIMULATED = (0.6, 0.85, 1), (1.5, 4, 16, 256, 10_000), 16

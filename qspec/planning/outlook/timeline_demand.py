@@ -6,11 +6,12 @@ row shows it at that multiple.
 
 import numpy as np
 
+from qspec.model.outlook import FIRST_MISSED
 from qspec.model.plan import Search
 from qspec.model.solution import Solution
 from qspec.planning import outcomes
 from qspec.planning.evaluation import lightened, solve_points
-from qspec.planning.outlook.headroom import FIRST_MISSED, Edges
+from qspec.planning.outlook.headroom import Edges
 from qspec.progress import watcher
 from qspec.spec.study import Points
 

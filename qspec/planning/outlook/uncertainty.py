@@ -14,7 +14,7 @@ import numpy as np
 from qspec.lazy import scipy
 from qspec.model import metrics
 from qspec.model.batch import Floats, Ints
-from qspec.model.outlook import HEADROOM, P_MEETS, RUNWAY, Uncertain
+from qspec.model.outlook import HEADROOM, MATTERS_MOST, P_MEETS, RUNWAY, Uncertain
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Status
 from qspec.model.text import Text
@@ -24,8 +24,6 @@ from qspec.planning.verdicts import judge, squashed
 from qspec.progress import watcher
 from qspec.spec.paths import locate
 from qspec.spec.study import Points
-
-MATTERS_MOST = "matters most"  # A text that a solution keeps for the headline. It is no column.
 
 # Draws by the number of inputs. The last holds for any more. Simulations and timelines are slow.
 _DRAWS, _DRAWS_IF_SLOW = (1024, 2048, 8192, 16384), (128, 256)

@@ -9,6 +9,7 @@ from qspec.model.batch import Mask
 from qspec.model.problem import ALL
 from qspec.report.charts.cover import cover_chart
 from qspec.report.charts.layout import Direction, Grid, by_part, directions, is_forecast, part_rows
+from qspec.report.charts.runway import runway_chart
 from qspec.report.charts.shapes import Bars, Chart, ChartAxis, Curves, HeatMap, Panel, Series
 from qspec.report.description.networks import MOST_STATIONS_SHOWN
 from qspec.report.view import View
@@ -39,6 +40,8 @@ class _Chooser:
         view = self.view
         stations = sum(part.customer_class in (None, ALL) for part in view.problem.parts) - 1
         utilization = ["utilization"] if "utilization" in view.columns else []  # Delay stations have none.
+        if "runway" in view.columns and (runway := runway_chart(view)):
+            yield runway
         if self.directions and is_forecast(view) and not self.asked:
             yield self._forecast()
         elif len(self.directions) == 1 and 1 < len(view.named(Role.ANSWER)) <= _MOST_LINES and not self.asked:

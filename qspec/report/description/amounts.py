@@ -11,6 +11,7 @@ from qspec.model.metrics import Dimension
 from qspec.report.wording import Wording, counted
 
 Fact: TypeAlias = tuple[str, str]  # A topic, and what there is to say of it.
+_UNSTATED = {"varied": "a {} that varies from row to row", "to be found": "a {} that is to be found"}
 
 
 class Amounts(Wording):
@@ -36,25 +37,29 @@ class Amounts(Wording):
         if isinstance(distribution, Uniform) and not np.ndim(distribution.minimum) and not np.isnan(distribution.mean):
             return f"uniform from {self.time(distribution.minimum)} to {self.time(distribution.maximum)}"
         if isinstance(distribution, Gamma) and not np.ndim(scv) and (scv == 0 or np.isfinite(distribution.phases)):
-            return {0: "constant", 1: "exponential"}.get(scv, f"Erlang with {distribution.phases:.0f} stages")
+            memoryless = "geometric" if "frame" in self.study.root else "exponential"
+            return {0: "constant", 1: memoryless}.get(scv, f"Erlang with {distribution.phases:.0f} stages")
         spread = "SCV varied" if np.ndim(scv) else f"SCV {scv:.3g}"
         if isinstance(distribution, TwoMoments):
             return f"{spread}, shape not given"
         return f"{distribution.family}, {spread}"
 
     def times(self, distribution: Distribution) -> str:
-        return f"mean {self.time(distribution.mean)} ({self.shape(distribution)})"
+        mean = self.time(distribution.mean)
+        return f"{_UNSTATED.get(mean, f'{{}} {mean}').format('mean')} ({self.shape(distribution)})"
 
     def arrivals(self, distribution: Distribution) -> str:
         if isinstance(distribution, MarkovianArrivals):
             return self._bursts(distribution)
         shape, rate = self.shape(distribution), self.rate(distribution.rate)
-        pattern = {"exponential": "at random", "constant": "evenly spaced"}.get(shape, f"gaps: {shape}")
-        return f"{rate} ({pattern})" if rate[0].isdigit() else f"{pattern}, rate {rate}"
+        pattern = {"exponential": "at random", "geometric": "at random", "constant": "evenly spaced"}.get(
+            shape, f"gaps: {shape}"
+        )
+        return f"{rate} ({pattern})" if rate not in _UNSTATED else f"{pattern}, at {_UNSTATED[rate].format('rate')}"
 
     def _bursts(self, arrivals: MarkovianArrivals) -> str:
         rate = self.rate(arrivals.rate)
-        mean = f"{rate} in the long run" if rate[0].isdigit() else f"long-run rate {rate}"
+        mean = f"{rate} in the long run" if rate not in _UNSTATED else f"at {_UNSTATED[rate].format('long-run rate')}"
         if not isinstance(arrivals, Regimes):
             return f"{mean} (a Markovian arrival process with {counted(arrivals.order, 'phase')})"
         regimes = (

@@ -1,6 +1,7 @@
 """What a spec asks of its model, in plain words."""
 
 from collections.abc import Iterator
+from pathlib import PurePath
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from qspec.model.timeline import Timeline
 from qspec.report.description.amounts import Amounts, Fact
 from qspec.report.wording import bound_of, counted, label, series, subject_of
 from qspec.spec.axes import Axis, Input
+from qspec.spec.files import Taken
+from qspec.spec.nodes import SpecNode
 from qspec.spec.study import Study
 
 
@@ -33,6 +36,10 @@ def facts(study: Study, say: Amounts) -> Iterator[Fact]:
         yield "Service level", f"the share that start service within {say.time(problem.measure.within)}"
     if problem.measure.done_within is not None:
         yield "Done in time", f"the share of arrivals that leave served within {say.time(problem.measure.done_within)}"
+    yield from (("From a file", _taken(one)) for one in study.files.taken)
+    if plan.growth is not None and "growth" in study.root:
+        yield "Growth", f"demand grows by {study.root['growth'].text}, compounded"
+    yield from ((f"Uncertain {label(one.path)}", _spread(study.root["uncertain"][one.path])) for one in plan.uncertain)
     if plan.targets:
         yield "Targets", "; ".join(f"{subject_of(target)} {bound_of(target)}" for target in plan.targets)
     if plan.total_targets:
@@ -44,6 +51,20 @@ def facts(study: Study, say: Amounts) -> Iterator[Fact]:
     if plan.costs and "costs" in study.root:
         yield "Costs", _costs(plan.costs, say)
     yield from (("Varied", _axis(axis, say)) for axis in study.axes)
+
+
+def _taken(taken: Taken) -> str:
+    words = {"max": "highest", "min": "lowest"}.get(taken.take, taken.take)
+    latest = f", whose last row is from {taken.latest}" if taken.latest else ""
+    source = f"{counted(taken.rows, 'value')} of '{taken.column}' in {PurePath(taken.file).name}"
+    return f"{taken.path} is {taken.text}, the {words} of {source}{latest}"
+
+
+def _spread(node: SpecNode) -> str:
+    if "min" in node:
+        return f"equally likely to be anything from {node['min'].text} to {node['max'].text}"
+    size = f"{node['sd'].text}" if "sd" in node else f"{100 * float(node['cv'].value.amount):g}% of that"
+    return f"lognormal around the spec's value, with a standard deviation of {size}"
 
 
 def _timeline(timeline: Timeline, say: Amounts) -> str:

@@ -1,11 +1,13 @@
 """The answer in a sentence or two, computed from the results."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
 from qspec.model.solution import Status
-from qspec.report.headline import forecast, judged, searched, unjudged
+from qspec.report.headline import forecast, judged, outlook, searched, unjudged
+from qspec.report.headline.phrases import noun_of
 from qspec.report.view import View
 from qspec.report.wording import counted, sentence, series
 
@@ -28,13 +30,25 @@ def _in_the_usual_words(view: View) -> str:
         status, note = Status[view.word("status", row).upper()], view.word("note", row)
         is_about_system = status in (Status.UNSTABLE, Status.DEADLOCK)
         return f"The system is {_STATUS_WORDS[status]}. {note}" if is_about_system else f"There is no answer. {note}"
-    return " ".join(map(sentence, filter(None, (*_answer(view), _bottleneck(view), *_caveats(view)))))
+    answer = list(filter(None, _answer(view)))
+    return " ".join(map(sentence, filter(None, (*answer, _bottleneck(view), *_caveats(view, " ".join(answer))))))
 
 
 def _answer(view: View) -> Iterator[str]:
     if not (view.ranges or (view.leads_with_totals and forecast.has_totals(view))):
         yield "no row has a result"
         return
+    if view.plan.growth is None:
+        yield from _of_today(view)
+    elif view.plan.search or view.study.size > 1:
+        yield from (*_of_today(view), *outlook.of_growth(view))
+    else:
+        yield from outlook.of_growth(view)
+        yield "" if view.numbers("runway")[view.totals[0]] else next(judged.sentences(view))
+    yield from outlook.of_uncertainty(view)
+
+
+def _of_today(view: View) -> Iterator[str]:
     if view.ranges and not (
         view.leads_with_totals and (forecast.is_staffed(view) or not (view.plan.targets or view.plan.search))
     ):
@@ -62,12 +76,22 @@ def _bottleneck(view: View) -> str:
     return f"the bottleneck is {names[0]}" if names else ""
 
 
-def _caveats(view: View) -> Iterator[str]:
-    results = view.results
-    not_ok = [(results.statuses[status], words) for status, words in _STATUS_WORDS.items() if results.statuses[status]]
+def _caveats(view: View, said: str) -> Iterator[str]:
+    """Points are counted by their worst row, and one that the answer has named isn't counted again."""
+    results, noun = view.results, "row" if view.is_thinned else noun_of(view)
+    statuses, size = results.statuses, results.size
+    if not view.is_thinned:
+        by_name = view.words("status")
+        codes = np.array([Status[name.upper()] if name else 0 for name in by_name.labels])[by_name.codes]
+        statuses, size = Counter(map(Status, codes.reshape(len(view.totals), -1).max(axis=1))), len(view.totals)
+    not_ok = [
+        (statuses[status], words)
+        for status, words in _STATUS_WORDS.items()
+        if statuses[status] > (f"is {words}" in said)
+    ]
     if not_ok:
         counts = [f"{count:,} {'is' if count == 1 else 'are'} {words}" for count, words in not_ok]
-        yield f"of {counted(results.size, 'row')}, {series(counts)}" if results.size > 1 else f"it is {not_ok[0][1]}"
+        yield f"of the {counted(size, noun)}, {series(counts)}" if size > 1 else f"it is {not_ok[0][1]}"
     if np.isinf(view.numbers("Wq")[view.has_numbers]).any():
         yield "some mean waits are infinite; the notes say why"
     methods = results.methods - {""}

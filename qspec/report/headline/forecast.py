@@ -7,6 +7,7 @@ import numpy as np
 from qspec.model.forecast import AVERAGED
 from qspec.planning.forecast.whole import WholeAnswer
 from qspec.report.forecast import Totals, swept_values, with_weekday
+from qspec.report.headline.phrases import goal, goals
 from qspec.report.view import View
 from qspec.report.wording import counted, figure, label, series
 from qspec.results import rows as table
@@ -40,10 +41,11 @@ def sentences(view: View) -> Iterator[str]:
 
 def _goal(view: View) -> str:
     assert view.plan.search
-    count = len(view.plan.targets) + len(view.plan.total_targets)
     if view.plan.search.minimize_cost:
         return "the lowest cost"
-    return "meeting " + {1: "the target", 2: "both targets"}.get(count, f"all {count} targets")
+    named = [f"{goal(view, target)} over each day" for target in view.plan.total_targets]
+    named += [f"{goals(view)} in every interval"] if view.plan.targets else []
+    return f"getting {series(named)}"
 
 
 def _subject(view: View) -> str:
@@ -52,7 +54,7 @@ def _subject(view: View) -> str:
     span = f"the {len(forecast.dates):,}-day forecast" if len(forecast.dates) > 1 else "the forecast"
     if not is_staffed(view):
         return f"{span} has"
-    return f"the plan for {span} has" if view.results.totals_missed else f"{_goal(view)} in {span} takes"
+    return f"the plan for {span} has" if view.results.totals_missed else f"in {span}, {_goal(view)} takes"
 
 
 def _hours(view: View, totals: Totals, row: int) -> str:
@@ -89,7 +91,7 @@ def _verdict(view: View, answers: list[WholeAnswer]) -> str:
             if one.meets_targets is not None
         ]
     )
-    targets = series([f"'{target.text}'" for target in view.plan.total_targets])
+    targets = "the target of " + series([goal(view, target) for target in view.plan.total_targets])
     if is_met.all():
         return "" if is_staffed(view) else f"{'every daily total' if len(is_met) > 1 else 'the total'} meets {targets}"
     missing = f"{np.sum(~is_met):,} of the {len(is_met):,} daily totals" if len(is_met) > 1 else "the total"

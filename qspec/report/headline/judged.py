@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qspec.model.batch import Ints, Mask
-from qspec.report.headline.phrases import best_servers, cheapest, reading, staff_at, the_targets
+from qspec.report.headline.phrases import best_servers, cheapest, goal, noun_of, reading, staff_at, the_targets
 from qspec.report.view import View
 from qspec.report.wording import counted, series
 
@@ -20,11 +20,12 @@ def sentences(view: View) -> Iterator[str]:
 
 
 def _of_one(view: View, row: int, is_met: bool) -> str:
-    missed = "the target" if len(view.plan.targets) == 1 else "a target"
+    rows = [(target, view.row_judged(target, row)) for target in view.plan.targets]
+    named = [goal(view, target) for target, own in rows if view.is_missed(target, own)]
+    missed = f"the target of {series(named)}" if 0 < len(named) < len(rows) else the_targets(view)
     verdict = f"meets {the_targets(view)}" if is_met else f"misses {missed}"
     if not is_met and view.has_numbers[row] and view.word("method", row) == "approximate":
-        rows = ((target, view.row_judged(target, row)) for target in view.plan.targets)
-        verdict = verdict if any(view.is_missed(*one) for one in rows) else f"may miss {missed}"
+        verdict = verdict if named else f"may miss {missed}"
     return f"the system {verdict}: it {_readings(view, row)}"
 
 
@@ -49,41 +50,43 @@ def _along_one_axis(view: View, is_met: Mask) -> list[str]:
     name = columns[0].name
     ordered = view.totals[np.argsort(view.numbers(name)[view.totals])]
     met = np.flatnonzero(is_met[ordered])
-    if len(met) in (0, len(ordered)) or np.ptp(met) != len(met) - 1:
+    if not len(met) or np.ptp(met) != len(met) - 1 or (len(met) == len(ordered) and not view.is_servers(name)):
         return []
     first, last = ordered[met[0]], ordered[met[-1]]
+    if len(met) == len(ordered):
+        return [f"even the fewest tried, {view.setting(name, first)}, meets {the_targets(view)}", staff_at(view, first)]
     outside = ordered[met[0] - 1 if met[0] else met[-1] + 1]
     miss = f"{view.cell(name, outside)} {_readings(view, outside)}"
     if view.is_servers(name) and met[0]:
         fewest = "fewest" if view.numbers(name)[first] - view.numbers(name)[outside] == 1 else "fewest tried"
         best = f"{view.setting(name, first)} is the {fewest} that meets {the_targets(view)}"
         return [f"{best}; {miss}", staff_at(view, first)]
-    span = " to ".join(dict.fromkeys(view.cell(name, row) for row in (first, last)))
-    verb = "is" if len(view.plan.targets) == 1 else "are"
-    return [f"{the_targets(view)} {verb} met at {view.label(name)} {span}; {miss}"]
+    span = f"from {view.value_of(name, first)} to {view.cell(name, last)}"
+    if not met[0]:
+        span = f"up to {view.value_of(name, last)}"
+    elif met[-1] == len(ordered) - 1:
+        span = f"from {view.value_of(name, first)} up"
+    return [f"the system meets {the_targets(view)} {span}; {miss}"]
 
 
 def _tally(view: View, is_met: Mask) -> str:
     count, met = view.results.totals, view.results.totals_met
+    ends = [] if view.is_thinned else best_servers(view, view.totals[is_met[view.totals]])
+    if ends:
+        return f"meeting {the_targets(view)} takes {series([words for _, words in ends])}, of the numbers tried"
     if met == count:
-        return f"all {counted(count, _noun(view))} meet {the_targets(view)}"
-    text = f"{met:,} of {counted(count, _noun(view))} {'meets' if met == 1 else 'meet'} {the_targets(view)}"
+        text = f"all {counted(count, noun_of(view))} meet {the_targets(view)}"
+        row = _extreme_miss(view, view.totals, worst=True)
+        return text if view.is_thinned else f"{text}; the closest, {view.where(row)}, {_readings(view, row)}"
+    text = f"{met:,} of {counted(count, noun_of(view))} {'meets' if met == 1 else 'meet'} {the_targets(view)}"
     if view.is_thinned:
         return text
-    if ends := best_servers(view, view.totals[is_met[view.totals]]):
-        return f"{text}; it takes {series([words for _, words in ends])}"
     missed = view.totals[(view.has_numbers & ~is_met)[view.totals]]
     if not len(missed):
         return text
     row = _extreme_miss(view, missed, worst=met > 0)
     worst = "worst" if view.has_numbers[view.totals].all() else "worst with figures"
     return f"{text}; the {worst if met else 'nearest'}, {view.where(row)}, {_readings(view, row)}"
-
-
-def _noun(view: View) -> str:
-    if view.study.forecast:
-        return "interval"
-    return "scenario" if "scenarios" in view.study.root and len(view.axes) == 1 else "point"
 
 
 def _extreme_miss(view: View, totals: Ints, *, worst: bool) -> int:

@@ -7,15 +7,17 @@ import numpy as np
 from qspec.model.batch import Floats, Ints
 from qspec.model.plan import FEWEST, Search
 from qspec.planning.outcomes import BINDING_TARGET, ONE_STEP_BEYOND
+from qspec.planning.pool_mix import PROVEN_NOTE
 from qspec.report.headline.phrases import reading, staff_at, the_targets
 from qspec.report.view import View
-from qspec.report.wording import counted, exactly, label, series, with_article
+from qspec.report.wording import counted, exactly, label, series, subject_of, with_article
 from qspec.spec.quantities import SECONDS
 
 _SUPERLATIVES = {
     "servers": "fewest",
     "population": "largest",
     "capacity": "smallest",
+    "demand": "most",
     "arrival.rate": "highest",
     "service.mean": "slowest",
 }
@@ -29,6 +31,10 @@ def _of_one(view: View, search: Search, row: int) -> Iterator[str]:
     subject, goal = _answer(view, search, row), f" that meets {the_targets(view)}" if view.plan.targets else ""
     if search.minimize_cost:
         yield f"{subject} is the cheapest{goal}, at a cost of {view.cell('cost', row)}"
+    elif search.is_in_pools and search.is_allocation:
+        cost = f", at a cost of {view.cell('cost', row)}" if "cost" in view.columns else ""
+        found = "" if PROVEN_NOTE in view.word("note", row) else " found"
+        yield f"{subject} is the {'cheapest' if cost else 'smallest'} mix{found}{goal}{cost}"
     else:
         yield f"{subject} is the {_SUPERLATIVES.get(search.variable, 'lowest')}{goal}{_beyond(view, search, row)}"
     yield staff_at(view, row)
@@ -38,11 +44,12 @@ def _answer(view: View, search: Search, row: int) -> str:
     name = search.columns[0]
     if search.is_allocation:
         counts = {label(column).removesuffix(" servers"): view.numbers(column)[row] for column in search.columns}
-        each = series([f"{exactly(count)} at {station}" for station, count in counts.items()], 12)
+        each = series(
+            [f"{exactly(count)} {'in' if search.is_in_pools else 'at'} {station}" for station, count in counts.items()],
+            12,
+        )
         return f"{counted(sum(counts.values()), 'server')} ({each})"
-    if search.variable == "servers":
-        return view.setting(name, row)
-    return f"{with_article(view.label(name))} of {view.cell(name, row)}"
+    return f"{view.cell(name, row)} of today's demand" if name == "demand" else view.value_of(name, row)
 
 
 def _beyond(view: View, search: Search, row: int) -> str:
@@ -53,13 +60,15 @@ def _beyond(view: View, search: Search, row: int) -> str:
         )
     target = next((target for target in view.plan.targets if target.text == binding), None)
     if not search.is_whole:
-        return f"; '{binding}' sets the limit" if target else "; beyond it the system is unstable"
+        if target is None:
+            return "; beyond it the system is unstable"
+        return f"; the {subject_of(target)} sets the limit" if len(view.plan.targets) > 1 else ""
     step = 1 if search.wants_largest else -1
     beyond = "one fewer" if search.is_allocation else exactly(view.numbers(search.columns[0])[row] + step)
     if target is None:
         return f"; {beyond} can't carry the load"
     value = view.wording.measured(target.metric, view.numbers(ONE_STEP_BEYOND)[row])
-    return f"; {beyond} gives {reading(target, value)}, against '{binding}'"
+    return f"; {beyond} gives {reading(target, value)}"
 
 
 def _of_many(view: View, search: Search) -> Iterator[str]:
@@ -68,13 +77,21 @@ def _of_many(view: View, search: Search) -> Iterator[str]:
     ends = (answers.min(), answers.max()) if search.is_allocation else view.ranges[name]
     amounts = list(dict.fromkeys(view.spell(name, end) for end in ends))
     goal = "the lowest cost" if search.minimize_cost else f"meeting {the_targets(view)}"
+    if name == "demand":
+        place = "" if view.is_thinned or len(amounts) == 1 else f", at {view.where(rows[answers.argmin()])}"
+        yield f"{goal} allows {amounts[0]} of today's demand where that is least{place}"
+        return
+    has_ends = len(amounts) > 1 and not view.is_thinned and "scenarios" not in view.study.root
     if search.variable == "servers":
         noun = "servers in total" if search.is_allocation else view.label(name)
         text = f"{goal} takes {' to '.join(amounts)} {noun}"
     else:
         verb = "allows" if search.wants_largest else "takes"
         text = f"{goal} {verb} {with_article(view.label(name))} of {' to '.join(amounts)}"
-    if len(amounts) > 1 and not view.is_thinned:
+    if has_ends and len(view.axes) == 1 and (column := view.leading_column(view.axes[0])):
+        low, high = rows[[answers.argmin(), answers.argmax()]]
+        text += f", as the {view.label(column.name)} {'go' if view.is_servers(column.name) else 'goes'} from {view.cell(column.name, low)} to {view.cell(column.name, high)}"
+    elif len(amounts) > 1 and not view.is_thinned:
         text += f", with the most at {view.where(rows[answers.argmax()])}"
     if "staff" in view.ranges:
         text += f" ({view.spell('staff', view.ranges['staff'][1])} staff with shrinkage)"
@@ -88,5 +105,7 @@ def _over_the_day(view: View, rows: Ints, servers: Floats) -> str:
         return ""
     hours = servers.sum() * interval * float(SECONDS[unit]) / 3600
     text = f"with the backlog counted that is {exactly(round(hours, 1))} server-hours"
-    short = int(np.sum(view.numbers("servers_steady")[rows] < servers))
-    return f"{text}; steady state would plan fewer in {counted(short, 'interval')}" if short else text
+    steady = view.numbers("servers_steady")[rows]
+    counts = {"too few": int(np.sum(steady < servers)), "too many": int(np.sum(steady > servers))}
+    errors = series([f"{words} in {counted(count, 'interval')}" for words, count in counts.items() if count])
+    return f"{text}; sizing each interval by itself would give {errors}" if errors else text

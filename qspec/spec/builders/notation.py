@@ -5,7 +5,7 @@ import numpy as np
 from qspec.model.batch import Number
 from qspec.model.station import Discipline
 from qspec.spec.builders.context import Context
-from qspec.spec.kendall import COUNT_KEYS, DISCIPLINES, Kendall
+from qspec.spec.kendall import BERNOULLI, COUNT_KEYS, DISCIPLINES, Kendall
 from qspec.spec.nodes import SpecNode
 
 
@@ -49,11 +49,14 @@ def _count(root: SpecNode, keys: list[str], kendall: Kendall, context: Context) 
         value = context.number(stated.pop(0))
     elif written is None:
         return np.float64(np.inf)
+    elif kendall.name == BERNOULLI and not root.states("servers"):
+        return np.float64(1)
     else:
         if not any(map(root.states, keys)) and not (
             "servers" in keys and any(map(root.states, ("autoscale", "pools")))
         ):
-            fix = f"add '{keys[0]}: 4', write the number in the notation, or sweep or solve for it"
+            in_notation = "" if kendall.name else " write the number in the notation,"
+            fix = f"add '{keys[0]}: 4',{in_notation} or sweep or solve for it"
             context.fail(root["queue"], f"{kendall.text} needs '{keys[0]}'; {fix}")
         return np.float64(np.nan)
     for node in stated:

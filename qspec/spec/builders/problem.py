@@ -25,6 +25,7 @@ from qspec.spec.builders.station import STATION_KEYS, build_station
 from qspec.spec.builders.targets import build_target, check_reported
 from qspec.spec.builders.timeline import build_timeline
 from qspec.spec.builders.total_targets import check_total_search, is_on_total
+from qspec.spec.kendall import parse_kendall
 from qspec.spec.nodes import SpecNode
 from qspec.spec.ranges import expand_range
 from qspec.spec.schema import root_schema
@@ -47,6 +48,7 @@ def build(root: SpecNode, size: int, search: Search | None, context: Context) ->
     with np.errstate(all="ignore"):
         system = context.attempt(_system, root, context)
         if system is None:
+            _check_targets_anyway(root, context)
             return None
         problem = Problem(
             system,
@@ -80,10 +82,22 @@ def build(root: SpecNode, size: int, search: Search | None, context: Context) ->
     return problem, plan
 
 
+def _check_targets_anyway(root: SpecNode, context: Context) -> None:
+    """Where a station's `queue` is missing or faulty, its targets are checked against a stand-in that can block."""
+    if "targets" not in root or any(map(root.states, list(MODELS)[1:])) or "queue" in root:
+        return
+    stand_in = root.with_child("queue", root.holding(parse_kendall("M/M/c/K")))
+    scratch = Context(context.time_unit, context.files)
+    if station := scratch.attempt(build_station, stand_in, scratch):
+        problem = Problem(station, measure=_measure(root.get("measure") or SpecNode({}, root.place), context))
+        for node in root["targets"].value:
+            context.attempt(build_target, node, problem, root, context)
+
+
 def _system(root: SpecNode, context: Context) -> AnySystem:
     kinds = [kind for kind in MODELS if root.states(kind)]
     if not kinds:
-        raise give_up(root, f"a spec needs one of {', '.join(MODELS)}; add it, like 'queue: M/M/1' (see 'qspec new')")
+        raise give_up(root, f"a spec needs one of {', '.join(MODELS)}; add it, like 'queue: M/M/c' (see 'qspec new')")
     if len(kinds) > 1:
         raise give_up(root.get(kinds[1]) or root, f"a spec holds one model, not both {' and '.join(kinds)}; keep one")
     if kinds[0] not in root:

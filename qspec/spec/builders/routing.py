@@ -13,6 +13,8 @@ from qspec.spec.nodes import SpecNode
 # An exit probability below this is a rounding error, and doesn't count as a way out.
 _NO_EXIT = 1e-12
 
+_WAYS_OUT = ("out", "exit", "leave", "done", "end", "sink", "home", "discharge", "discharged", "finish", "none")
+
 
 class ClassRouting:
     """The routing of one class through a network.
@@ -39,7 +41,9 @@ class ClassRouting:
             return ()
         for name, probability in onward.items():
             if name not in self.index:
-                self.context.fail(probability, f"there is no station '{name}'; {suggest(name, self.index)}")
+                leaving = "delete it, since the rest of the customers leave without being listed"
+                fix = leaving if name.lower() in _WAYS_OUT else suggest(name, self.index)
+                self.context.fail(probability, f"there is no station '{name}'; {fix}")
         probabilities = {
             self.index[name]: self.context.number(one) for name, one in onward.items() if name in self.index
         }

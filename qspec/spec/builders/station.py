@@ -19,7 +19,7 @@ from qspec.spec.builders.pools import build_pools
 from qspec.spec.builders.servers import build_autoscale
 from qspec.spec.builders.service_centre import SERVICE_CENTRE_KEYS, KendallValues, build_service_centre
 from qspec.spec.builders.timeout import with_timeout
-from qspec.spec.kendall import Kendall
+from qspec.spec.kendall import ERLANG_A, Kendall
 from qspec.spec.nodes import SpecNode
 
 STATION_KEYS = (
@@ -111,6 +111,10 @@ def _times(
 def _check_notation(root: SpecNode, kendall: Kendall, context: Context) -> None:
     if kendall.batch and not root.states("batch"):
         context.fail(root["queue"], f"{kendall.text} needs 'batch'; add it, like 'batch: {{size: 3}}'")
+    owners = (root, *named_entries(root, "classes").values())
+    if kendall.name == ERLANG_A and not any(owner.states("patience") for owner in owners):
+        fix = "add how long customers will wait, like 'patience: 2 min'"
+        context.fail(root["queue"], f"{kendall.text} needs 'patience'; {fix}")
     if "GEO" in (kendall.arrival.letter, kendall.service.letter) and not root.states("frame"):
         context.fail(root["queue"], f"{kendall.text} needs 'frame'; add the length of a time step, like 'frame: 1 s'")
 

@@ -15,6 +15,7 @@ from qspec.spec.builders.applicable import FOR_INFORMATION, lacking
 from qspec.spec.builders.context import Context, give_up
 from qspec.spec.builders.total_targets import check_total_target, is_on_total
 from qspec.spec.kinds import read_quantity
+from qspec.spec.metric_hints import meant_metric, share_in_time, unknown_metric_fix, what_it_needs
 from qspec.spec.nodes import SpecNode
 from qspec.spec.quantities import QuantityError
 from qspec.spec.schema import Schema
@@ -25,30 +26,21 @@ _SCOPES = (
     re.compile(r"(?:stations\.(?P<station>.+?))?(?:(?:^|\.)classes\.(?P<class>.+))?"),
     re.compile(r"classes\.(?P<class>.+?)\.stations\.(?P<station>.+)"),
 )
-_EXAMPLES = {
-    metrics.WQ_PERCENTILES: "Wq_p95",
-    metrics.W_PERCENTILES: "W_p95",
-    metrics.LATENCY_PERCENTILES: "latency_p99",
-    metrics.STATES: "p0",
-    metrics.POOL_UTILIZATION: "pools.NAME.utilization",
-}
 _MOST_STATES = 10_000
 # `p99` is the chance of 99 in the system, but dashboards use that name for a percentile of latency.
 _LIKE_A_PERCENTILE = re.compile(r"(?:^|\.)([pP]([1-9][0-9](?:\.[0-9]+)?|9{3,5}))$")
 _USUAL_PERCENTILES = {"p50", "p75", "p80", "p85", "p90", "p95", "p98", "p99", "p999", "p9999"}
-_OTHER_NAMES = {"occupancy": "utilization"}
 _HIGHER_IS_BETTER = {"service_level", "service_level_served", "p_done", *metrics.OF_OUTLOOK}
 _LOWER_IS_BETTER = {"W", "Wq", "Wq_served", "response_time", "p_block", "p_busy", "p_balk", "p_abandon"}
 _LOWER_IS_BETTER |= {metrics.W_PERCENTILES, metrics.WQ_PERCENTILES}
 
 
-def named_metric(name: str, node: SpecNode) -> metrics.Metric:
+def named_metric(name: str, node: SpecNode, bound: str = "", root: SpecNode | None = None) -> metrics.Metric:
     """The metric of that name, with a percentile's number written as its column writes it."""
     family, number = metrics.family_of(name)
     found = metrics.metric(metrics.member(family, float(number)) if number else name)
     if found is None or "<" in name:
-        known = [_EXAMPLES.get(name, name) for name in metrics.CATALOGUE]
-        raise give_up(node, f"'{name}' is not a metric; {suggest(_OTHER_NAMES.get(name.lower(), name), known)}")
+        raise give_up(node, f"'{name}' is not a metric; {unknown_metric_fix(name, bound, root)}")
     if family == metrics.STATES and float(number) > _MOST_STATES:
         raise give_up(node, f"'{name}' is past the limit of {_MOST_STATES:,} states")
     if number and family != metrics.STATES and not 1 <= float(number) < 100:
@@ -56,16 +48,21 @@ def named_metric(name: str, node: SpecNode) -> metrics.Metric:
     return found
 
 
-def split_target(node: SpecNode) -> tuple[str, metrics.Metric, Comparison, SpecNode, Schema]:
+def split_target(node: SpecNode, root: SpecNode) -> tuple[str, metrics.Metric, Comparison, SpecNode, Schema]:
     """The scope, the metric, the comparison, and the bound as a checked quantity with its schema."""
     match = _TARGET.fullmatch(node.text.strip().replace("≤", "<=").replace("≥", ">="))
+    is_ratio = match and re.search(r"%.*[0-9]|^(?:[5-9][0-9]|100) ?/ ?[0-9]+ ?s?$", match["bound"])
+    if (match is None or is_ratio or re.match(r"[0-9.]+ ?%", match["subject"])) and (found := share_in_time(node.text)):
+        raise give_up(node, f"can't read '{node.text}'; write '{found[1]}' here, and add '{found[0]}'")
     if match is None:
         raise give_up(node, f"can't read '{node.text}'; write a metric, one of <= >= < >, and a value: 'Wq <= 30 s'")
     like_percentile = _LIKE_A_PERCENTILE.search(match["subject"])
     if like_percentile and not (like_percentile[1][0] == "p" and like_percentile[2].isdigit()):
         raise give_up(node, f"'{like_percentile[1]}' is not a metric; {_percentile_hint(like_percentile[2])}")
     name = cast(re.Match[str], _METRIC.search(match["subject"]))
-    metric = SUMS[name[1]] if is_on_total(node) and name[1] in SUMS else named_metric(name[1], node)
+    metric = (
+        SUMS[name[1]] if is_on_total(node) and name[1] in SUMS else named_metric(name[1], node, match["bound"], root)
+    )
     if metric.name.endswith("_ci"):
         raise give_up(node, "a half-width can't have a target; set 'simulation: {precision: …}' to narrow it")
     schema = {"x-quantity": metric.dimension.value, "minimum": 0}
@@ -75,7 +72,9 @@ def split_target(node: SpecNode) -> tuple[str, metrics.Metric, Comparison, SpecN
     except QuantityError as error:
         if like_percentile:
             raise give_up(node, _state_or_percentile(metric)) from None
-        raise give_up(node, f"for {metric.name}, {error}") from None
+        other = meant_metric(metric.label, match["bound"], root, by_spelling=False)
+        hint = f", or did you mean '{other}'?" if other not in (None, metric.name) else ""
+        raise give_up(node, f"for {metric.name}, {error}{hint}") from None
     return match["subject"][: name.start()], metric, cast(Comparison, match["comparison"]), bound, schema
 
 
@@ -104,7 +103,7 @@ def _warn_of_other_meanings(node: SpecNode, target: Target, metric: metrics.Metr
 
 
 def build_target(node: SpecNode, problem: Problem[Any], root: SpecNode, context: Context) -> Target:
-    scope, metric, comparison, bound, _ = split_target(node)
+    scope, metric, comparison, bound, _ = split_target(node, root)
     if is_on_total(node):
         check_total_target(node, scope, metric.name, root)
         scope = ""
@@ -112,7 +111,8 @@ def build_target(node: SpecNode, problem: Problem[Any], root: SpecNode, context:
     station = None if station == ALL else station
     family = metrics.family_of(metric.name)[0]
     if family not in SUMS and (need := lacking(family, problem.system, root, station)):
-        context.unused.append(node.fault(f"this model has no {metric.name}, which needs {need}; change the target"))
+        fix = _instead(metric.name, root)
+        context.unused.append(node.fault(f"this model has no {metric.name}, which needs {need}{fix}"))
     if family.startswith("service_level") and problem.measure.within is None and not _faulty(root, "measure"):
         raise give_up(node, "a service level needs its time; add it, like 'measure: {within: 20 s}'")
     if family == "p_done" and problem.measure.done_within is None and not _faulty(root, "measure"):
@@ -133,6 +133,14 @@ def build_target(node: SpecNode, problem: Problem[Any], root: SpecNode, context:
         raise give_up(node, f"class '{customer_class}' never visits '{station}'; name a station that it does")
     _warn_of_other_meanings(node, target, metric, problem)
     return target
+
+
+def _instead(name: str, root: SpecNode) -> str:
+    """The end of the message for a metric that the model lacks."""
+    if other := re.fullmatch(r"(?:response_time|latency)(_p.*)?|(Wq|service_level)_served", name):
+        return f"; did you mean '{other[2] or 'W' + (other[1] or '')}'?"
+    advice = what_it_needs(name, root)
+    return f".{advice}" if advice else "; change the target"
 
 
 def _check_pool(

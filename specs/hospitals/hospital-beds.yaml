@@ -8,3 +8,5 @@ sweep:
 targets:
   - p_block <= 2%           # at most one patient in fifty is turned away
 solve: servers
+report:
+  words: {server: bed, customer: patient}

@@ -10,3 +10,5 @@ sweep:
   lines.join: [random, shortest]
   lines.jockeying: [false, true]   # the last in a line moves to one that is shorter by two or more
 simulation: {precision: 2%}
+report:
+  words: {server: checkout, customer: shopper}

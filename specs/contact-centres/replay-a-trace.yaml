@@ -6,10 +6,12 @@ time_unit: s
 
 # Both come from one file, so each call keeps its own talk time.
 arrival:
-  trace: {file: data/help-desk-log.csv, column: Queued}
+  trace: {file: ../data/help-desk-log.csv, column: Queued}
 service:
-  trace: {file: data/help-desk-log.csv, column: Talk}
+  trace: {file: ../data/help-desk-log.csv, column: Talk}
 
 measure: {within: 20 s, percentiles: [90]}
 sweep:
   servers: {from: 4, to: 8}
+report:
+  words: {server: agent, customer: caller}

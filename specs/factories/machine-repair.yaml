@@ -10,3 +10,5 @@ sweep:
   servers: {from: 1, to: 5}
 targets:
   - L <= 2.2                  # looms down, on average
+report:
+  words: {server: mechanic, customer: loom}

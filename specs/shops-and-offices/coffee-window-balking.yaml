@@ -11,3 +11,5 @@ sweep:
   servers: [1, 2, 3]
 targets:
   - p_balk <= 10%
+report:
+  words: {server: barista}

@@ -7,3 +7,5 @@ sweep:
   servers: {from: 18, to: 30}
 targets:
   - p_block <= 1%
+report:
+  words: {server: trunk, customer: call}

@@ -11,3 +11,5 @@ sweep:
 targets:
   - service_level >= 80%
 solve: servers
+report:
+  words: {server: agent, customer: chat}

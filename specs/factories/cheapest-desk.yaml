@@ -7,3 +7,5 @@ costs: {server: 25/h, waiting: 60/h}
 sweep:
   arrival.rate: [30/h, 45/h, 60/h]
   servers: {from: 3, to: 9}
+report:
+  words: {server: clerk, customer: worker}

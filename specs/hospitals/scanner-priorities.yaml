@@ -12,3 +12,5 @@ sweep:
   classes.outpatient.arrival.rate: [1/h, 1.5/h, 2/h, 3/h]
 targets:
   - classes.emergency.Wq <= 12 min
+report:
+  words: {server: scanner, customer: patient}

@@ -6,9 +6,11 @@ service: 25 min
 measure: {within: 15 min}
 timeline: 1 h
 scenarios:
-  file: data/clinic-day.csv
+  file: ../data/clinic-day.csv
   columns:
     arrival.rate: {column: Patients, unit: /h}
 targets:
   - service_level >= 85%
 solve: servers
+report:
+  words: {server: clinician, customer: patient}

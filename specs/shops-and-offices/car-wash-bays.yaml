@@ -9,3 +9,5 @@ sweep:
   servers: [3, 4, 5]
 targets:
   - Wq_p90 <= 10 min
+report:
+  words: {server: bay, customer: driver}

@@ -10,3 +10,5 @@ sweep:
   servers: [5, 6, 7]
 targets:
   - Wq <= 1 h
+report:
+  words: {server: technician, customer: repair}

@@ -5,7 +5,7 @@ queue: M/M/c
 patience: 3 min             # callers hang up after about this long
 measure: {within: 20 s}
 scenarios:
-  file: data/monday-forecast.csv
+  file: ../data/monday-forecast.csv
   columns:
     arrival.rate: {column: Calls, unit: /30min}
     service.mean: {column: AHT}          # cells like 0:04:05 need no unit
@@ -14,3 +14,5 @@ targets:
   - p_abandon <= 5%
 solve: servers
 shrinkage: 30%              # breaks, training and absence
+report:
+  words: {server: agent, customer: caller}

@@ -11,3 +11,5 @@ retrial:
   rejoin: 70%     # and after each later one
 sweep:
   capacity: [3, 4, 6, 10]
+report:
+  words: {server: agent, customer: caller}

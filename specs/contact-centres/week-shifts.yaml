@@ -5,7 +5,7 @@ queue: M/M/c
 patience: 3 min
 measure: {within: 20 s}
 scenarios:
-  file: data/week-forecast.csv
+  file: ../data/week-forecast.csv
   time: [Date, Interval]    # rows may come in any order, and the nights are closed
   by: Queue                 # each queue has its own agents
   columns:

@@ -11,3 +11,5 @@ sweep:
 targets:
   - p_abandon <= 3%
   - service_level >= 80%
+report:
+  words: {server: agent, customer: caller}

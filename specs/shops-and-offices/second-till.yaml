@@ -6,3 +6,5 @@ birth_death:
   deaths: [0.5, 0.5, 0.5, 1]    # from 1, 2, 3 and 4 customers
   repeat_last: true
 measure: {states: 3}            # it is open for the time that p0 to p3 leave
+report:
+  words: {server: till}

@@ -11,3 +11,5 @@ sweep:
   servers: {from: 18, to: 21}
 targets:
   - p_abandon <= 3%     # a simulated row meets a target only if its whole interval does
+report:
+  words: {server: agent, customer: caller}

@@ -8,3 +8,5 @@ sweep:
   arrival.mean: [4.5 min, 5 min, 6 min, 7.5 min]    # the length of a slot
 targets:
   - service_level >= 90%
+report:
+  words: {server: nurse, customer: patient}

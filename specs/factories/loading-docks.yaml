@@ -11,3 +11,5 @@ scenarios:                  # capacity counts the lorries at the docks too
   - {name: fourth dock, servers: 4, capacity: 7}
 targets:
   - p_block <= 5%
+report:
+  words: {server: dock, customer: lorry}

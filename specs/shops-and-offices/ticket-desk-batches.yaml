@@ -12,3 +12,5 @@ sweep:
   servers: {from: 4, to: 8}
 targets:
   - service_level >= 90%
+report:
+  words: {server: desk, customer: visitor}

@@ -10,3 +10,5 @@ sweep:
 targets:
   - service_level >= 80%
   - Wq_p95 <= 60 s
+report:
+  words: {server: agent, customer: caller}

@@ -10,3 +10,5 @@ sweep:
 targets:
   - W_p99 <= 300 ms
 solve: servers
+report:
+  words: {server: pod, customer: request}
