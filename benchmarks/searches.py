@@ -4,6 +4,7 @@ With QSPEC_BASELINE set to another checkout of qspec, that one runs every case t
 """
 
 import json
+import math
 import os
 import subprocess
 import sys
@@ -59,6 +60,14 @@ def intervals(**keys: Any) -> Spec:
     } | keys
 
 
+def timeline(count: int, **keys: Any) -> Spec:
+    """Half-hours with a morning and an evening peak of up to 200 Erlangs."""
+    angles = (2 * math.pi * index / 48 for index in range(count))
+    loads = (90 - 70 * math.cos(angle) - 35 * math.cos(2 * angle) + 25 * math.sin(angle) + 22 for angle in angles)
+    rows = [{"name": f"i{index}", "arrival.rate": f"{round(19 * load)}/h"} for index, load in enumerate(loads)]
+    return intervals(queue="M/M/c", service="3 min", timeline="30 min", scenarios=rows) | keys
+
+
 def tiers(rate: str, means: list[int], cv: float, p95: str) -> Spec:
     stations = {
         f"t{index}": {"service": f"{mean} ms" if cv == 1 else lognormal(f"{mean} ms", cv), "next": f"t{index + 1}"}
@@ -78,6 +87,8 @@ def ring(count: int, population: int, **keys: Any) -> Spec:
 
 
 SEARCHES = {
+    "a timeline of 96 half-hours": timeline(96),
+    "the same with patience": timeline(96, patience="2 min"),
     "8 intervals, lognormal service": intervals(),
     "8 intervals, lognormal service, patience": intervals(patience="3 min"),
     "3 tiers, lognormal, p95": tiers("200/s", [15, 60, 45], 1.5, "400 ms"),

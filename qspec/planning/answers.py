@@ -1,8 +1,11 @@
 """Solves a group of points, either as the spec gives them or at the value that a search finds."""
 
+from contextlib import nullcontext
+
 import numpy as np
 
 from qspec.errors import Fault
+from qspec.memo import remembering
 from qspec.model.plan import EVERY_POOL, EVERY_STATION
 from qspec.model.solution import Solution, Status
 from qspec.model.text import Text
@@ -22,12 +25,13 @@ from qspec.spec.study import Built, Points
 
 def answer(points: Points) -> tuple[Built, Solution, dict[int, Fault]]:
     """The built model, its solution, and for each invalid point the fault in its inputs."""
-    if points.study.search:
-        built = points.build()
-        solution = _search(points, built)
-    else:
-        evaluation = evaluate(points)
-        built, solution = evaluation.built, outcomes.answered(evaluation, {})
+    with remembering() if points.study.search or points.study.first.plan.growth is not None else nullcontext():
+        if points.study.search:
+            built = points.build()
+            solution = _search(points, built)
+        else:
+            evaluation = evaluate(points)
+            built, solution = evaluation.built, outcomes.answered(evaluation, {})
     if built.problem.timeline:
         add_steady_state(solution, points)
     faults = points.faults(built)

@@ -12,7 +12,7 @@ from qspec.model import metrics
 from qspec.model.batch import Floats, Mask, rebuild
 from qspec.model.network import Stop
 from qspec.model.plan import Plan
-from qspec.model.problem import Measure, Problem
+from qspec.model.problem import Measure, Problem, SimulationSettings
 from qspec.model.solution import Method, Solution, Status
 from qspec.model.station import Stream
 from qspec.model.targets import Target
@@ -65,7 +65,7 @@ def solve_points(points: Points, adjust: Adjust = lambda problem: problem, *, re
     built = points.build()
     problem, invalid = adjust(built.problem), points.invalid(built)
     if problem.timeline and not invalid.all():
-        solution = _solve_timeline(problem, invalid, _closed_after(points))
+        solution = _solve_timeline(problem, invalid, closed_after(points))
     elif invalid.any():
         solution = Solution(problem)
         if not invalid.all():
@@ -102,15 +102,15 @@ def explain_invalid(solution: Solution, faults: dict[int, Fault]) -> None:
         solution.mark(Status.INVALID, Text.of(map(notes.__getitem__, faults.values())), np.array(list(faults)))
 
 
-def _closed_after(points: Points) -> Floats:
+def closed_after(points: Points) -> Floats:
     forecast = points.study.forecast
     return forecast.closed_after[points.positions[-1]] if forecast else np.zeros(points.size)
 
 
-def _solve_timeline(problem: Problem[Any], invalid: Mask, closed_after: Floats) -> Solution:
+def _solve_timeline(problem: Problem[Any], invalid: Mask, gaps: Floats) -> Solution:
     """Solves a timeline with each invalid interval replaced by the last valid one, since its time still passes."""
-    usable = rebuild(problem.take(_last_usable(~invalid)), _with_service_carried_on)
-    solution = solve_with_gaps(usable, closed_after, router.solve)
+    usable = with_service_carried_on(problem.take(_last_usable(~invalid)))
+    solution = solve_with_gaps(usable, gaps, router.solve)
     if invalid.any():
         follows = np.append(False, invalid[:-1]) & ~invalid
         solution.note("The interval before is invalid; its backlog assumes a repeat of the last valid one.", follows)
@@ -119,12 +119,16 @@ def _solve_timeline(problem: Problem[Any], invalid: Mask, closed_after: Floats) 
     return solution
 
 
-def _with_service_carried_on(part: Any) -> Any:
+def with_service_carried_on(problem: Problem[Any]) -> Problem[Any]:
     """Fills in a missing service time from the interval before. Without arrivals, the backlog still needs one."""
-    if isinstance(part, Stream | Stop) and np.ndim(part.service.mean) and np.any(part.service.mean > 0):
-        mean = part.service.mean[_last_usable(part.service.mean > 0)]
-        return replace(part, service=replace(part.service, mean=mean))
-    return part
+
+    def filled(part: Any) -> Any:
+        if isinstance(part, Stream | Stop) and np.ndim(part.service.mean) and np.any(part.service.mean > 0):
+            mean = part.service.mean[_last_usable(part.service.mean > 0)]
+            return replace(part, service=replace(part.service, mean=mean))
+        return part
+
+    return rebuild(problem, filled)
 
 
 def _last_usable(usable: Mask) -> Any:
@@ -140,7 +144,9 @@ def lightened(problem: Problem[Any], *, full_precision: bool = False) -> Problem
     measure = Measure(within=within if needs_within else None, done_within=done_within if needs_done else None)
     measure = measuring(measure, problem.targets)
     settings = problem.simulation
-    budget = np.maximum(np.ceil(settings.max_customers * _TRIAL_SHARE_OF_BUDGET), _SMALLEST_TRIAL_BUDGET)
+    # Who asks for less precision than usual doesn't want close calls followed as far, either.
+    share = _TRIAL_SHARE_OF_BUDGET * np.minimum(SimulationSettings().precision / settings.precision, 1) ** 2
+    budget = np.maximum(np.ceil(settings.max_customers * share), _SMALLEST_TRIAL_BUDGET)
     settings = replace(settings, max_customers=np.minimum(settings.max_customers, budget))
     if not full_precision:
         settings = replace(settings, precision=np.maximum(settings.precision, _TRIAL_PRECISION))

@@ -5,6 +5,7 @@ meet all of them do too: the search finds any value inside it, and then bisects 
 """
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,10 +17,12 @@ from qspec.model.station import Station
 from qspec.model.text import Text
 from qspec.planning import outcomes
 from qspec.planning.bisection import GridSearch, bisect, bracket, find_least, find_passing
-from qspec.planning.evaluation import Evaluation
+from qspec.planning.evaluation import Evaluation, solve_points
 from qspec.planning.outlook import evaluate
 from qspec.planning.scales import TICK, search_scale
+from qspec.planning.screening import is_simulated, markovian
 from qspec.planning.trials import Trials
+from qspec.solvers import router
 from qspec.spec.study import Built, Points, Study
 
 _STRIDES = 6  # After this many doublings, a grid search of the whole range is likely to be quicker.
@@ -41,13 +44,37 @@ class _SingleValue:
         self.bounds = self.scale.bounds
         self.trials = Trials(points, full_precision=search.minimize_cost or not search.is_whole)
         self.resolution = np.ones(points.size)
+        self.has_no_outlook = built.plan.growth is None and not built.plan.uncertain
         # Without arrivals the answer is 0 servers, even against a target such as `utilization >= 60%`.
         self.is_idle = np.zeros(points.size, bool)
         if search.variable == "servers" and isinstance(station := built.problem.system, Station):
             self.is_idle[:] = sum(stream.arrival.rate for stream in station.streams) == 0
             self.is_idle &= built.problem.transient is None
 
+        self.expected = np.full(points.size, np.nan)  # Where a stand-in for a simulated model has its answer.
+        precision = built.problem.spread(built.problem.simulation.precision)
+        self.noisy_resolution = np.round(np.maximum(_SIMULATED_RESOLUTION, precision / 5) / TICK)
+
+    def _screen(self) -> None:
+        """Starts a simulated search one below its stand-in's answer, so that two runs usually settle it."""
+        rows, bounds = np.arange(self.points.size), self.bounds
+        guessed = self.points.trying(self._values(rows, bounds.guess)).build().problem
+        if not is_simulated(guessed) or router.route(markovian(guessed)).unrouted.any():
+            return
+
+        def passes(rows: Ints, positions: Floats) -> Mask:
+            return solve_points(
+                self.points.take(rows).trying(self._values(rows, positions)), markovian
+            ).own_verdicts.all_met
+
+        self.expected = bisect(bounds, passes, *bracket(bounds, passes, _STRIDES), self.resolution)[1]
+        is_found = ~np.isnan(self.expected)
+        guess = np.where(is_found, np.maximum(self.expected - 1, bounds.lowest), bounds.guess)
+        self.bounds = replace(bounds, guess=guess, step=np.where(is_found, 1, bounds.step))
+
     def solve(self) -> Solution:
+        if self.search.variable == "servers" and self.search.is_whole and not self.search.minimize_cost:
+            self._screen()
         failed, passed = bracket(self.bounds, self._passes, _STRIDES)
         unsolved_nearby = dict(self.trials.unsolved)
         if len(lost := np.flatnonzero(np.isnan(passed))):
@@ -67,11 +94,18 @@ class _SingleValue:
     def _try(self, rows: Ints, positions: Floats) -> Evaluation:
         evaluation = self.trials.run(rows, self._values(rows, positions))
         if not self.search.is_whole:
-            self.resolution[self.trials.simulated] = np.round(_SIMULATED_RESOLUTION / TICK)
+            self.resolution[self.trials.simulated] = self.noisy_resolution[self.trials.simulated]
         return evaluation
 
     def _passes(self, rows: Ints, positions: Floats) -> Mask:
-        return self._try(rows, positions).verdicts.all_met | self.is_idle[rows]
+        """The likely answer is run in full at once. The simulator remembers that run, for when it is confirmed."""
+        is_met, in_full = np.zeros(len(rows), bool), (positions == self.expected[rows]) & self.has_no_outlook
+        if in_full.any():
+            points = self.points.take(rows[in_full]).trying(self._values(rows[in_full], positions[in_full]))
+            is_met[in_full] = evaluate(points).verdicts.all_met
+        if not in_full.all():
+            is_met[~in_full] = self._try(rows[~in_full], positions[~in_full]).verdicts.all_met
+        return is_met | self.is_idle[rows]
 
     def _scores(self, rows: Ints, positions: Floats) -> tuple[Mask, Floats]:
         """Scores for `find_passing`: a criterion for each target, and a last one for being stable and solved."""
@@ -109,8 +143,8 @@ class _SingleValue:
             is_solved = (final.solution.status < Status.INVALID).all(axis=1)
             moves = np.where(is_met | ~is_solved, 0, self.resolution[rows])
             if not self.search.is_whole:
-                is_simulated = (final.solution.method == Method.SIMULATED).any(axis=1)
-                moves = np.where(is_simulated & (moves > 0), _SIMULATED_RESOLUTION / TICK, moves) * 2**correction
+                is_noisy = (final.solution.method == Method.SIMULATED).any(axis=1)
+                moves = np.where(is_noisy & (moves > 0), self.noisy_resolution[rows], moves) * 2**correction
             can_improve = is_met & (positions[rows] > self.bounds.lowest[rows])
             moves[can_improve] = self._look_beyond(rows[can_improve], positions)
             self._note_ends(rows[is_met & ~can_improve])
@@ -131,12 +165,23 @@ class _SingleValue:
         if not len(rows):
             return np.zeros(0)
         if self.search.is_whole:
-            beyond = evaluate(self.points.take(rows).trying(self._values(rows, positions[rows] - 1)))
+            beyond = self._one_fewer(rows, positions[rows] - 1)
         else:
             step = np.maximum(np.round(_STEP_BEYOND / TICK), self.resolution[rows])
             beyond = self._try(rows, np.maximum(positions[rows] - step, self.bounds.lowest[rows]))
         outcomes.add_binding(self.solution, rows, beyond, self.search)
         return np.where(beyond.verdicts.all_met & self.search.is_whole & (not self.search.minimize_cost), -1.0, 0.0)
+
+    def _one_fewer(self, rows: Ints, positions: Floats) -> Evaluation:
+        """A simulated trial that has decided its targets will do. Any other point is solved in full."""
+        points = self.points.take(rows).trying(self._values(rows, positions))
+        if not (self.has_no_outlook and self.trials.simulated[rows].any()):
+            return evaluate(points)
+        trial = self._try(rows, positions)
+        is_open = (trial.verdicts.is_met | trial.verdicts.is_undecided).all(axis=(1, 2))
+        if is_open.any():
+            trial.solution.put(is_open, [evaluate(points.take(np.flatnonzero(is_open))).solution])
+        return replace(trial)  # The copy is judged anew.
 
     def _note_ends(self, rows: Ints) -> None:
         """Completes the rows whose answer lies at the end of the search range, where no target binds."""

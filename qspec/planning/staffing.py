@@ -1,9 +1,14 @@
 """Staffs a timeline, whose intervals share a backlog and so can't be searched one by one.
 
+A plain Markovian timeline of long intervals is staffed in one pass forward; see `forward_staffing.py`. Any other is
+solved whole, again and again.
+
 A run with ample servers shows which targets can be met at all. It also gives the time-dependent offered load, which
 lags behind the arrival rate. Starting from that load, each interval moves towards its own answer. Then servers are
 added where a target is still missed, and spare servers are removed. `staffing_moves.py` has these three steps.
 """
+
+from contextlib import suppress
 
 import numpy as np
 
@@ -16,13 +21,17 @@ from qspec.model.solution import Solution, Status
 from qspec.model.targets import Target
 from qspec.model.text import Text
 from qspec.planning import outcomes
-from qspec.planning.evaluation import Evaluation
+from qspec.planning.evaluation import Evaluation, closed_after, with_service_carried_on
 from qspec.planning.outlook import evaluate
 from qspec.planning.scales import search_scale
-from qspec.planning.staffing_moves import Assessment, approach_by_secant, raise_until_met, trim
+from qspec.planning.staffing_moves import Assessment, Trimmed, approach_by_secant, raise_until_met, trim
 from qspec.planning.trials import Trials
 from qspec.planning.verdicts import Verdicts
 from qspec.progress import watcher
+from qspec.solvers import router
+from qspec.solvers.markov import timeline
+from qspec.solvers.markov.engine import forward_staffing
+from qspec.solvers.markov.engine.intervals import Intervals
 from qspec.spec.study import Built, Points
 
 # The budget of one round of trimming, in intervals solved. A timeline of n intervals with n² within the budget
@@ -70,6 +79,43 @@ class _Staffing:
         self.last_trial: tuple[Floats, Assessment] | None = None
 
     def solve(self) -> Solution:
+        plan, most = self._in_one_pass() or self._by_whole_runs()
+        solution = self._confirm(plan.servers, most)
+        names = Text(plan.binding_target.astype(np.int32) + 1, ["", *(target.text for target in self.targets)])
+        solution.text(outcomes.BINDING_TARGET)[self.is_valid] = names[self.is_valid][:, None]
+        solution.note(_CLOSE_NOTE, plan.is_close & self.is_valid)
+        return solution.note(_BACKLOG_NOTE, self.is_quiet & (solution[self.column][:, -1] > 0))
+
+    def _in_one_pass(self) -> tuple[Trimmed, Floats] | None:
+        """The plan and the most servers that it may be raised to, where the timeline suits a single pass."""
+        steering = np.flatnonzero(self.steers)
+        wanted = frozenset(self.targets[index].metric for index in steering)
+        is_reachable = all(0 < self.targets[index].bound != 1 for index in steering)
+        waits_on_quiet = self.is_quiet.any() and wanted & {"Wq", "p_abandon"}
+        if (
+            not (wanted and wanted <= forward_staffing.METRICS and is_reachable and self.is_valid.all())
+            or waits_on_quiet
+        ):
+            return None
+        problem = with_service_carried_on(self.points.trying({self.column: self.bounds.guess}).build().problem)
+        solvers = [assignment.solver for assignment in router.route(problem).assignments]
+        if solvers != [timeline.SOLVER] or not forward_staffing.suits(intervals := Intervals.of(problem)):
+            return None
+
+        def excesses(values: dict[str, float]) -> Floats:
+            targets = (self.targets[index] for index in steering)
+            return np.array([(values[one.metric] / one.bound - 1) * (1 if one.is_ceiling else -1) for one in targets])
+
+        search = forward_staffing.ForwardStaffing(intervals, closed_after(self.points), excesses, wanted)
+        with np.errstate(all="ignore"), suppress(ArithmeticError):
+            if found := search.solve(self.bounds.guess):
+                binding = np.where(found[1] < 0, -1, steering[found[1]])
+                return Trimmed(found[0], binding, np.zeros(len(binding), bool)), np.where(
+                    self.is_quiet, 0, 2 * found[0] + 20
+                )
+        return None
+
+    def _by_whole_runs(self) -> tuple[Trimmed, Floats]:
         most, ample = self._ample()
         load, service_time = self._lagging_load(ample)
         reachable = ample.verdicts.is_met[:, 0] & ~self._only_approached(ample, most)
@@ -84,12 +130,7 @@ class _Staffing:
         servers = approach_by_secant(self._trial, load, np.maximum(least, backlog_servers), most)
         servers = raise_until_met(self._trial, servers, most)
         cuts = np.maximum(np.ceil(backlog_servers / 4), 1)
-        plan = trim(self._trial, servers, least, cuts, self._cut_spacing(service_time))
-        solution = self._confirm(plan.servers, most)
-        names = Text(plan.binding_target.astype(np.int32) + 1, ["", *(target.text for target in self.targets)])
-        solution.text(outcomes.BINDING_TARGET)[self.is_valid] = names[self.is_valid][:, None]
-        solution.note(_CLOSE_NOTE, plan.is_close & self.is_valid)
-        return solution.note(_BACKLOG_NOTE, self.is_quiet & (solution[self.column][:, -1] > 0))
+        return trim(self._trial, servers, least, cuts, self._cut_spacing(service_time)), most
 
     def _ample(self) -> tuple[Floats, Evaluation]:
         """A plan with so many servers that more would meet no further target, and its evaluation."""

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from qspec.model.problem import Problem, SimulationSettings
-from qspec.model.solution import Method, Solution, Status
+from qspec.model.solution import Solution, Status
 from qspec.planning.evaluation import solve_points
+from qspec.planning.screening import is_simulated
 from qspec.planning.single_value import search_single_value
-from qspec.solvers import router
 from qspec.spec.axes import Axis
 from qspec.spec.builders.total_targets import is_on_total
 from qspec.spec.study import Points
@@ -35,11 +35,11 @@ def add_steady_state(solution: Solution, timeline: Points) -> None:
     )
     staffed = points.trying({search.columns[0]: solution[search.columns[0]][rows, -1]}) if search else points
     problem = staffed.build().problem
-    if len(rows) > _MOST_SIMULATED_INTERVALS and _is_simulated(_roughly(problem)):
+    if len(rows) > _MOST_SIMULATED_INTERVALS and is_simulated(_roughly(problem)):
         return
     steady = solve_points(staffed, _roughly).solution
     solution.set({f"{name}_steady": steady[name] for name in ("Wq", "service_level")}, rows)
-    if search and search.variable == "servers" and not study.first.plan.total_targets and not _is_simulated(problem):
+    if search and search.variable == "servers" and not study.first.plan.total_targets and not is_simulated(problem):
         solution.set({"servers_steady": search_single_value(points, points.build(), search)[search.columns[0]]}, rows)
 
 
@@ -49,10 +49,6 @@ def _without_timeline(axis: Axis) -> Axis:
         for variant in axis.variants
     )
     return replace(axis, variants=tuple(variants))
-
-
-def _is_simulated(problem: Problem[Any]) -> bool:
-    return any(assignment.method is Method.SIMULATED for assignment in router.route(problem).assignments)
 
 
 def _roughly(problem: Problem[Any]) -> Problem[Any]:

@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import numpy as np
+
+from qspec.memo import fingerprint, memo
 from qspec.model.features import Feature
 from qspec.model.network import Network
 from qspec.model.problem import Problem
@@ -10,6 +13,8 @@ from qspec.model.station import BirthDeath, Station
 from qspec.solvers.each_point import each_point
 from qspec.solvers.solver import EXTRAS, Solver
 
+_MOST_REMEMBERED = 4096
+
 
 def _solve(problem: Problem[Any]) -> Solution:
     # These load Numba, which nothing else may have to wait for.
@@ -17,7 +22,15 @@ def _solve(problem: Problem[Any]) -> Solution:
     from qspec.simulation.simulator import simulate
 
     routine_addresses()  # Compiled here once, and not by every worker at the same time.
-    return simulate(problem) if problem.timeline is not None else each_point(simulate)(problem)
+    if problem.timeline is not None:
+        return simulate(problem)
+    if (known := memo("simulations")) is None or problem.size > _MOST_REMEMBERED:
+        return each_point(simulate)(problem)
+    keys = [fingerprint(problem.point(index)) for index in range(problem.size)]
+    if new := [index for index, key in enumerate(keys) if key not in known]:
+        solution = each_point(simulate)(problem.take(np.array(new)))
+        known.update((keys[index], solution.take([place])) for place, index in enumerate(new))
+    return Solution(problem).put(slice(None), [known[key] for key in keys])
 
 
 SOLVER = Solver(

@@ -60,8 +60,9 @@ class UnitSurvey:
     def see_unit(self, unit: str | None, keys: Keys) -> None:
         """Records a quantity with units at `keys`. `unit` is None for a compound one, such as `1 h 30 min`."""
         self.has_units = True
-        if ("arrival" in keys[-4:] and keys[-1] == "rate") or keys[:1] == ("costs",):
-            self.rate_units.setdefault("cost" if keys[0] == "costs" else "arrival", unit or "h")
+        is_cost = keys[:1] == ("costs",) or keys[-1:] == ("cost",)
+        if ("arrival" in keys[-4:] and keys[-1] == "rate") or is_cost:
+            self.rate_units.setdefault("cost" if is_cost else "arrival", unit or "h")
         if ("service" in keys[-3:] and keys[-1] != "sd") or keys[-1:] == ("deaths",):
             self.service_units.add(unit)
 

@@ -42,8 +42,8 @@ response time | length of stay, LOS, ALOS, stay, treatment time, consultation | 
 
 servers | 4 | agents, advisors, operators, reps, seats, tellers, cashiers, clerks, desks, counters, staff, headcount
 | pods, replicas, instances, nodes, hosts, GPUs, workers, threads, cores, connections, pool size | beds, doctors,
-nurses, cubicles, bays, rooms, theatres | trunks, circuits, channels, lines, ports | machines, workstations, technicians, docks
-| c, s, m
+nurses, cubicles, bays, rooms, theatres | trunks, circuits, channels, lines, ports
+| machines, workstations, technicians, docks | c, s, m
 
 capacity | 20 | hold queue | buffer, backlog, queue size, queue length, queue limit, queue depth, max queue
 | waiting room, chairs | buffer size | WIP limit, WIP cap, kanbans | K, system capacity

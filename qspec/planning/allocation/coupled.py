@@ -134,6 +134,9 @@ class CoupledSearch:
         is_monotone &= not sizing.is_closed or len(sizing.network.chains) == 1
         for station in range(len(self._floor)):
             if station and is_monotone:
+                # Bounds are weak in a closed network, so branches seldom get fewer at the later stations.
+                if sizing.is_closed and len(allocations) * (len(self._floor) - station) > budget:
+                    return False
                 budget -= len(allocations)
                 allocations = self._pruned(allocations, station, most)
             if self._choices(allocations, station, most).sum() > budget:

@@ -14,11 +14,13 @@ from qspec.model.solution import Solution
 from qspec.model.text import Text
 from qspec.planning import outcomes
 from qspec.planning.allocation.coupled import CoupledSearch
+from qspec.planning.allocation.screened import ScreenedSearch, can_screen
 from qspec.planning.allocation.sizing import SHORTFALL, Sizing, best_of
 from qspec.planning.bisection import SearchRange, bisect, bracket
-from qspec.planning.evaluation import Evaluation
+from qspec.planning.evaluation import Evaluation, lightened
 from qspec.planning.outlook import evaluate
 from qspec.planning.refinement import may_refine
+from qspec.planning.screening import is_simulated
 from qspec.progress import watcher
 from qspec.spec.study import Built, Points
 
@@ -39,14 +41,18 @@ def search_allocation(points: Points, built: Built, search: Search) -> Solution:
 
     servers = np.full(sizing.lowest.shape, np.nan)
     is_proven = np.ones(points.size, bool)
-    if len(reachable):
+    beyond = servers.copy()
+    for point in reachable[_is_simulated(sizing, reachable)] if can_screen(sizing) else ():
+        if found := ScreenedSearch(sizing, int(point), ample).solve():
+            (servers[point], beyond[point]), is_proven[point] = found, False
+    if len(reachable := reachable[np.isnan(servers[reachable, 0])]):
         servers[reachable], is_proven[reachable] = _allocate(sizing, reachable, ample)
 
     solution, is_found = Solution(built.problem), ~np.isnan(servers[:, 0])
     if is_found.any():
         if may_refine(points.study, built.problem):
             is_proven[_trim(sizing, all_points[is_found & ~sizing.trials.simulated], servers)] = False
-        solution.put(is_found, [_answer(sizing, all_points[is_found], servers[is_found])])
+        solution.put(is_found, [_answer(sizing, all_points[is_found], servers[is_found], beyond[is_found])])
         solution.note(UNPROVEN_NOTE, is_found & ~is_proven)
     if len(lost := all_points[~is_found]):
         sentences = Text.of(_why_infeasible(sizing, unreachable[point], is_proven[point]) for point in lost)
@@ -55,6 +61,12 @@ def search_allocation(points: Points, built: Built, search: Search) -> Solution:
     if unsolved := [point for point in lost.tolist() if point in sizing.trials.unsolved]:
         solution.put(np.array(unsolved), [sizing.trials.unsolved[point] for point in unsolved])
     return solution
+
+
+def _is_simulated(sizing: Sizing, points: Ints) -> Mask:
+    """Without queues a formula may do, so the question is put to the fewest servers."""
+    problem = sizing.points.trying(sizing.values(sizing.lowest)).build().problem
+    return np.array([is_simulated(lightened(problem.take(np.array([point])))) for point in points], bool)
 
 
 def _allocate(sizing: Sizing, points: Ints, ample: Evaluation) -> tuple[Floats, Mask]:
@@ -98,7 +110,13 @@ def _floors(sizing: Sizing, points: Ints) -> Floats:
         owners = points[cells // count]
         allocations = sizing.ceiling[owners]
         allocations[np.arange(len(cells)), cells % count] = servers
-        return sizing.score(owners, allocations).is_enough
+        if not sizing.is_closed:
+            return sizing.score(owners, allocations).is_enough
+        # Convolution is quick for stations that are pure delays at every point of a batch, so each goes by itself.
+        is_enough = np.zeros(len(cells), bool)
+        for own in (cells % count == station for station in np.unique(cells % count)):
+            is_enough[own] = sizing.score(owners[own], allocations[own]).is_enough
+        return is_enough
 
     loads, highest = sizing.loads[points].ravel(), np.minimum(sizing.ceiling[points], _MOST_SERVERS).ravel()
     step = np.ceil(np.sqrt(loads + 1) / 2)
@@ -135,12 +153,14 @@ def _is_separable(sizing: Sizing) -> bool:
     return True
 
 
-def _answer(sizing: Sizing, points: Ints, servers: Floats) -> Solution:
+def _answer(sizing: Sizing, points: Ints, servers: Floats, fewer: Floats) -> Solution:
+    """`fewer` has the nearest allocations with one server fewer, or NaN where they are yet to be found."""
     values = sizing.values(servers)
     solution = outcomes.answered(evaluate(sizing.points.take(points).trying(values)), values)
-    fewer, ranks = sizing.best_move(points, servers, -np.eye(len(sizing.nodes)))
+    unknown = np.flatnonzero(np.isnan(fewer[:, 0]))
+    fewer[unknown], ranks = sizing.best_move(points[unknown], servers[unknown], -np.eye(len(sizing.nodes)))
     # Where every station is at its lowest, no move is valid, so the server is taken from the largest station.
-    stuck = np.isinf(ranks).all(axis=1)
+    stuck = unknown[np.isinf(ranks).all(axis=1)]
     fewer[stuck] = servers[stuck] - np.eye(len(sizing.nodes))[servers[stuck].argmax(axis=1)]
     if len(rows := np.flatnonzero(servers.any(axis=1))):
         outcomes.add_binding(solution, rows, sizing.run(points[rows], fewer[rows]), sizing.search)

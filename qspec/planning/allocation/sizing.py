@@ -103,7 +103,7 @@ class Sizing:
         """For each point, the best allocation that one of the moves leads to, and its rank."""
         tried = (allocations[:, None] + moves).reshape(-1, moves.shape[1])
         ranks = self.score(np.repeat(points, len(moves)), tried).ranks
-        best = best_of(ranks.reshape(len(points), len(moves), -1)) + np.arange(len(points)) * len(moves)
+        best = best_of(ranks.reshape(len(points), len(moves), ranks.shape[1])) + np.arange(len(points)) * len(moves)
         return tried[best], ranks[best]
 
     def is_best_when_ample(self, target: Target) -> bool:

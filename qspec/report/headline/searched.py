@@ -88,15 +88,26 @@ def _of_many(view: View, search: Search) -> Iterator[str]:
     else:
         verb = "allows" if search.wants_largest else "takes"
         text = f"{goal} {verb} {with_article(view.label(name))} of {' to '.join(amounts)}"
-    if has_ends and len(view.axes) == 1 and (column := view.leading_column(view.axes[0])):
-        low, high = rows[[answers.argmin(), answers.argmax()]]
-        text += f", as the {view.label(column.name)} {'go' if view.is_servers(column.name) else 'goes'} from {view.cell(column.name, low)} to {view.cell(column.name, high)}"
+    if has_ends and len(view.axes) == 1:
+        text += _between(view, *rows[[answers.argmin(), answers.argmax()]])
     elif len(amounts) > 1 and not view.is_thinned:
         text += f", with the most at {view.where(rows[answers.argmax()])}"
     if "staff" in view.ranges:
         text += f" ({view.spell('staff', view.ranges['staff'][1])} staff with shrinkage)"
     yield text
     yield _over_the_day(view, rows, answers)
+
+
+def _between(view: View, low: int, high: int) -> str:
+    """Where the least and the greatest answer of a sweep along one axis lie."""
+    column = view.leading_column(view.axes[0])
+    assert column is not None
+    least, most = (view.cell(column.name, row) for row in (low, high))
+    if column.dimension is None:
+        return f", the fewest with {least} and the most with {most} as the {view.label(column.name)}"
+    return (
+        f", as the {view.label(column.name)} {'go' if view.is_servers(column.name) else 'goes'} from {least} to {most}"
+    )
 
 
 def _over_the_day(view: View, rows: Ints, servers: Floats) -> str:

@@ -14,6 +14,8 @@ from qspec.simulation.run.runner import Runner
 
 # A run stops at the first look that passes, which favours looks that are lucky. These margins make up for it.
 _PRECISION_MARGIN, _TARGET_MARGIN = 1.1, 1.3
+_PLAIN_MISS, _EARLY_MISS = 2, 4  # In half-widths.
+_HURT_BY_QUEUES = ("W", "L", "service_level", "p_wait", "p_abandon", "p_block", "p_done", "latency")
 _FAR_BEYOND_BUDGET, _STEPS_BEFORE_GIVING_UP = 2, 20_000_000
 # Other metrics are brought within this multiple of the precision, where that takes no more than a moment.
 _LOOSER, _CHEAP_STEPS = 5, 3_000_000
@@ -71,6 +73,22 @@ def undecided(problem: Problem[Any], found: Estimates, margin: float = 1.0) -> I
             judged = np.isin(np.arange(value.shape[1]), problem.parts_judged_by(target))
             if (where := judged & np.isfinite(value) & target.is_undecided(value, margin * half)).any():
                 yield target, where
+
+
+def is_plainly_missed(problem: Problem[Any], found: Estimates, is_early: bool) -> bool:
+    """Whether a target that longer queues hurt is missed by far more than its interval.
+
+    A run starts empty, and rare events that it hasn't met only lengthen queues, so neither can fake such a miss. An
+    early run's intervals are too narrow, so it needs a wider margin.
+    """
+    for target in problem.targets:
+        if target.metric in found.values and target.metric.startswith(_HURT_BY_QUEUES) and target.is_helped_by_servers:
+            parts = problem.parts_judged_by(target)
+            margin = (_EARLY_MISS if is_early else _PLAIN_MISS) * found.halves[target.metric][:, parts]
+            best = found.values[target.metric][:, parts] + (-margin if target.is_ceiling else margin)
+            if np.any(np.isfinite(best) & ~target.holds(best)):
+                return True
+    return False
 
 
 def _is_worth_more(found: Estimates, precision: float, steps: int) -> bool:

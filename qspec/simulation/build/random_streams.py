@@ -1,11 +1,14 @@
 """The buffers of random numbers. Each purpose has its own stream, so points that differ elsewhere share its numbers."""
 
+import copy
+import itertools
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from qspec.memo import fingerprint, memo
 from qspec.model.batch import Floats, Ints, alike, take
 from qspec.model.distributions import Distribution, Trace
 from qspec.simulation.build.samplers import Sampler, sampler_of, uniforms
@@ -15,6 +18,7 @@ from qspec.simulation.kernel.records import RandomStream
 
 _FIRST_SIZE, _LARGEST_SIZE = 1024, 32768
 _ALL_BUFFERS = 2**23
+_SHARED_BY_TRIALS = 2**24  # The numbers that a search keeps, so that its trials needn't draw them again.
 # Left unread when a refill is due, since the event under way may draw more.
 _RESERVE = 256
 
@@ -24,9 +28,32 @@ class _Stream:
     purpose: str
     sampler: Sampler | None  # None for a trace, whose buffer is all of it.
     values: Floats
-    random: np.random.Generator | None = None
+    blocks: Iterator[Floats] | None = None
+    shape: Distribution | None = None  # Of the numbers in its buffer, unless they are uniform or a behaviour's own.
     distribution: Distribution | None = None  # Of its times, if it has any.
     drawn: int = 0  # Before its present buffer.
+
+
+def _blocks(
+    sampler: Sampler, random: np.random.Generator, largest: int, kept: list[Floats], room: dict[str, int]
+) -> Iterator[Floats]:
+    """Blocks that double up to `largest`, so that a busy stream is refilled seldom and an idle one costs little.
+
+    The first are read from `kept`, and `random` is the generator after those. More are kept while there is room.
+    """
+    is_shared = True
+    for number in itertools.count():
+        if number < len(kept):
+            yield kept[number]
+            continue
+        size = min(_FIRST_SIZE << min(number, 20), largest)
+        if is_shared and room["numbers"] < size:
+            is_shared, random = False, copy.deepcopy(random)
+        block = sampler(random, size)
+        if is_shared:
+            kept.append(block)
+            room["numbers"] -= size
+        yield block
 
 
 class RandomStreams:
@@ -55,7 +82,7 @@ class RandomStreams:
             shape = take(distribution, int(periods[0]))
             is_random = bool(shape.scv > 0 and np.any((distribution.mean > 0) & (distribution.mean < np.inf)))
             indices[periods] = self.add(f"{purpose} {number}", sampler_of(shape), is_random)
-            self._streams[-1].distribution = distribution
+            self._streams[-1].distribution, self._streams[-1].shape = distribution, shape
         return indices
 
     def draws_from(self, distribution: Distribution) -> int:
@@ -74,18 +101,20 @@ class RandomStreams:
         return self.table
 
     def refill(self) -> None:
-        """Buffers that are used up grow, so that a busy stream is refilled seldom and an idle one costs little."""
-        largest = max(min(_LARGEST_SIZE, _ALL_BUFFERS // len(self.table)), _FIRST_SIZE)
         for index in np.flatnonzero(self.table["cursor"] >= self.table["low"]):
             stream, row = self._streams[index], self.table[index]
-            size = min(max(2 * len(stream.values), _FIRST_SIZE), largest)
-            self._top_up(stream, row, size)
+            stream.blocks = stream.blocks or self._blocks_of(stream)
+            stream.drawn += int(row["cursor"])
+            stream.values = np.concatenate([stream.values[row["cursor"] :], next(stream.blocks)])
+            size = len(stream.values)
+            row["values"], row["cursor"], row["low"], row["size"] = stream.values.ctypes.data, 0, size - _RESERVE, size
 
-    def _top_up(self, stream: _Stream, row: Any, size: int) -> None:
+    def _blocks_of(self, stream: _Stream) -> Iterator[Floats]:
         assert stream.sampler is not None
-        if stream.random is None:
-            stream.random = np.random.Generator(np.random.SFC64([self._seed, zlib.crc32(stream.purpose.encode())]))
-        stream.drawn += int(row["cursor"])
-        unread = stream.values[row["cursor"] :]
-        stream.values = np.concatenate([unread, stream.sampler(stream.random, size - len(unread))])
-        row["values"], row["cursor"], row["low"], row["size"] = stream.values.ctypes.data, 0, size - _RESERVE, size
+        largest = max(min(_LARGEST_SIZE, _ALL_BUFFERS // len(self.table)), _FIRST_SIZE)
+        random = np.random.Generator(np.random.SFC64([self._seed, zlib.crc32(stream.purpose.encode())]))
+        if stream.shape is None or (shared := memo("random numbers")) is None:
+            return _blocks(stream.sampler, random, largest, [], {"numbers": 0})
+        shape = type(stream.shape) if stream.shape.is_exponential else fingerprint(stream.shape)
+        random, kept = shared.setdefault((self._seed, stream.purpose, largest, shape), (random, []))
+        return _blocks(stream.sampler, random, largest, kept, shared.setdefault("room", {"numbers": _SHARED_BY_TRIALS}))

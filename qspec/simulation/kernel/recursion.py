@@ -1,14 +1,15 @@
 """The fast path for plain FCFS stations, which need no queues (Kiefer and Wolfowitz, 1955).
 
 Each customer takes the server that comes free first, so its whole stay is known when it arrives. The stay is tallied
-then, which by Little's law gives the same time averages.
+then, which by Little's law gives the same time averages. One whose patience is shorter than that wait abandons, and
+takes no server.
 """
 
 import numpy as np
 
 from qspec.simulation.kernel.codes import ABSENT, EXIT, MOVE, NOBODY
 from qspec.simulation.kernel.compiler import inlined, routine
-from qspec.simulation.kernel.draws import choose_route, draw_interarrival, draw_work
+from qspec.simulation.kernel.draws import choose_route, draw_interarrival, draw_time, draw_work
 from qspec.simulation.kernel.event_list import LAST_TICK, bits_of, cancel, float_of, next_timer, schedule
 from qspec.simulation.kernel.jobs import new_job, release
 from qspec.simulation.kernel.records import Station, Stop
@@ -58,9 +59,28 @@ def _visit(sim: Simulation, stop: Stop, wait: float) -> float:
 
 
 @inlined
+def _abandon(sim: Simulation, stop: Stop, wait: float, patience: float) -> None:
+    """It draws its work all the same, which keeps the runs of a sweep in step."""
+    draw_work(sim, stop.service, wait)
+    tally = sim.tallies[stop.account]
+    tally.joined += 1
+    tally.abandoned += 1
+    tally.delayed += 1
+    tally.sojourn += patience
+    tally.wait += patience
+    if sim.bins:
+        add_to_histogram(sim, stop.account, WAITS, patience)
+        add_to_histogram(sim, stop.account, SOJOURNS, patience)
+
+
+@inlined
 def _next_at_station(sim: Simulation) -> None:
-    wait = _wait_at(sim, sim.stations[0])
-    _visit(sim, sim.stops[0], wait)
+    stop, wait = sim.stops[0], _wait_at(sim, sim.stations[0])
+    patience = wait if stop.patience.stream == NOBODY else float(np.rint(draw_time(sim, stop.patience)))
+    if patience < wait:
+        _abandon(sim, stop, wait, patience)
+    else:
+        _visit(sim, stop, wait)
     sim.now += float(np.rint(draw_interarrival(sim, sim.sources[0].interarrival, wait)))
     sim.customers += 1
 
@@ -103,7 +123,7 @@ def complete_tallies(sim: Simulation) -> None:
         _pass_time(sim, sim.stations[index])
     for index in range(sim.accounts):
         tally = sim.tallies[index]
-        tally.present, tally.waiting, tally.completed = tally.sojourn, tally.wait, tally.joined
+        tally.present, tally.waiting, tally.completed = tally.sojourn, tally.wait, tally.joined - tally.abandoned
 
 
 @routine
@@ -119,7 +139,7 @@ def rewind_free_times(sim: Simulation) -> None:
 
 @routine
 def run_recursion(sim: Simulation) -> None:
-    """For a single open class, with no customers lost and no station overloaded."""
+    """For a single open class, where no queue grows without end. Only at a single station may customers abandon."""
     if not sim.started:
         start_replication(sim)
         rewind_free_times(sim)

@@ -23,8 +23,9 @@ _PLAIN = {
 
 
 def _suits_recursion(flat: FlatNetwork) -> bool:
-    """One open class that is served in turn, with nobody lost. The recursion never knows how many are present."""
-    if flat.behaviours or not features_of(flat.problem).keys() <= _PLAIN or flat.problem.measure.states is not None:
+    """One open class that is served in turn, with nobody blocked. The recursion never knows how many are present."""
+    plain = _PLAIN if flat.is_network else _PLAIN | {Feature.PATIENCE, Feature.GENERAL_PATIENCE}
+    if flat.behaviours or not features_of(flat.problem).keys() <= plain or flat.problem.measure.states is not None:
         return False
     has_work = np.any(flat.flows * flat.service > 0)
     servers = flat.servers[flat.servers < np.inf].sum()

@@ -5,19 +5,19 @@ import numpy as np
 from qspec.model.batch import Floats, Mask
 from qspec.model.distributions import Pareto, distributions_in
 from qspec.simulation.analysis import convergence, storms
-from qspec.simulation.analysis.batches import Batches, split_fields
+from qspec.simulation.analysis.batches import Batches, Groups, split_fields
 from qspec.simulation.analysis.deadlock import deadlocked
 from qspec.simulation.analysis.diagnosis import Diagnosis
 from qspec.simulation.analysis.estimates import Estimates, add_percentiles, estimate
 from qspec.simulation.analysis.stability import infinite_means, stability_of
-from qspec.simulation.analysis.stopping import Budget, is_finished, is_precise_enough
+from qspec.simulation.analysis.stopping import Budget, is_finished, is_plainly_missed, is_precise_enough
 from qspec.simulation.analysis.widening import Widening
 from qspec.simulation.build.flat_network import FlatNetwork
 from qspec.simulation.kernel import codes
 from qspec.simulation.run.runner import Runner
 
 _FEWEST_BATCHES, _MOST_BATCHES, _BATCHES_BETWEEN_LOOKS, _GROUPS = 64, 128, 16, 32
-_STEPS_PER_BATCH, _STEPS_PER_BATCH_AND_STOP = 4096, 128
+_STEPS_PER_BATCH, _STEPS_PER_BATCH_AND_STOP, _SHORT_BATCH = 4096, 128, 16_384
 # A queue that is this long and still rising is taken to be unstable. At the end of the budget a shorter one will do.
 _LONG_QUEUE, _LONG_QUEUE_AT_THE_END, _WANDERING_QUEUE = 20_000, 100, 2_000
 _WANDERING = 0.8
@@ -77,7 +77,9 @@ class SteadyRun:
         while not budget.is_spent(runner):
             runner.run(runner.steps + batches.length, budget.customers)
             batches.collect()
-            if batches.count >= _FEWEST_BATCHES and not batches.count % _BATCHES_BETWEEN_LOOKS:
+            # A look takes as long as a few short batches, so those are looked at half as often.
+            between = _BATCHES_BETWEEN_LOOKS * (2 if batches.length <= _SHORT_BATCH else 1)
+            if batches.count >= _FEWEST_BATCHES and not batches.count % between:
                 break
 
     def _counts(self) -> Floats:
@@ -157,9 +159,12 @@ class SteadyRun:
         if self.flat.network.timeout and runner.steps < _STEPS_WITHOUT_A_MEAN:
             is_short |= (diagnosis.unstable & ~diagnosis.swamped).any()
         is_short |= diagnosis.passed_over.any() and not self._is_long()
-        if not is_last and (diagnosis.unconverged.any() or is_short or (diagnosis.unserved & watched).any()):
-            return None
+        is_early = diagnosis.unconverged.any() or is_short or (diagnosis.unserved & watched).any()
         groups = self._batches.groups(first, _GROUPS)
+        if self.flat.problem.is_trial and (found := self._clear_miss(groups, bool(is_early))):
+            return found
+        if is_early and not is_last:
+            return None
         with_controls = bool(self.uses_controls and watched.all() and not diagnosis.unconverged.any())
         found = estimate(runner, groups, with_controls)
         diagnosis.overrule(found)
@@ -172,6 +177,16 @@ class SteadyRun:
         add_percentiles(runner, groups, found)
         diagnosis.overrule(found)
         return found if is_last or is_finished(runner, found, self.budget) else None
+
+    def _clear_miss(self, groups: Groups, is_early: bool) -> Estimates | None:
+        """A trial needs no precision once a target is plainly missed. Such a miss shows soon, if at all."""
+        problem = self.flat.problem
+        if self._batches.length > _SHORT_BATCH or self._batches.count != _FEWEST_BATCHES or not problem.targets:
+            return None
+        found = estimate(self.runner, groups)
+        add_percentiles(self.runner, groups, found)
+        self.diagnosis.overrule(found)
+        return found if is_plainly_missed(problem, found, is_early) else None
 
     def finish(self) -> Estimates | None:
         """None if the run ends in a deadlock."""

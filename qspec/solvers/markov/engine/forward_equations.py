@@ -30,6 +30,7 @@ MAX_WORK = 300_000_000  # States times substeps.
 _TRUNCATION = 1e-13
 _TRIMMED = 1e-15
 _DISAGREEMENT = 1e-8  # The finer result, which is the one kept, is about a thousand times closer than this.
+_ROUGH_DISAGREEMENT, _ROUGH_TRUNCATION = 2e-3, 1e-7
 _MAX_EVENTS = 1e12  # In one step. Beyond this, the solves would be lost in rounding.
 _MAX_LONGEST_STEPS = 2000  # A chain that is still moving after so many has time scales too far apart.
 _SETTLED, _SLOWEST_SEEN = 1e-10, 1e-3
@@ -52,6 +53,7 @@ class ForwardEquations:
     step: float = 0.0  # The longest step that is expected to pass both error tests.
     margins: tuple[float, float] = (0.0, 0.0)  # States to add below and above.
     work: float = 0.0
+    is_rough: bool = False  # For a search: three times as fast, and right to about five digits.
 
     @property
     def distribution(self) -> DenseSegment:
@@ -67,7 +69,9 @@ class ForwardEquations:
             # Equal steps, so that no sliver is left at the end.
             time = duration / np.ceil(duration / self.step)
             time, after, spent, error = self._try(matrix, before, np.ceil(time) if self.in_frames else time)
-            if not self._accepts(time, error, _leaks(outflow, spent)):
+            if not self._accepts(
+                time, error, _leaks(outflow, spent, _ROUGH_TRUNCATION if self.is_rough else _TRUNCATION)
+            ):
                 continue
             duration -= time
             if time * fastest > _MAX_EVENTS / 2:
@@ -104,8 +108,8 @@ class ForwardEquations:
         ), pieces
 
     def _keep(self, first: int, probabilities: Floats) -> None:
-        mass = np.abs(probabilities)
-        low, high = (int(np.searchsorted(np.cumsum(side), _TRIMMED)) for side in (mass, mass[::-1]))
+        mass, trimmed = np.abs(probabilities), _ROUGH_TRUNCATION / 100 if self.is_rough else _TRIMMED
+        low, high = (int(np.searchsorted(np.cumsum(side), trimmed)) for side in (mass, mass[::-1]))
         self.first, self.probabilities = first + low, probabilities[low : len(probabilities) - high]
         self.margins = (0.9 * self.margins[0], 0.9 * self.margins[1])
 
@@ -131,7 +135,7 @@ class ForwardEquations:
 
     def _try(self, matrix: BandedMatrix, before: Floats, time: float) -> tuple[float, Floats, Floats, float]:
         """The time covered, the probabilities after it, the time spent in each state, and the estimated error."""
-        coarse, fine = (1, 2) if time < self.step / 5 else (4, 6)
+        coarse, fine = (1, 2) if self.is_rough or time < self.step / 5 else (4, 6)
         cost = (len(before) + _OVERHEAD) * np.sqrt(len(matrix.above))
         if self.in_frames and (time < _FEWEST_FRAMES * fine or not _is_smooth(matrix, before)):
             frames = min(time, _FEWEST_FRAMES * fine)
@@ -153,8 +157,9 @@ class ForwardEquations:
             if max(self.margins) > 4 * len(self.probabilities) + 400:
                 self.step = time / 4
             return False
-        growth = min(0.85 * (_DISAGREEMENT / max(error, 1e-30)) ** (1 / 10), 6)
-        if error > _DISAGREEMENT:
+        allowed = _ROUGH_DISAGREEMENT if self.is_rough else _DISAGREEMENT
+        growth = min(0.85 * (allowed / max(error, 1e-30)) ** (1 / 10), 6)
+        if error > allowed:
             self.step = max(time * max(growth, 0.2), 4 * time * (time < self.step / 5))
             return False
         self.step = max(time * growth, self.step if time < 0.7 * self.step else 0)
@@ -168,9 +173,9 @@ def _has_settled(matrix: BandedMatrix, before: Floats, after: Floats, time: floa
     return bool(slowest * time > _SLOWEST_SEEN and np.abs(after - before).sum() < _SETTLED)
 
 
-def _leaks(outflow: tuple[float, float], spent: Floats) -> list[bool]:
+def _leaks(outflow: tuple[float, float], spent: Floats, most: float = _TRUNCATION) -> list[bool]:
     """For the lower and the upper edge of the window, whether too much probability would have crossed it."""
-    return [rate * abs(spent[edge]) > _TRUNCATION for rate, edge in zip(outflow, (0, -1), strict=True)]
+    return [rate * abs(spent[edge]) > most for rate, edge in zip(outflow, (0, -1), strict=True)]
 
 
 def _uniformised(matrix: BandedMatrix, before: Floats, rate: float, times: Floats) -> tuple[Floats, Floats]:
