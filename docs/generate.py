@@ -11,7 +11,9 @@ from qspec.cli import qspec
 from qspec.model import metrics
 from qspec.results import columns
 from qspec.solvers.table import solvers
+from qspec.spec import vocabulary
 from qspec.spec.schema import Schema, schema_text
+from qspec.spec.vocabulary import Term
 
 PAGES = ("spec.md", "columns.md", "commands.md", "models.md")
 _GENERATED = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -31,6 +33,7 @@ def _keys(schema: Schema, prefix: str = "") -> Iterator[tuple[str, str, str]]:
         if prefix == "stations.NAME." and own == _SCHEMA["properties"].get(key):
             continue  # It is listed at the top level, and spec.md names the keys that both places share.
         whole = _DEFINITIONS.get(reference, {}) | own
+        whole = own if reference == "number" else whole
         is_distribution = reference in ("distribution", "patience")
         kind = "distribution" if is_distribution else whole.get("x-quantity", "")
         values = ", ".join(f"`{choice}`" for choice in whole.get("enum", ())) or kind
@@ -61,6 +64,18 @@ def catalogue() -> str:
     return _table(("column", "kind", "meaning"), rows)
 
 
+def _glossary(terms: Sequence[Term], first: str) -> str:
+    return _table((first, "also called"), ((f"`{term.name}`", ", ".join(term.words)) for term in terms))
+
+
+def key_words() -> str:
+    return _glossary(vocabulary.KEYS, "key")
+
+
+def metric_words() -> str:
+    return _glossary(vocabulary.METRICS, "column")
+
+
 def commands() -> str:
     pieces = []
     for name, command in qspec.commands.items():
@@ -75,7 +90,10 @@ def models() -> str:
     return _table(("solver", "method", "covers", "how", "source"), rows)
 
 
-_MAKERS = {maker.__name__: maker for maker in (spec_keys, distribution_keys, remarks, catalogue, commands, models)}
+_MAKERS = {
+    maker.__name__: maker
+    for maker in (spec_keys, distribution_keys, remarks, catalogue, key_words, metric_words, commands, models)
+}
 
 
 def regenerated(text: str) -> str:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 
 from qspec.errors import closest
 from qspec.model.metrics import Dimension
@@ -30,6 +30,7 @@ def _bare(parts: Iterable[str]) -> tuple[str, ...]:
     return tuple(part for part in parts if part not in _FILLERS and not unit_in(part))
 
 
+@lru_cache(maxsize=4096)
 def unit_in(word: str) -> str | None:
     """The unit of time at the end of a name such as `aht_seconds` or `calls_per_hour`."""
     *before, last = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", word)) or [""]
@@ -38,7 +39,8 @@ def unit_in(word: str) -> str | None:
     return None
 
 
-def terms_for(word: str, terms: Iterable[Term]) -> list[Term]:
+@lru_cache(maxsize=1024)
+def terms_for(word: str, terms: tuple[Term, ...]) -> list[Term]:
     """The terms that a word may stand for, the likeliest first."""
     written = tokens(word)
     bare, ranked = _bare(written), []

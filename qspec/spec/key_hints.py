@@ -51,7 +51,7 @@ def hint_for(key: str, schema: Schema, parent: SpecNode | None = None) -> Hint:
 
 def _is_plain(meant: str, parent: SpecNode | None, key: str) -> bool:
     """Whether mending the spelling is all that it takes."""
-    return parent is None or meant not in ("arrival", "service", "targets") or not parent[key].text
+    return parent is None or meant not in ("arrival", "service", "targets", "costs") or not parent[key].text
 
 
 def _did_you_mean(key: str | None, more: str = "") -> Hint | None:

@@ -211,4 +211,8 @@ def studies(draw):
         spec["sweep"] = {path: axes[path] for path in swept}
     if "targets" in spec and f"{at}servers" not in swept and draw(st.booleans()):
         spec["solve"] = draw(st.sampled_from([f"{at}servers", "stations.*.servers" if at else "servers"]))
+    elif "targets" in spec and not swept:
+        spec |= draw(
+            st.sampled_from([{}, {"growth": "5%/month"}, {"solve": "demand"}, {"uncertain": {"demand": {"cv": "5%"}}}])
+        )
     return spec

@@ -105,8 +105,11 @@ class RandomStreams:
             stream, row = self._streams[index], self.table[index]
             stream.blocks = stream.blocks or self._blocks_of(stream)
             stream.drawn += int(row["cursor"])
-            stream.values = np.concatenate([stream.values[row["cursor"] :], next(stream.blocks)])
-            size = len(stream.values)
+            unread, block = stream.values[row["cursor"] : row["size"]].copy(), next(stream.blocks)
+            size = len(unread) + len(block)
+            # Fresh memory costs more than the copying does, so a buffer is replaced only to grow.
+            stream.values = stream.values if len(stream.values) >= size else np.empty(len(block) + _RESERVE)
+            np.concatenate([unread, block], out=stream.values[:size])
             row["values"], row["cursor"], row["low"], row["size"] = stream.values.ctypes.data, 0, size - _RESERVE, size
 
     def _blocks_of(self, stream: _Stream) -> Iterator[Floats]:

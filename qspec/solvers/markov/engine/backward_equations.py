@@ -97,7 +97,9 @@ def converged(matrix: Matrix, values: Floats, source: Floats, length: float, pre
     """Takes ever more steps, until the totals over those present stop changing."""
     steps, rough = 3, None
     while steps * values.size < MAX_WORK / 10:
-        result, _ = propagate(matrix, np.asfortranarray(values), length, steps, np.asfortranarray(source))
+        result, _ = propagate(
+            matrix, np.asfortranarray(values), length, steps, np.asfortranarray(source), integrates=False
+        )
         tolerance = _DISAGREEMENT * (present @ result + floors)
         if rough is not None and (present @ np.abs(result - rough) <= tolerance).all():
             return result

@@ -142,7 +142,7 @@ class ForwardEquations:
             self.work += cost * frames / 4
             return frames, *_frame_by_frame(matrix, before, int(frames)), 0.0
         self.work += cost * (coarse + fine)
-        rough, _ = propagate(matrix, before, time, coarse, in_frames=self.in_frames)
+        rough, _ = propagate(matrix, before, time, coarse, in_frames=self.in_frames, integrates=False)
         after, spent = propagate(matrix, before, time, fine, in_frames=self.in_frames)
         # The rounding error of a long step is a multiple of the steady state, so normalising removes it.
         after /= after.sum()

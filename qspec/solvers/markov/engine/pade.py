@@ -57,9 +57,17 @@ class BandedMatrix:
 
 
 def propagate(
-    matrix: Matrix, vector: Floats, time: float, steps: int, source: Floats | None = None, in_frames: bool = False
+    matrix: Matrix,
+    vector: Floats,
+    time: float,
+    steps: int,
+    source: Floats | None = None,
+    in_frames: bool = False,
+    integrates: bool = True,
 ) -> tuple[Floats, Floats]:
     """v(time) and the integral of v up to it, for v' = A v + source, in equal steps.
+
+    Without `integrates` the integral is left at 0.
 
     `vector` and `source` have shape (n,), or (n, k) for k systems with the same matrix.
 
@@ -74,8 +82,10 @@ def propagate(
     for _ in range(steps):
         for limit, weight, integral_weight, solve, delay in factors:
             solved = solve(vector if source is None else vector + delay * source)
-            vector = limit * vector + (weight * solved).real
-            integral += (integral_weight * solved).real
+            if integrates:
+                integral += (integral_weight * solved).real
+            solved *= weight
+            vector = limit * vector + solved.real
     return vector, integral
 
 

@@ -12,6 +12,7 @@ One who starts in time can lose its server when the staffing drops, and then aba
 following the arrivals shortly before each drop, and are taken from those served in time.
 """
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +21,7 @@ import numpy as np
 
 from qspec.lazy import scipy
 from qspec.model.batch import Floats
+from qspec.numerics.poisson import log_poisson, max_deviation
 from qspec.solvers.markov.engine.backward_equations import converged, position_occupied
 from qspec.solvers.markov.engine.conditional_waits import conditional_wait
 from qspec.solvers.markov.engine.forward_equations import ForwardEquations
@@ -29,7 +31,7 @@ from qspec.solvers.markov.engine.pmf import DenseSegment
 from qspec.solvers.markov.engine.rates import Rates
 from qspec.solvers.markov.engine.timeline_completions import followed, joining_from
 
-_NEGLIGIBLE = 1e-9
+_NEGLIGIBLE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -114,12 +116,23 @@ def lost_after_starting(
         waiting, _ = followed(rates, waiting * (times + allowed >= since)[:, None], until - since)
         is_serving = np.arange(waiting.shape[1]) < rates.servers.item()
         if (exposed := end - until < exposure).any():
-            serving, _ = followed(rates, waiting[exposed, : len(risks)], (end - until)[exposed])
-            lost += serving.sum(axis=0) @ risks[: serving.shape[1]]
+            serving = waiting[exposed, : len(risks)]
+            lost += (serving * _risks_before(rates, risks[: serving.shape[1]], (end - until)[exposed])).sum()
         waiting = waiting * ~is_serving
         if waiting.sum() < _NEGLIGIBLE * length:
             break
     return float(lost)
+
+
+def _risks_before(rates: Rates, risks: Floats, times: Floats) -> Floats:
+    """a(m) for those in service, over (time before the interval's end, m), by uniformisation."""
+    fastest, moving_up = len(risks) * rates.service.item(), np.arange(len(risks)) / len(risks)
+    steps = np.arange(int(fastest * times.max() + max_deviation(fastest * times.max())) + 1.0)
+    after_steps, staying = np.zeros((len(steps), len(risks) + 1)), moving_up[::-1]
+    after_steps[0, 1:] = risks
+    for before, after in itertools.pairwise(after_steps):
+        after[1:] = staying * before[1:] + moving_up * before[:-1]
+    return np.asarray(np.exp(log_poisson(steps, np.maximum(fastest * times, 1e-300)[:, None])) @ after_steps[:, 1:])
 
 
 def _exposure(rates: Rates, abandoning: Floats, length: float) -> float:
