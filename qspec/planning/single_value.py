@@ -29,6 +29,7 @@ _STRIDES = 6  # After this many doublings, a grid search of the whole range is l
 _CORRECTIONS = 12
 _SIMULATED_RESOLUTION = 0.002  # Relative, for a continuous value.
 _STEP_BEYOND = 0.001
+_NEAR = 0.15
 _SHOWN_DIGITS = 10
 
 
@@ -52,6 +53,7 @@ class _SingleValue:
             self.is_idle &= built.problem.transient is None
 
         self.expected = np.full(points.size, np.nan)  # Where a stand-in for a simulated model has its answer.
+        self.is_near = np.zeros(points.size, bool)  # The last trial missed so narrowly that one more should do.
         precision = built.problem.spread(built.problem.simulation.precision)
         self.noisy_resolution = np.round(np.maximum(_SIMULATED_RESOLUTION, precision / 5) / TICK)
 
@@ -99,12 +101,14 @@ class _SingleValue:
 
     def _passes(self, rows: Ints, positions: Floats) -> Mask:
         """The likely answer is run in full at once. The simulator remembers that run, for when it is confirmed."""
-        is_met, in_full = np.zeros(len(rows), bool), (positions == self.expected[rows]) & self.has_no_outlook
+        is_met, in_full = np.zeros(len(rows), bool), (positions == self.expected[rows]) & self.is_near[rows]
         if in_full.any():
             points = self.points.take(rows[in_full]).trying(self._values(rows[in_full], positions[in_full]))
             is_met[in_full] = evaluate(points).verdicts.all_met
         if not in_full.all():
-            is_met[~in_full] = self._try(rows[~in_full], positions[~in_full]).verdicts.all_met
+            verdicts = self._try(rows[~in_full], positions[~in_full]).verdicts
+            is_met[~in_full] = verdicts.all_met
+            self.is_near[rows[~in_full]] = self.has_no_outlook & (verdicts.excess.max(axis=(1, 2), initial=0) < _NEAR)
         return is_met | self.is_idle[rows]
 
     def _scores(self, rows: Ints, positions: Floats) -> tuple[Mask, Floats]:

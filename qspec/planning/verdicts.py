@@ -70,7 +70,7 @@ def judge(targets: tuple[Target, ...], problem: Problem[Any], solution: Solution
 def squashed(excess: Floats, is_met: Mask) -> Floats:
     """An excess brought between −1 and 1, and above 0 exactly where the target is missed."""
     size = 1 - 1 / (1 + np.abs(excess))
-    return np.where(is_met, -size, np.maximum(size, 1e-300))
+    return np.asarray(np.where(is_met, -size, np.maximum(size, 1e-300)))
 
 
 def record(verdicts: Verdicts, targets: tuple[Target, ...], solution: Solution) -> None:

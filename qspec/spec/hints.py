@@ -45,7 +45,7 @@ def terms_for(word: str, terms: tuple[Term, ...]) -> list[Term]:
     written = tokens(word)
     bare, ranked = _bare(written), []
     for term in terms:
-        ranks = []
+        ranks: list[tuple[int, int]] = []
         for known in _spellings(term):
             core = _bare(known)
             if written == known or (bare and bare == core):

@@ -32,7 +32,9 @@ def test_halving_the_intervals_changes_no_average(keys, within):
     whole = solve(arrival, servers=servers, timeline=8, within=within, **keys)
     halves = solve(np.repeat(arrival, 2), servers=np.repeat(servers, 2), timeline=4, within=within, **keys)
     for name in whole.keys() - {"solver", "note"}:
-        assert halves[name].reshape(-1, 2).mean(axis=1) == pytest.approx(whole[name], rel=1e-7, abs=1e-9), name
+        weights = 1 - halves["p_abandon"] if name.endswith("_served") else np.ones(8)
+        average = np.average(halves[name].reshape(-1, 2), axis=1, weights=weights.reshape(-1, 2))
+        assert average == pytest.approx(whole[name], rel=1e-7, abs=1e-9), name
 
 
 def test_infinite_servers_lag_behind_the_load():

@@ -250,7 +250,7 @@ def test_a_timeline_meets_its_total_and_no_plan_with_one_fewer_does(forecast):
 def test_a_total_that_no_servers_meet_is_infeasible(forecast):
     rows, tables, text = solved(forecast(hours([10, 20]), targets=["total.W <= 5 min"], solve="servers"))
     assert set(rows.status) == {"infeasible"} and not tables["totals"].meets_targets.any()
-    assert "misses 'total.W <= 5 min'" in text
+    assert "misses the target of a time in system of at most 5 min" in text
 
 
 def test_check_fails_on_the_day_that_misses_its_total(tmp_path):

@@ -15,26 +15,32 @@ TANDEM = {"a": {"arrival": "1/s", "service": "500 ms", "next": "b"}, "b": {"serv
     [
         (MM1, "Customers wait 60.0 s on average and spend 2.00 min in the system, with the servers 50.0% busy."),
         (MM1 | {"arrival": "150/h"}, "The system is unstable. The line grows without end: it takes 3 servers"),
-        (MM1 | {"targets": ["L < 1"]}, "The system misses the target: it gives a number in system of 1.00."),
+        (
+            MM1 | {"targets": ["L < 1"]},
+            "misses the target of a number in system under 1: it gives a number in system of 1.00.",
+        ),
         (MM1 | {"sweep": RATES}, "The mean wait rises from 60.0 s (arrival rate 30/h) to 9.0 min (arrival rate 54/h)."),
         (
             MM1 | {"sweep": RATES, "targets": ["W <= 5 min"]},
-            "The target is met at arrival rate 30/h to 45/h; 54/h gives a time in system of 10.0 min.",
+            "a time in system of at most 5 min up to an arrival rate of 45/h; 54/h gives a time in system of 10.0 min.",
         ),
         (
             MM1 | {"targets": ["W <= 7 min"], "solve": "arrival.rate"},
-            "An arrival rate of 51.42/h is the highest that meets the target; 'W <= 7 min' sets the limit.",
+            "An arrival rate of 51.42/h is the highest that meets the target of a time in system of at most 7 min.",
         ),
         (
             DESK | LEVEL | {"sweep": {"servers": {"from": 11, "to": 16}}},
-            "14 servers is the fewest that meets the target; 13 gives a service level of 79.6%.",
+            "14 servers is the fewest that meets the target of a service level of at least 80% within 20 s; 13 gives",
         ),
         (DESK | LEVEL | {"sweep": {"servers": [12, 16]}}, "16 servers is the fewest tried"),
+        (DESK | LEVEL | {"sweep": {"servers": [20, 30]}}, "Even the fewest tried, 20 servers, meets the target"),
+        (DESK | LEVEL | {"solve": "demand", "servers": 16}, "126.8% of today's demand is the most that meets"),
+        (MM1 | {"arrival": "0.001/h"}, "Customers wait < 10 ms on average"),
         (DESK | LEVEL | {"solve": "servers", "shrinkage": "30%"}, "With shrinkage that is 20 staff."),
         (DESK | {"targets": ["W < 1 min"], "solve": "servers"}, "There is no answer. No value of servers meets"),
         (
             DESK | LEVEL | {"servers": 13, "scenarios": [{"name": "calm", "arrival.rate": "9/h"}, {"name": "peak"}]},
-            "1 of 2 scenarios meets the target; the worst, peak, gives a service level of 79.6%.",
+            "at least 80% within 20 s; the worst, peak, gives a service level of 79.6%.",
         ),
         ({"stations": TANDEM}, "A customer takes 4.0 s end to end, at a throughput of 1.00/s. The bottleneck is b, 75"),
         ({"little": {"L": 10, "arrival": "2 min"}}, "10.0 are in the system and each stays 20.0 min."),

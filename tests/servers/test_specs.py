@@ -9,6 +9,9 @@ from tests.support import ROOT, cli, refusal, write
 
 SCALING = {"min": 2, "max": 9, "utilization": "60%", "every": 1, "cooldown": 5}
 KEYS = {
+    "pools": {"pools": {"a": {"servers": 2}}},
+    "LCFS": {"discipline": "LCFS"},
+    "SIRO": {"discipline": "SIRO"},
     "concurrency": {"concurrency": 2},
     "slowdown": {"concurrency": 1, "slowdown": [1, 2]},
     "bulk": {"bulk": {"max": 3}},
@@ -26,9 +29,9 @@ KEYS = {
 
 @pytest.mark.parametrize(("key", "other"), [(key, other) for key, some in REFUSED_BESIDE.items() for other in some])
 def test_a_combination_that_is_not_modelled_is_refused_and_in_the_manual(key, other):
-    servers = {} if "autoscale" in (key, other) else {"servers": 2}
+    servers = {} if {"autoscale", "pools"} & {key, other} else {"servers": 2}
     assert f"can't be combined with '{other}'" in refusal(station("M/M/c", 1, **servers, **KEYS[key], **KEYS[other]))
-    refused = (ROOT / "docs" / "servers.md").read_text(encoding="utf-8").partition("## Refused")[2]
+    refused = (ROOT / "docs" / "limits.md").read_text(encoding="utf-8").partition("## Refused")[2]
     assert any(line.startswith(f"| `{key}`") and f"`{other}`" in line for line in refused.splitlines())
 
 

@@ -83,7 +83,7 @@ class Edges:
         worst_part = verdicts.part.reshape(len(rows), -1)[np.arange(len(rows)), worst]
         unstable_part = solution.status.argmax(axis=1) % len(self.problem.parts)
         self.part[rows[missed]] = np.where(has_numbers, worst_part, unstable_part)[missed]
-        self.is_unsolved[rows[missed]] = (solution.status >= Status.INVALID).any(axis=1)[missed]
+        self.is_unsolved[rows[missed]] = solution.status[missed].max(axis=1) >= Status.INVALID
         self.method[rows] = np.maximum(self.method[rows], np.where(has_numbers, solution.method.max(axis=1), 0))
         np.maximum(self.resolution, _SIMULATED, out=self.resolution, where=self.method == Method.SIMULATED)
         return excess

@@ -53,7 +53,7 @@ def _drawn(one: Uncertain, quantiles: Floats, rows: Ints, points: Points, proble
     is_whole = address.schema.get("x-whole") or address.keys[-1] == "servers"
     most = address.schema.get("maximum", np.nextafter(address.schema.get("exclusiveMaximum", np.inf), 0))
     values = np.where(values < np.inf, np.clip(values, address.schema.get("minimum", 0), most), values)
-    return np.round(values) if is_whole else values
+    return np.asarray(np.round(values) if is_whole else values)
 
 
 def _briefly(problem: Problem[Any]) -> Problem[Any]:
@@ -150,7 +150,7 @@ def add_p_meets(points: Points, today: Evaluation) -> None:
             values.setdefault(name, np.full(points.size, np.nan))[draws.rows] = column
         totals, is_solved = (draws.rows, -1), solution.status[draws.rows, -1] < Status.INVALID
         solution.method[totals] = np.maximum(solution.method[totals], draws.method.max(axis=1) * is_solved)
-        solution.note(_UNSOLVED, (draws.rows[draws.is_unsolved.any(axis=1) & is_solved], -1))
+        solution.note(_UNSOLVED, (draws.rows[draws.is_unsolved.max(axis=1) & is_solved], -1))
         if not today.is_trial:
             solution.text(MATTERS_MOST)[totals] = Text(draws.matters_most().astype(np.int32), paths)
     today.set_totals(values)

@@ -32,7 +32,7 @@ def runway_chart(view: View) -> Curves | None:
     later = solve_points(points.take(np.zeros(_TIMES, np.intp)).at_multiple(np.exp(growth * times)), lightened)
     target, verdicts = targets[first], later.own_verdicts
     is_stable, metric = verdicts.has_numbers[:, -1], metrics.metric(target.metric)
-    unit = view.wording.unit(metric and metric.dimension, target.bound, target.metric)
+    unit = view.wording.unit(metric.dimension if metric else None, target.bound, target.metric)
     time_unit = view.wording.unit(metrics.Dimension.TIME, times[-1] / _BEYOND, RUNWAY)
 
     def shown(values: Floats) -> Floats:

@@ -30,7 +30,8 @@ def goal(view: View, target: Target) -> str:
         place = f" at {target.station}" if target.station else ""
         in_time = " in time" if target.metric == "p_done" and not within else ""
         return f"{bound_of(target)}{whose} {_SHARES[target.metric]}{in_time}{within}{place}"
-    return f"{with_article(subject_of(target))} of {bound_of(target)}{within}"
+    of = " of" if "=" in target.comparison else ""
+    return f"{with_article(subject_of(target))}{of} {bound_of(target)}{within}"
 
 
 def goals(view: View) -> str:
