@@ -1,5 +1,6 @@
 """How often the simulator's 95% intervals hold the exact answer, over many seeds."""
 
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -86,6 +87,7 @@ MODELS: tuple[tuple[str, dict[str, Any], float, int], ...] = (
     ("M/G/1, ρ = 0.9, lognormal, SCV 4", station("M/G/1", 0.9, service=variable("lognormal", 4)), 0.01, 0),
     ("M/G/1, ρ = 0.7, lognormal, SCV 10", station("M/G/1", 0.7, service=variable("lognormal", 10)), 0.05, 0),
     ("M/M/5/12 with patience, ρ = 1.2", station("M/M/5/12", 6, patience={"mean": 2}), 0.01, 0),
+    ("M/M/10 with patience, ρ = 1", station("M/M/10", 10, patience={"mean": 2}), 0.01, 0),
     ("M/M/1, lower of two priorities, ρ = 0.8", PRIORITIES, 0.05, 1),
     ("two stations with feedback, ρ = 0.8", FEEDBACK, 0.05, 1),
     ("closed network of 14", CLOSED, 0.01, 1),
@@ -110,5 +112,9 @@ def coverage(spec: dict[str, Any], precision: float, row: int) -> list[str]:
 
 
 def main() -> None:
-    rows = ([name, f"{precision:.0%}", *coverage(spec, precision, row)] for name, spec, precision, row in MODELS)
-    print_table(f"Intervals that hold the truth, of {SEEDS} seeds", ["model", "precision", *METRICS], list(rows))
+    with ProcessPoolExecutor() as pool:
+        found = pool.map(coverage, *list(zip(*MODELS, strict=True))[1:])
+        rows = [
+            [name, f"{precision:.0%}", *cells] for (name, _, precision, _), cells in zip(MODELS, found, strict=True)
+        ]
+    print_table(f"Intervals that hold the truth, of {SEEDS} seeds", ["model", "precision", *METRICS], rows)

@@ -150,7 +150,14 @@ def speed() -> None:
     for line, scale in ((MMC, 4), (NETWORK, 1)):
         sizes = ((with_ciw, 8_000), (with_simpy, 15_000), (with_ldes, 700_000))
         ciw, simpy, ldes = (customers_per_second(partial(peer, line), scale * size) for peer, size in sizes)
-        for name, extra, size in ((line.name, {}, 5_000_000), ("the same, by events", by_events, 1_500_000)):
+        runs = [(line.name, {}, 5_000_000), ("the same, by events", by_events, 1_500_000)]
+        if line is MMC:  # The peers run it without patience, which is less work.
+            patience = {"patience": {"mean": 2}}
+            runs += [
+                ("with patience", patience, 4_000_000),
+                ("with patience, by events", patience | by_events, 1_500_000),
+            ]
+        for name, extra, size in runs:
             ours = customers_per_second(partial(with_qspec, line, **extra), scale * size)
             rows.append([name, ours, ciw, simpy, ldes, ours / ciw, ours / ldes])
     print_table("Customers per second", ["model", "qspec", "Ciw", "SimPy", "LDES", "× Ciw", "× LDES"], rows)

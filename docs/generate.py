@@ -15,7 +15,7 @@ from qspec.spec import vocabulary
 from qspec.spec.schema import Schema, schema_text
 from qspec.spec.vocabulary import Term
 
-PAGES = ("spec.md", "columns.md", "commands.md", "models.md")
+PAGES = ("spec.md", "columns.md", "glossary.md", "commands.md", "models.md")
 _GENERATED = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 _SCHEMA = json.loads(schema_text())
 _DEFINITIONS = _SCHEMA["$defs"]
@@ -46,12 +46,18 @@ def _keys(schema: Schema, prefix: str = "") -> Iterator[tuple[str, str, str]]:
         yield from _keys(named, f"{prefix}NAME.")
 
 
+def _key_table(schema: Schema) -> str:
+    """The kind of a value is given only where it is a choice of words, since the meaning shows the rest."""
+    rows = ((key, f"{meaning} {values}." if "`" in values else meaning) for key, values, meaning in _keys(schema))
+    return _table(("key", "meaning"), rows)
+
+
 def spec_keys() -> str:
-    return _table(("key", "value", "meaning"), _keys(_SCHEMA))
+    return _key_table(_SCHEMA)
 
 
 def distribution_keys() -> str:
-    return _table(("key", "value", "meaning"), _keys(_DEFINITIONS["distribution"]))
+    return _key_table(_DEFINITIONS["distribution"])
 
 
 def remarks() -> str:
@@ -60,8 +66,8 @@ def remarks() -> str:
 
 
 def catalogue() -> str:
-    rows = ((f"`{one.name}`", one.dimension, one.meaning.replace("<N>", "N")) for one in metrics.CATALOGUE.values())
-    return _table(("column", "kind", "meaning"), rows)
+    rows = ((f"`{one.name}`", re.sub("<(N|NAME)>", r"\1", one.meaning)) for one in metrics.CATALOGUE.values())
+    return _table(("column", "meaning"), rows)
 
 
 def _glossary(terms: Sequence[Term], first: str) -> str:
@@ -86,8 +92,8 @@ def commands() -> str:
 
 def models() -> str:
     ordered = sorted(solvers(), key=lambda solver: solver.method)
-    rows = ((f"`{one.name}`", one.method.name.lower(), one.covers, one.how, one.source) for one in ordered)
-    return _table(("solver", "method", "covers", "how", "source"), rows)
+    rows = ((f"`{one.name}`", one.method.name.lower(), one.covers) for one in ordered)
+    return _table(("solver", "method", "covers"), rows)
 
 
 _MAKERS = {

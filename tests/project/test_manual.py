@@ -92,10 +92,11 @@ def test_the_behaviour_on_the_architecture_page_works(tmp_path, monkeypatch):
     assert_agrees(simulate_row(station("M/M/1", 0.5)), {"W": 2 + 2, "utilization": 0.5})
 
 
-@pytest.mark.parametrize(("arrivals", "is_met"), [("200/h", True), ("220/h", False)])
+@pytest.mark.parametrize(("arrivals", "is_met"), [(180, True), (220, False)])
 def test_the_nightly_jobs(tmp_path, arrivals, is_met):
     page, home = ROOT / "docs/guides/nightly.md", tmp_path / "capacity"
-    write(home / "plans/peak.yaml", blocks(page, "yaml")[0][1].replace("200/h", arrivals))
+    write(home / "plans/api.yaml", blocks(page, "yaml")[0][1])
+    write(home / "specs/data/api-metrics.csv", f"time,rps\n2026-03-02 14:00,{arrivals}\n")
     variables = {"HOME": str(tmp_path), "GITHUB_STEP_SUMMARY": str(tmp_path / "summary.md")}
     variables = os.environ | variables | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.defpath}"}
 
@@ -107,7 +108,7 @@ def test_the_nightly_jobs(tmp_path, arrivals, is_met):
     steps = yaml.safe_load(blocks(page, "yml")[0][1])["jobs"]["report"]["steps"]
     statuses = [shell(step["run"]).returncode for step in steps if "reports" in step.get("run", "")]
     assert statuses == [int(not is_met), 0]
-    assert "peak.html" in (tmp_path / "summary.md").read_text()
+    assert "api.html" in (tmp_path / "summary.md").read_text()
 
 
 def test_the_pre_commit_hook_checks_specs_and_skips_other_yaml(tmp_path):
