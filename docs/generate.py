@@ -83,11 +83,11 @@ def metric_words() -> str:
 
 
 def commands() -> str:
-    pieces = []
-    for name, command in qspec.commands.items():
-        context = click.Context(command, info_name=f"qspec {name}", terminal_width=110, help_option_names=[])
-        pieces.append(f"### {name}\n\n```text\n{command.get_help(context)}\n```\n")
-    return "\n".join(pieces)
+    def options(command: click.Command) -> str:
+        return ", ".join(f"`{max(one.opts, key=len)}`" for one in command.params if isinstance(one, click.Option))
+
+    rows = ((f"`{name}`", one.get_short_help_str(200), options(one)) for name, one in qspec.commands.items())
+    return _table(("command", "does", "options"), rows)
 
 
 def models() -> str:

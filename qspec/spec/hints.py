@@ -23,7 +23,7 @@ def tokens(word: str) -> tuple[str, ...]:
 
 @cache
 def _spellings(term: Term) -> list[tuple[str, ...]]:
-    return [tokens(word) for word in (term.name.rpartition(".")[2], *term.words)]
+    return [tokens(word) for word in (term.name, *term.words)]
 
 
 def _bare(parts: Iterable[str]) -> tuple[str, ...]:

@@ -1,31 +1,29 @@
 """The key that a planner meant, where the spec has one that qspec doesn't know, and how to write it."""
 
 import re
-from dataclasses import dataclass
 
 from qspec.errors import closest
 from qspec.model.metrics import Dimension
 from qspec.spec.hints import dimension_in, quantity_in, terms_for, tokens, unit_in
 from qspec.spec.kinds import is_in_erlangs, read_quantity
 from qspec.spec.metric_hints import as_target, meant_metric, share_in_time, what_it_needs
+from qspec.spec.model_hints import Hint, model_hint
 from qspec.spec.nodes import SpecNode
 from qspec.spec.quantities import QuantityError
 from qspec.spec.schema import Schema, child_schema, types_of
 from qspec.spec.vocabulary import KEYS, Term
 
 _MOST_LISTED = 10
-_SPELLINGS = {"distribution": "dist", "std": "sd", "stdev": "sd", "stddev": "sd", "avg": "mean", "average": "mean"}
-_SPELLINGS |= {"to": "next", "then": "next", "routing": "next", "start": "from", "stop": "to", "end": "to"}
+_SPELLINGS = {
+    **dict.fromkeys(("std", "stdev", "stddev", "stdeviation", "standarddeviation", "sigma", "deviation"), "sd"),
+    **dict.fromkeys(("avg", "average"), "mean"),
+    **dict.fromkeys(("distribution", "type", "shape"), "dist"),
+    **dict.fromkeys(("then", "routing", "routes", "to", "goesto"), "next"),
+    "coefficientofvariation": "cv", "cov": "cv", "start": "from", "stop": "to", "end": "to",
+}
 _WHOLE_SYSTEM = {"k", "wip", "kanban", "system"}
-_PART_OF_SERVICE = re.compile(r"wrap|\bacw\b|after call|setup|changeover|clean|turnaround")
 _RATES = {"rps": "/s", "qps": "/s", "bhca": "/h", "hourly": "/h", "daily": "/day"}
 _A_GOAL = re.compile(r"\b(max|maximum|min|minimum|target|goal|sla|slo|limit)\b")
-
-
-@dataclass(frozen=True)
-class Hint:
-    keys: tuple[str, ...]  # The keys that the spec will have once it is mended, and so doesn't lack.
-    fix: str
 
 
 def hint_for(key: str, schema: Schema, parent: SpecNode | None = None) -> Hint:
@@ -36,7 +34,10 @@ def hint_for(key: str, schema: Schema, parent: SpecNode | None = None) -> Hint:
     if "." in key and key.partition(".")[0] in known:
         nested = key.replace(".", ": {", 1)
         return Hint((key.partition(".")[0],), f"outside 'sweep' and 'scenarios', write it nested: {nested}: …}}")
-    spelled = next((one for one in (_SPELLINGS.get(key.lower()), closest(key, known, 0.85)) if one in known), None)
+    spelled = next(
+        (one for one in (_SPELLINGS.get(re.sub(r"[\W_]", "", key.lower())), closest(key, known, 0.85)) if one in known),
+        None,
+    )
     found = (
         _by_meaning(key, schema, parent)
         if "service" in known and not (spelled and _is_plain(spelled, parent, key))
@@ -44,6 +45,10 @@ def hint_for(key: str, schema: Schema, parent: SpecNode | None = None) -> Hint:
     )
     if found := found or _did_you_mean(spelled or closest(key, known)) or _nested(key, known):
         return found
+    if "scv" in known:
+        return Hint(
+            ("sd",), "a time takes a 'mean' with 'sd' (the root of the variance) or 'cv', or percentiles such as 'p99'"
+        )
     if len(known) <= _MOST_LISTED:
         return Hint((), f"delete it, or use one of {', '.join(known)}")
     return Hint((), "delete it, or look up qspec's word for it in the manual's glossary")
@@ -73,10 +78,8 @@ def _by_meaning(key: str, schema: Schema, parent: SpecNode | None) -> Hint | Non
     terms = [term for term in terms_for(key, KEYS) if term.name.partition(".")[0] in known]
     if parent is None:
         return _did_you_mean(next((term.name for term in terms), None))
-    if _PART_OF_SERVICE.search(words) and dimension_in(text) in (Dimension.TIME, Dimension.NUMBER):
-        return Hint((), "it keeps a server busy, so add it to the time under 'service', and delete this key")
-    if key == "interval" and not parent.states("scenarios"):
-        return Hint((), f"it goes into the rate, as in 'arrival: 100/{_period(parent) or '30min'}'; delete this key")
+    if found := model_hint(key, parent):
+        return found
     fitting = [(term, value) for term in terms if (value := _value_for(term, key, schema, parent))]
     free = [pair for pair in fitting if not _is_taken(pair[0], key, parent)]
     is_goal = (
@@ -123,7 +126,9 @@ def _is_taken(term: Term, key: str, parent: SpecNode) -> bool:
     """Whether the spec already gives this, under its own key or under a word that can mean nothing else."""
     if parent.get(*term.name.split(".")) and term.name != "targets":
         return True
-    if term.name == "servers" and ((queue := parent.get("queue")) and re.search(r"/.*/\s*[0-9]", queue.text)):
+    is_numbered = (queue := parent.get("queue")) and re.search(r"/.*/\s*[0-9]", queue.text)
+    is_sought = (solve := parent.get("solve", "for")) and term in terms_for(solve.text, KEYS)
+    if term.name == "servers" and (is_numbered or is_sought):
         return len(terms_for(key, KEYS)) > 1
     rivals = (terms_for(other, KEYS) for other, _ in parent.items() if other != key)
     return len(terms_for(key, KEYS)) > 1 and any(found == [term] for found in rivals)
@@ -212,6 +217,8 @@ def _written(term: Term, value: str, key: str, parent: SpecNode) -> Hint:
         advice = f" Write it{unit} like '{_entry(first, inner, value)}'."
     elif isinstance(parent[key].value, list) and name not in ("targets", "scenarios"):
         advice = f" To try each of these, write 'sweep: {{{name}: […]}}'."
+    elif name == "classes":
+        advice = " They share one line in order of arrival, unless each has a 'priority'."
     elif not inner and value in (text, "…"):
         advice = ""
     return Hint((first,), f"did you mean '{name}'?{advice}")

@@ -18,7 +18,7 @@ from qspec.spec.builders.problem import build
 from qspec.spec.builders.shifts import check_shifts
 from qspec.spec.builders.targets import named_metric, split_target
 from qspec.spec.builders.total_targets import is_on_total
-from qspec.spec.checking import check
+from qspec.spec.checking import FAULTY, check
 from qspec.spec.files import Files
 from qspec.spec.forecast import is_forecast
 from qspec.spec.nodes import Keys, SpecNode
@@ -96,7 +96,26 @@ def _checked(root: SpecNode, settings: Sequence[str], context: Context) -> SpecN
     version = root.get("qspec")
     if version and re.fullmatch(r"[0-9]{1,9}(\.[0-9]+)?", version.text) and float(version.text) > FORMAT_VERSION:
         raise give_up(version, f"this spec has format {version.text}, newer than {FORMAT_VERSION}; upgrade qspec")
+    root = _without_lists(root, faults)
     return check(with_taken_numbers(root, root_schema(), context.files, faults), root_schema(), faults) or root
+
+
+def _without_lists(root: SpecNode, faults: list[Fault]) -> SpecNode:
+    """Reports stations or classes that are written as a list, and checks their keys all the same."""
+    for key in ("stations", "classes", "pools"):
+        items = root[key].value if key in root and isinstance(root[key].value, list) else []
+        if items and all("name" in item for item in items):
+            first, second = (items[index]["name"].text for index in (0, 1 % len(items)))
+            route = (
+                f", and send customers on with 'next', as in '{first}: {{…, next: {second}}}'"
+                if key == "stations"
+                else ""
+            )
+            faults.append(root[key].fault(f"must be a mapping; write each as '{first}: {{…}}' without the dash{route}"))
+            named = {item["name"].text: item.without("name") for item in items}
+            check(root.holding({key: root[key].holding(named)}), root_schema(), faults)
+            root = root.with_child(key, root[key].holding(FAULTY))
+    return root
 
 
 def _drafts(root: SpecNode, survey: UnitSurvey, context: Context) -> Iterator[Draft | None]:

@@ -4,6 +4,7 @@ import re
 
 from qspec.spec.hints import quantity_in
 from qspec.spec.metric_hints import as_target, meant_metric, share_in_time
+from qspec.spec.model_hints import ALWAYS_GIVEN
 from qspec.spec.nodes import SpecNode
 
 _FAMILIES = {"poisson": "exponential", "constant": "deterministic", "fixed": "deterministic"}
@@ -24,6 +25,10 @@ def value_fix(node: SpecNode) -> str | None:
         return "to have the number found, delete this key and write 'solve: servers' beside 'targets'"
     if node.path == "timeout" and quantity_in(text):
         return f"must be a mapping; write 'timeout: {{after: {text}}}'"
+    if node.path == "measure" and not isinstance(node.value, dict):
+        return f"delete it: {ALWAYS_GIVEN}. It only adds others, as in 'measure: {{within: 20 s, percentiles: [95]}}'"
+    if node.path == "queue" and re.search(r"repair|finite|engset|interference", text, re.IGNORECASE):
+        return "for a finite source, write 'queue: M/M/c' with a 'population'; 'arrival' is then that of one member"
     if node.path == "targets" and not isinstance(node.value, list):
         return _targets_fix(node)
     if node.path.startswith("targets") and isinstance(node.value, dict):

@@ -43,12 +43,13 @@ response time | length of stay, LOS, ALOS, stay, treatment time, consultation | 
 servers | 4 | agents, advisors, operators, reps, seats, tellers, cashiers, clerks, desks, counters, staff, headcount
 | pods, replicas, instances, nodes, hosts, GPUs, workers, threads, cores, connections, pool size | beds, doctors,
 nurses, cubicles, bays, rooms, theatres | trunks, circuits, channels, lines, ports
-| machines, workstations, technicians, docks | c, s, m
+| machines, workstations, technicians, mechanics, repairmen, docks | c, s, m
 
 capacity | 20 | hold queue | buffer, backlog, queue size, queue length, queue limit, queue depth, max queue
 | waiting room, chairs | buffer size | WIP limit, WIP cap, kanbans | K, system capacity
 
-concurrency | 8 | concurrent chats, chats per agent | threads, workers, slots, max concurrency, in flight | | | |
+concurrency | 8 | concurrent chats, chats per agent | threads, workers, workers per pod,
+slots, max concurrency, in flight | | | |
 
 patience | 2 min | time to abandon, abandon after, abandonment, hang up after | queue timeout | | | | reneging, theta
 
@@ -75,7 +76,7 @@ failures.repair | 1 h | | downtime | | | MTTR, repair time |
 
 timeout.after | 1 s | | deadline, client timeout | | | |
 
-timeout.retries | 2 | | max retries | | | |
+timeout.retries | 2 | | retries, max retries | | | |
 
 retrial.rate | 6/h | redials | | | reattempts | | orbit
 
@@ -91,7 +92,7 @@ scenarios | {file: day.csv, columns: {arrival.rate: {column: Calls, unit: /h}}} 
 
 targets | [Wq <= 30 s] | SLA, goal, KPI | SLO, objective | standard | | | constraints
 
-solve | servers | | | | | | find, optimize, optimise, minimize, calculate
+solve | servers | | | | | | find, calculate
 
 sweep | {servers: [4, 5, 6]} | what if | | | | | vary, range, grid
 """)

@@ -4,8 +4,8 @@ classes:
   sales: {arrival: 50/h, service: 3 min, patience: 3 min, priority: 1}
   support: {arrival: 24/h, service: 6 min, patience: 6 min, priority: 2}
 pools:
-  sellers: {serves: [sales], cost: 20/h}
-  all-rounders: {cost: 27/h}
+  sellers: {serves: [sales], cost: 16/h}
+  all-rounders: {cost: 32/h}
 targets:
   - classes.sales.p_abandon <= 10%
   - classes.support.p_abandon <= 10%

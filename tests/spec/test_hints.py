@@ -73,6 +73,14 @@ def test_following_the_hint_for_a_metric_gives_a_valid_spec(term):
         ({"servers": None, "baristas": 8}, "'servers'"),
         ({"abandonment": "5%"}, "'targets: [p_abandon <= 5%]'"),
         ({"max_wait": "20 s"}, "'targets: [Wq <= 20 s]'"),
+        ({"servers": None, "workers_per_pod": 8, "solve": "servers", "targets": ["Wq <= 1 s"]}, "'concurrency'"),
+        ({"arrival": None, "priorities": {"urgent": {"arrival": "1/h"}}}, "needs its 'priority'"),
+        ({"service": None, "packet_size": "1500 bytes"}, "time to send one packet"),
+        ({"minimize": "cost", "costs": {"server": "1/h"}}, "'solve: {for: servers, minimize: cost}'"),
+        ({"solve": "traffic", "targets": ["Wq <= 1 s"]}, "'arrival.rate'"),
+        ({"find": "Wq"}, "always reported"),
+        ({"measure": ["L", "Wq"]}, "always reported"),
+        ({"queue": "M/G/c", "service": {"mean": "3 min", "std_dev": "2 min"}}, "'sd'"),
         ({"within": "20 s"}, "measure: {within"),
         ({"queue": "Erlang A"}, "needs 'patience'"),
     ],
@@ -81,6 +89,17 @@ def test_one_short_message_says_how(keys, words):
     (message,) = refusal({key: value for key, value in (PLAIN | keys).items() if value is not None}).splitlines()
     assert words in message
     assert message.count(",") < 8
+
+
+def test_machines_that_fail_are_a_population_where_nothing_else_arrives():
+    message = refusal({"queue": "M/M/2", "machines": 20, "mtbf": "40 h", "mttr": "3 h"})
+    assert re.findall(r"did you mean '(\w+)'", message) == ["population", "arrival", "service"]
+
+
+def test_the_keys_of_listed_stations_are_checked_in_the_same_pass():
+    message = refusal({"stations": [{"name": "cut", "arrival": "1/h", "cycle_time": "5 min"}]})
+    assert "must be a mapping" in message
+    assert "did you mean 'service'" in message
 
 
 def test_targets_are_checked_even_without_a_queue():

@@ -17,6 +17,8 @@ _LOST = {"p_block": "are turned away", "p_balk": "balk", "p_abandon": "give up"}
 def sentences(view: View) -> Iterator[str]:
     if len(view.totals) > 1:
         yield cheapest(view, view.totals[view.has_numbers[view.totals]]) or _of_range(view)
+        losses = [name for name in _LOST if name != view.key_metrics[0] and view.ranges.get(name, (0, 0))[1] > 0]
+        yield series([f"up to {view.spell(name, view.ranges[name][1])} {_LOST[name]}" for name in losses])
         return
     yield _of_point(view, view.totals[0])
     if view.is_network:

@@ -111,8 +111,7 @@ def build_target(node: SpecNode, problem: Problem[Any], root: SpecNode, context:
     station = None if station == ALL else station
     family = metrics.family_of(metric.name)[0]
     if family not in SUMS and (need := lacking(family, problem.system, root, station)):
-        fix = _instead(metric.name, root)
-        context.unused.append(node.fault(f"this model has no {metric.name}, which needs {need}{fix}"))
+        context.unused.append(node.fault(f"this model has no {metric.name}{_instead(metric.name, need, root)}"))
     if family.startswith("service_level") and problem.measure.within is None and not _faulty(root, "measure"):
         raise give_up(node, "a service level needs its time; add it, like 'measure: {within: 20 s}'")
     if family == "p_done" and problem.measure.done_within is None and not _faulty(root, "measure"):
@@ -135,12 +134,12 @@ def build_target(node: SpecNode, problem: Problem[Any], root: SpecNode, context:
     return target
 
 
-def _instead(name: str, root: SpecNode) -> str:
+def _instead(name: str, need: str, root: SpecNode) -> str:
     """The end of the message for a metric that the model lacks."""
     if other := re.fullmatch(r"(?:response_time|latency)(_p.*)?|(Wq|service_level)_served", name):
         return f"; did you mean '{other[2] or 'W' + (other[1] or '')}'?"
     advice = what_it_needs(name, root)
-    return f".{advice}" if advice else "; change the target"
+    return f", which needs {need}" + (f".{advice}" if advice else "; change the target")
 
 
 def _check_pool(
