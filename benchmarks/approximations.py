@@ -19,6 +19,8 @@ from qspec.solvers.likely_error import PROMISED_ERROR, SMALL_WAIT
 SEED = 2
 STATIONS, NETWORKS = 700, 150
 SIMULATION = {"precision": 0.002, "max_customers": 600_000}
+# Where a row without a note seems near the promise, noise must not decide.
+LONG_SIMULATION, _WORTH_A_LONGER_RUN = {"precision": 0.0003, "max_customers": 40_000_000}, 0.075
 HEADER = ["rows", "count", "median", "90% within", "worst", "worst, less noise", "past the stated error"]
 
 
@@ -35,6 +37,9 @@ def _compared(spec: Spec) -> pd.DataFrame:
     found = qspec.run({**spec, "method": "approximate"})
     truth = qspec.run({**spec, "method": "simulate", "simulation": SIMULATION})
     found["stated"] = found["note"].fillna("").map(_stated_factor) if "note" in found else 1 + PROMISED_ERROR
+    is_off = (found["Wq"] / truth["Wq"] - 1).abs() > _WORTH_A_LONGER_RUN
+    if (is_off & (found["stated"] == 1 + PROMISED_ERROR) & (truth["Wq"] > SMALL_WAIT * truth["W"] / 2)).any():
+        truth = qspec.run({**spec, "method": "simulate", "simulation": LONG_SIMULATION})
     return found.join(truth, rsuffix="_true")[truth["Wq"] > SMALL_WAIT * (truth["W"] - truth["Wq"])]
 
 

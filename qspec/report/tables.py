@@ -18,6 +18,7 @@ MOST_METRICS = 6
 _MOST_CARRIED = 3
 _MOST_ANSWERS = 6
 _MOST_STATES = 11
+_NEVER_EMPTY = 1e-4
 _LARGEST_GRID = (30, 9)
 _USUAL = ("Wq", "Wq_low", "Wq_high", "p_wait", "W", "L", "orbit", "throughput")
 _OF_NETWORKS = ("throughput", "W", "L", "Wq", "p_block", "p_abandon", "visits")
@@ -116,6 +117,8 @@ def _own_verdict(view: View, row: int, has_miss: bool) -> Span:
 def single_row_table(view: View) -> TableBlock:
     """Every metric of the only row, each beside its meaning."""
     left_out = set(view.problem.measure.state_columns[_MOST_STATES:])
+    # A station that is practically never empty has a busy period of ages, which tells a reader nothing.
+    left_out |= {"busy_period"} if view.numbers("p_empty")[0] < _NEVER_EMPTY else set()
     found = [name for name in view.named(Role.METRIC) if not name.endswith("_ci") and name not in left_out]
     names = [name for name in (*view.named(Role.ANSWER), *(view.study.report.columns or found)) if view.cell(name, 0)]
     missed = _missed_metrics(view, 0)

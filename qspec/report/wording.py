@@ -153,12 +153,6 @@ class Wording:
             return "" if math.isnan(value) else "∞"
         if name in ("staff", "scheduled", "servers_steady", "customers", "visits") and value == round(value):
             return exactly(value)
-        if (
-            name == "busy_period"
-            and self.study.time_unit
-            and value * SECONDS[self.study.time_unit] > 100 * SECONDS["year"]
-        ):
-            return "over 100 years"
         unit = self.unit(dimension, value or half_width, name)
         bounds = [target.bound for target in self.study.first.plan.targets if target.metric == name]
         least = 0.01 if dimension is Dimension.TIME else 1e-4

@@ -19,7 +19,11 @@ _SPELLINGS = {
     **dict.fromkeys(("avg", "average"), "mean"),
     **dict.fromkeys(("distribution", "type", "shape"), "dist"),
     **dict.fromkeys(("then", "routing", "routes", "to", "goesto"), "next"),
-    "coefficientofvariation": "cv", "cov": "cv", "start": "from", "stop": "to", "end": "to",
+    "coefficientofvariation": "cv",
+    "cov": "cv",
+    "start": "from",
+    "stop": "to",
+    "end": "to",
 }
 _WHOLE_SYSTEM = {"k", "wip", "kanban", "system"}
 _RATES = {"rps": "/s", "qps": "/s", "bhca": "/h", "hourly": "/h", "daily": "/day"}

@@ -111,6 +111,7 @@ def _without_lists(root: SpecNode, faults: list[Fault]) -> SpecNode:
                 if key == "stations"
                 else ""
             )
+            route += "; the 'arrival' goes on the first station too" if route and "arrival" in root else ""
             faults.append(root[key].fault(f"must be a mapping; write each as '{first}: {{…}}' without the dash{route}"))
             named = {item["name"].text: item.without("name") for item in items}
             check(root.holding({key: root[key].holding(named)}), root_schema(), faults)

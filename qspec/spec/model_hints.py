@@ -15,6 +15,8 @@ from qspec.spec.vocabulary import KEYS
 CHEAPEST = "to find the cheapest number of servers, write 'solve: {for: servers, minimize: cost}' beside 'costs'"
 ALWAYS_GIVEN = "L, Lq, W, Wq, utilization and the other usual figures are always reported"
 
+RANGE = re.compile(r"([0-9]+)\s*(?:-|–|\.\.+|to)\s*([0-9]+)")
+
 _PART_OF_SERVICE = re.compile(r"wrap|\bacw\b|after call|setup|set up|changeover|clean|turnaround")
 _OF_A_LINK = re.compile(r"(packet|frame|message) (size|length)|bandwidth|bit ?rate|(link|line) (rate|speed|capacity)")
 _PER_SERVER = re.compile(r"(worker|thread|slot|connection|chat|request|job|session|core) per (?!(sec|min|h|day))")
@@ -48,11 +50,28 @@ def model_hint(key: str, parent: SpecNode) -> Hint | None:
     if re.match(r"minimi[sz]e|optimi[sz]e|objective", words) and "cost" in text.lower():
         return Hint(("solve", "targets"), f"{CHEAPEST}, and delete this key")
     if re.match(r"find|calculate|compute|output|metric|result|show|report", words) and _lists_metrics(parent[key]):
-        return Hint((), f"delete it: {ALWAYS_GIVEN}")
+        return Hint((), listed_metrics_fix(parent[key]))
+    if (ends := RANGE.fullmatch(text)) and (name := next(iter(_names(key)), "")) in ("servers", "population"):
+        return Hint(
+            (name,), f"to try a range of '{name}', write 'sweep: {{{name}: {{from: {ends[1]}, to: {ends[2]}}}}}'"
+        )
     if re.match(r"priorit|triage|acuit", words) and not parent.states("classes") and parent.path == "":
         example = "'classes: {urgent: {arrival: 2/h, priority: 1}, routine: {arrival: 5/h, priority: 2}}'"
         return Hint(("classes",), f"did you mean 'classes'? Each needs its 'priority', lowest first, as in {example}.")
     return _of_machine_repair(key, parent)
+
+
+def listed_metrics_fix(node: SpecNode) -> str:
+    """For a list of the figures that are wanted: what `measure` has to say to get them."""
+    texts = [item.text for item in (node.value if isinstance(node.value, list) else [node])]
+    numbers = [int(match[1]) for text in texts if (match := re.fullmatch(r"[pP]_?([1-9][0-9]?)", text))]
+    named = (meant_metric(text, "", None) or "" for text in texts)
+    percents = sorted({name.rpartition("_p")[2] for name in named if re.search(r"_p[0-9]", name)})
+    asked = [f"states: {max(states)}"] if (states := [number for number in numbers if number < 50]) else []
+    asked += [f"percentiles: [{', '.join(percents)}]"] if percents else []
+    asked += ["within: 20 s"] if any(meant_metric(text, "", None) == "service_level" for text in texts) else []
+    fix = f"write 'measure: {{{', '.join(asked)}}}' in its place" if asked else "delete it"
+    return f"{fix}: {ALWAYS_GIVEN}"
 
 
 def _lists_metrics(node: SpecNode) -> bool:

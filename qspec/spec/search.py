@@ -25,7 +25,6 @@ _VARIABLES = (
     "service.mean",
     "service.rate",
 )
-_CHOICES = f"{', '.join(_VARIABLES[:-3])}, service.mean, {EVERY_STATION} or {EVERY_POOL}"
 
 
 def read_search(root: SpecNode) -> tuple[Search, list[Address]]:
@@ -67,7 +66,9 @@ def _instead(text: str, root: SpecNode) -> str:
         return CHEAPEST
     if meant := next((name for name in names if name in (*_VARIABLES, EVERY_STATION)), closest(word, _VARIABLES)):
         return f"did you mean '{'.'.join(filter(None, (place, meant)))}'?"
-    return f"delete it: {ALWAYS_GIVEN}" if meant_metric(word, "", None) else f"use {_CHOICES}"
+    if meant_metric(word, "", None):
+        return f"delete it: {ALWAYS_GIVEN}"
+    return "write 'servers' for how many must serve, or else one such as arrival.rate, service.mean or capacity"
 
 
 def _one_path(wanted: SpecNode, root: SpecNode) -> Address:

@@ -4,9 +4,10 @@ import re
 
 from qspec.spec.hints import quantity_in
 from qspec.spec.metric_hints import as_target, meant_metric, share_in_time
-from qspec.spec.model_hints import ALWAYS_GIVEN
+from qspec.spec.model_hints import RANGE, listed_metrics_fix
 from qspec.spec.nodes import SpecNode
 
+_CALL = re.compile(r"([A-Za-z]+)\s*[( ]\s*([0-9].*?)\)?")
 _FAMILIES = {"poisson": "exponential", "constant": "deterministic", "fixed": "deterministic"}
 _TO_BE_FOUND = re.compile(r"\?+|auto|solve|find|tbd|unknown|min(imum)?|[cnx]", re.IGNORECASE)
 
@@ -26,7 +27,12 @@ def value_fix(node: SpecNode) -> str | None:
     if node.path == "timeout" and quantity_in(text):
         return f"must be a mapping; write 'timeout: {{after: {text}}}'"
     if node.path == "measure" and not isinstance(node.value, dict):
-        return f"delete it: {ALWAYS_GIVEN}. It only adds others, as in 'measure: {{within: 20 s, percentiles: [95]}}'"
+        return listed_metrics_fix(node)
+    if (call := _CALL.fullmatch(text)) and key in ("arrival", "service", "patience"):
+        return _long_form(key, call[1].lower(), [part.strip() for part in call[2].split(",")])
+    if ends := RANGE.fullmatch(text) if key in ("servers", "capacity", "population") else None:
+        sweep = f"sweep: {{{node.path}: {{from: {ends[1]}, to: {ends[2]}}}}}"
+        return f"takes one value; to try a range, delete it and write '{sweep}'"
     if node.path == "queue" and re.search(r"repair|finite|engset|interference", text, re.IGNORECASE):
         return "for a finite source, write 'queue: M/M/c' with a 'population'; 'arrival' is then that of one member"
     if node.path == "targets" and not isinstance(node.value, list):
@@ -34,6 +40,17 @@ def value_fix(node: SpecNode) -> str | None:
     if node.path.startswith("targets") and isinstance(node.value, dict):
         return _targets_fix(node)
     return None
+
+
+def _long_form(key: str, family: str, values: list[str]) -> str | None:
+    """For a distribution written as in other tools, such as `uniform(2 min, 6 min)`."""
+    family = {"exp": "exponential", "normal": "gamma", "u": "uniform", **_FAMILIES}.get(family, family)
+    if family == "uniform" and len(values) == 1:
+        values = re.split(r"\s*(?:-|to)\s*", values[0])
+    names = ("min", "max") if family == "uniform" else ("rate",) if "/" in values[0] else ("mean", "sd")
+    parameters = ", ".join(f"{name}: {value}" for name, value in zip(names, values, strict=False))
+    letter = ", with G for it in 'queue'" if family != "exponential" else ""
+    return f"write it as '{key}: {{dist: {family}, {parameters}}}'{letter}"
 
 
 def _targets_fix(node: SpecNode) -> str:

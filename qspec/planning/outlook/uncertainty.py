@@ -13,7 +13,7 @@ import numpy as np
 
 from qspec.lazy import scipy
 from qspec.model import metrics
-from qspec.model.batch import Floats, Ints
+from qspec.model.batch import Floats, Ints, Mask
 from qspec.model.outlook import HEADROOM, MATTERS_MOST, P_MEETS, RUNWAY, Uncertain
 from qspec.model.problem import Problem
 from qspec.model.solution import Method, Status
@@ -22,6 +22,7 @@ from qspec.planning.evaluation import Evaluation, lightened, solve_points
 from qspec.planning.outlook.headroom import judge_horizon
 from qspec.planning.verdicts import judge, squashed
 from qspec.progress import watcher
+from qspec.solvers import router
 from qspec.spec.paths import locate
 from qspec.spec.study import Points
 
@@ -131,12 +132,25 @@ class _Draws:
         return np.asarray(np.argmax([bins.mean(axis=2).var(axis=1) for bins in binned], axis=0))
 
 
+def _draws_are_simulated(points: Points, today: Evaluation) -> Mask:
+    """A draw can leave what an exact solver covers, as when two classes no longer have the same service time."""
+    rows, problem = np.arange(points.size), today.built.problem
+    quantiles = np.linspace(0.55, 0.7, len(today.built.plan.uncertain))
+    drawn = {
+        one.path: _drawn(one, np.full(points.size, quantile), rows, points, problem)
+        for one, quantile in zip(today.built.plan.uncertain, quantiles, strict=True)
+    }
+    assignments = router.route(lightened(replace(points, drawn=drawn).build().problem)).assignments
+    simulated = [one.points for one in assignments if one.method is Method.SIMULATED]
+    return np.asarray(np.any([np.zeros(points.size, bool), *simulated], axis=0))
+
+
 def _all_draws(points: Points, today: Evaluation) -> Iterator[_Draws]:
     if today.built.problem.timeline:
         yield _Draws(points, today, np.arange(points.size), True)
         return
     is_solved = (today.solution.status < Status.INVALID).all(axis=1)
-    is_simulated = (today.solution.method == Method.SIMULATED).any(axis=1)
+    is_simulated = (today.solution.method == Method.SIMULATED).any(axis=1) | _draws_are_simulated(points, today)
     for is_slow in (False, True):
         rows, step = np.flatnonzero(is_solved & (is_simulated == is_slow)), _DRAWS_KEPT // _draw_count(today, is_slow)
         yield from (_Draws(points, today, rows[first : first + step], is_slow) for first in range(0, len(rows), step))

@@ -40,11 +40,13 @@ def _answer(view: View) -> Iterator[str]:
         return
     if view.plan.growth is None:
         yield from _of_today(view)
-    elif view.plan.search or view.study.size > 1:
+    elif view.plan.search:
         yield from (*_of_today(view), *outlook.of_growth(view))
     else:
         yield from outlook.of_growth(view)
-        yield "" if view.numbers("runway")[view.totals[0]] else next(judged.sentences(view))
+        # Where every row has a runway and meets its targets, today's figures add nothing.
+        is_fine = view.ranges.get("runway", (0, 0))[0] > 0 and (view.study.size == 1 or not view.results.totals_missed)
+        yield from () if is_fine else _of_today(view)
     yield from outlook.of_uncertainty(view)
 
 
@@ -53,7 +55,8 @@ def _of_today(view: View) -> Iterator[str]:
         view.leads_with_totals and (forecast.is_staffed(view) or not (view.plan.targets or view.plan.search))
     ):
         yield from _of_rows(view)
-    if view.leads_with_totals:
+    # Under `solve: demand` each row has a demand of its own, so the totals are of no real day.
+    if view.leads_with_totals and not (view.plan.search and view.plan.search.variable == "demand"):
         yield from forecast.sentences(view)
 
 

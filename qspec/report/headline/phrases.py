@@ -1,5 +1,7 @@
 """Parts of sentences that the headlines share."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from qspec.model.batch import Ints
@@ -31,7 +33,15 @@ def goal(view: View, target: Target) -> str:
         in_time = " in time" if target.metric == "p_done" and not within else ""
         return f"{bound_of(target)}{whose} {_SHARES[target.metric]}{in_time}{within}{place}"
     of = " of" if "=" in target.comparison else ""
-    return f"{with_article(subject_of(target))}{of} {bound_of(target)}{within}"
+    return f"{_subject(target)}{of} {bound_of(target)}{within}{_whose(target)}"
+
+
+def _subject(target: Target) -> str:
+    return with_article(subject_of(replace(target, customer_class=None)))
+
+
+def _whose(target: Target) -> str:
+    return f" for {target.customer_class}" if target.customer_class else ""
 
 
 def goals(view: View) -> str:
@@ -51,7 +61,7 @@ def reading(target: Target, value: str) -> str:
         return f"{value} {_SHARES[target.metric]}{' in time' * (target.metric == 'p_done')}"
     if target.metric == P_MEETS:
         return f"a chance of {value}"
-    return f"{with_article(subject_of(target))} of {value or 'none'}"
+    return f"{_subject(target)} of {value or 'none'}{_whose(target)}"
 
 
 def staff_at(view: View, row: int) -> str:

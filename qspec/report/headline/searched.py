@@ -38,6 +38,9 @@ def _of_one(view: View, search: Search, row: int) -> Iterator[str]:
     else:
         yield f"{subject} is the {_SUPERLATIVES.get(search.variable, 'lowest')}{goal}{_beyond(view, search, row)}"
     yield staff_at(view, row)
+    is_loss_system = view.numbers("p_block")[row] > 0 and not view.numbers("Wq")[row] > 0
+    if search.variable in ("arrival.rate", "demand") and is_loss_system and not view.is_network:
+        yield f"that is {view.cell('offered_load', row)} Erlangs offered"
 
 
 def _answer(view: View, search: Search, row: int) -> str:

@@ -43,6 +43,7 @@ _BURSTY: dict[str, tuple[Callable[[SpecNode, Context], Distribution], tuple[str,
     "map": (bursts.general_map, ("dist", "d0", "d1")),
 }
 _OF_LETTER = {"M": "exponential", "GEO": "exponential", "D": "deterministic", "E": "erlang", "H": "hyperexponential"}
+_A_SHAPE = "a shape: 'scv' (or 'cv' or 'sd'), as in {mean: 4 min, sd: 1 min}, with 'dist' if you know it"
 
 
 @dataclass(frozen=True)
@@ -170,7 +171,7 @@ def _from_moments(node: SpecNode, family: str, role: Role, context: Context) -> 
             context.forbid(np.abs(scv - implied) > 1e-6, spreads, message)
         return model.Gamma(mean, implied)
     if scv is None:
-        wanted = {"erlang": "'stages'", "general": "a shape: 'scv' (or 'cv' or 'sd'), with 'dist' if you know it"}
+        wanted = {"erlang": "'stages'", "general": _A_SHAPE}
         raise give_up(node, f"the {family} distribution needs {wanted.get(family, 'one of scv, cv and sd')}; add it")
     distribution = _BY_MOMENTS[family](mean, scv)
     impossible, rule = _impossible_scv(distribution, family)

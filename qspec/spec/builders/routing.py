@@ -91,7 +91,10 @@ class ClassRouting:
             self.context.missing(self.owner, "arrival", f"add it, or a 'population' to close {self.who}")
             return self._visited()
         if "arrival" in self.owner:
-            raise give_up(self.owner["arrival"], "needs 'visits'; with 'next', move it to the station where they enter")
+            raise give_up(
+                self.owner["arrival"],
+                "move it to the station where customers enter, or else give each station its 'visits'",
+            )
         entries = [index for index, node in enumerate(self.nodes) if "arrival" in node]
         if not entries:
             message = f"nobody enters {self.who}; give a station an 'arrival', or close it with a 'population'"
