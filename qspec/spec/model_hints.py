@@ -64,6 +64,9 @@ def model_hint(key: str, parent: SpecNode) -> Hint | None:
 def listed_metrics_fix(node: SpecNode) -> str:
     """For a list of the figures that are wanted: what `measure` has to say to get them."""
     texts = [item.text for item in (node.value if isinstance(node.value, list) else [node])]
+    if tail := re.search(r"[Pp]\w*\(\s*(\w+)\s*[<>]=?\s*([0-9][^)]*)\)", " ".join(texts)):
+        key, name = ("done_within", "p_done") if tail[1].upper() in ("W", "T") else ("within", "service_level")
+        return f"write 'measure: {{{key}: {tail[2]}}}' in its place; {name} is then the share within that time"
     numbers = [int(match[1]) for text in texts if (match := re.fullmatch(r"[pP]_?([1-9][0-9]?)", text))]
     named = (meant_metric(text, "", None) or "" for text in texts)
     percents = sorted({name.rpartition("_p")[2] for name in named if re.search(r"_p[0-9]", name)})

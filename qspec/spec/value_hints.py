@@ -26,7 +26,7 @@ def value_fix(node: SpecNode) -> str | None:
         return "to have the number found, delete this key and write 'solve: servers' beside 'targets'"
     if node.path == "timeout" and quantity_in(text):
         return f"must be a mapping; write 'timeout: {{after: {text}}}'"
-    if node.path == "measure" and not isinstance(node.value, dict):
+    if node.path in ("measure", "solve") and not isinstance(node.value, dict):
         return listed_metrics_fix(node)
     if (call := _CALL.fullmatch(text)) and key in ("arrival", "service", "patience"):
         return _long_form(key, call[1].lower(), [part.strip() for part in call[2].split(",")])

@@ -84,6 +84,8 @@ def test_following_the_hint_for_a_metric_gives_a_valid_spec(term):
         ({"measure": ["p_block", "P3", "latency_p99"]}, "'measure: {states: 3, percentiles: [99]}'"),
         ({"servers": None, "beds": "28-34"}, "'sweep: {servers: {from: 28, to: 34}}'"),
         ({"queue": "M/G/c", "service": "uniform(2 min, 6 min)"}, "'service: {dist: uniform, min: 2 min, max: 6 min}'"),
+        ({"measure": "P(Wq > 5 min)"}, "'measure: {within: 5 min}'"),
+        ({"solve": ["Wq", "Lq"]}, "always reported"),
         ({"within": "20 s"}, "measure: {within"),
         ({"queue": "Erlang A"}, "needs 'patience'"),
     ],
