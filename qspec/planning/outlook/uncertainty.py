@@ -126,8 +126,8 @@ class _Draws:
 
     def matters_most(self) -> Ints:
         """The input that, if it were known, would say most about the outcome: the highest first-order Sobol index."""
-        is_mixed = self.is_likely.any(axis=1) & ~self.is_likely.all(axis=1)
-        outcomes = np.where(is_mixed[:, None], self.is_likely, self.excess)
+        is_mixed = (self.is_likely != self.is_likely[:, :1]).any(axis=1, keepdims=True)
+        outcomes = np.where(is_mixed, self.is_likely, self.excess)
         binned = (outcomes[:, np.argsort(one)].reshape(len(outcomes), _BINS, -1) for one in self.quantiles.T)
         return np.asarray(np.argmax([bins.mean(axis=2).var(axis=1) for bins in binned], axis=0))
 
