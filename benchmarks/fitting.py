@@ -44,8 +44,9 @@ def _read_forecast(path: Path) -> None:
 
 def _log(path: Path, style: str) -> list[object]:
     _write_log(path, style)
-    ours, our_memory = run_process(*QSPEC, "fit", path, "--arrival", "arrived", "--service", "seconds")
-    theirs, their_memory = run_process(sys.executable, "-c", _PANDAS, path, _STYLES[style])
+    fit = (*QSPEC, "fit", path, "--arrival", "arrived", "--service", "seconds")
+    rounds = [(run_process(*fit), run_process(sys.executable, "-c", _PANDAS, path, _STYLES[style])) for _ in range(3)]
+    (ours, our_memory), (theirs, their_memory) = map(min, zip(*rounds, strict=True))
     return [style, ours, our_memory, theirs, their_memory, ours / theirs]
 
 

@@ -39,6 +39,9 @@ class Column:
 
     def distinct(self) -> tuple[list[str], Ints]:
         """The different cells in order of appearance, and each row's index among them."""
+        first, count = self.data[: self.data.find(0) + 1], self.data.count(0)
+        if count and len(first) * count == len(self.data) and first * count == self.data:
+            return [first[:-1].decode()], np.zeros(count, np.intp)  # As the shapes of timestamps nearly always are.
         cells = self.data.split(END.encode())[:-1]
         codes = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
         return [cell.decode() for cell in codes], np.fromiter(map(codes.__getitem__, cells), np.intp, len(cells))

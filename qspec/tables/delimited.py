@@ -10,6 +10,7 @@ from itertools import chain, islice
 from qspec.tables.errors import LONGEST_LINE, MOST_CELLS, MOST_ROWS, TableError, check_limit
 from qspec.tables.grid import BLOCK_ROWS, Block, Grid, gather
 from qspec.tables.headers import ROWS_SEARCHED, blank_header, find_header
+from qspec.tables.plain_rows import read_plain_rows
 
 _SEPARATORS = ",;\t|"
 _NO_SEPARATOR = "\x1f"
@@ -24,7 +25,7 @@ def read_delimited(name: str, data: bytes, separator: str | None, wanted: Sequen
     _check_size(name, data)
     lines = io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="\n")
     top = list(islice(lines, ROWS_SEARCHED))
-    if top and (declared := re.fullmatch(r'"?sep=(.)"?[,;\t ]*\n?', top[0], re.IGNORECASE)):
+    if declared := re.fullmatch(r'"?sep=(.)"?[,;\t ]*\n?', "".join(top[:1]), re.IGNORECASE):
         separator = separator or (declared[1] if declared[1] != '"' else None)
         top[0] = "\n"
     try:
@@ -36,7 +37,10 @@ def read_delimited(name: str, data: bytes, separator: str | None, wanted: Sequen
         rows = [row for row, _ in first_rows]
         header, line = first_rows[find_header(rows, wanted)[0]] if has_header else (blank_header(rows, wanted), 0)
         after = line + "".join(header).count("\n")
-        grid = gather(name, header, max(line, 1), _blocks(chain(top[after:], lines), separator, after + 1))
+        blocks = _blocks(chain(top[after:], lines), separator, after + 1)
+        # A `sep=` line is no row, so it must be among those skipped.
+        grid = read_plain_rows(data, separator, header, max(line, 1), after) if after or not declared else None
+        grid = grid or gather(name, header, max(line, 1), blocks)
     except csv.Error:
         raise TableError(f"{name}: a cell is past the limit of {csv.field_size_limit():,} characters") from None
     grid.separator = separator

@@ -12,6 +12,8 @@ import numpy as np
 
 from qspec.model.batch import Floats, Ints, Mask
 from qspec.tables.cells import Column
+from qspec.tables.decimals import Decimal
+from qspec.tables.quantities import numbers_in
 from qspec.tables.total_labels import total_labels
 
 _WHEN = re.compile(r"[0-9]:[0-9]{2}|[0-9][-/.][0-9]{1,2}[-/.][0-9]|[0-9]{2}[- ][A-Za-z]{3}[- ][0-9]{2}")
@@ -209,7 +211,8 @@ class Totals:
         return enough and sum(bool(pattern.search(cell[:40])) for cell in sample) * 2 >= len(sample)
 
     def _is_words(self, position: int) -> bool:
-        return self._read(Column.of(self._samples[position])) is None
+        # A number is one under either decimal mark, so the file needn't be searched for its own.
+        return numbers_in(Column.of(self._samples[position]).without_placeholders(), Decimal()) is None
 
     def _is_first_of_numbers(self, position: int) -> bool:
         """Whether it is the first column, and holds hours, ids or the like."""
