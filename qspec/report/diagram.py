@@ -11,6 +11,8 @@ from qspec.report.document import Diagram
 from qspec.report.wording import counted, exactly
 
 _MOST_EDGES = 300
+# The start of a list, emphasis, a link, an icon such as fa:fa-car, or a formula.
+_STARTS_MARKUP = re.compile(r"^(?:\d+[.)]|[-+])(?= )|(?<![^\W_])_|[*~@$\]]|www\.|:(?=\S)")
 
 
 def diagram(network: Network, bottlenecks: list[str]) -> Diagram:
@@ -79,7 +81,10 @@ def _share(probability: Number) -> str:
 
 
 def _text(text: str) -> str:
-    """Anything but letters, digits and plain punctuation becomes an entity, which Mermaid shows as text."""
-    return re.sub(r"[^\w .,-]|(?<![^\W_])_", lambda match: f"#{ord(match[0])};", text).replace(
-        "#37;", "%", text.count("%") == 1
-    )
+    """Anything but letters, digits and plain punctuation becomes an entity, which Mermaid shows as text.
+
+    Mermaid 11 finds Markdown, icons and formulas even in entities, so an invisible space breaks those up.
+    """
+    broken_up = _STARTS_MARKUP.sub("\\g<0>\N{ZERO WIDTH NO-BREAK SPACE}", text)
+    escaped = re.sub(r"[^\w .,-]|(?<![^\W_])_", lambda match: f"#{ord(match[0])};", broken_up)
+    return escaped.replace("#37;", "%") if text.count("%") == 1 else escaped
