@@ -8,6 +8,8 @@ DESK = {"queue": "M/M/c", "arrival": "200/h", "service": "3 min", "measure": {"w
 LEVEL = {"targets": ["service_level >= 80%"]}
 RATES = {"arrival.rate": ["30/h", "45/h", "54/h"]}
 TANDEM = {"a": {"arrival": "1/s", "service": "500 ms", "next": "b"}, "b": {"service": "750 ms"}}
+# Each interval is long enough to be nearly a steady state.
+DAYS = {"timeline": "1 day", "scenarios": [{"name": "calm", "arrival.rate": "9/h"}, {"name": "peak"}]}
 
 
 @pytest.mark.parametrize(
@@ -31,6 +33,11 @@ TANDEM = {"a": {"arrival": "1/s", "service": "500 ms", "next": "b"}, "b": {"serv
         (
             DESK | LEVEL | {"sweep": {"servers": {"from": 11, "to": 16}}},
             "14 servers is the fewest that meets the target of a service level of at least 80% within 20 s; 13 gives",
+        ),
+        (
+            DESK | LEVEL | DAYS | {"sweep": {"servers": [15, 12, 14]}},
+            "14 servers is the fewest tried that meets the target of a service level of at least 80% within 20 s "
+            "in every interval; 12 gives a service level of 6",
         ),
         (DESK | LEVEL | {"sweep": {"servers": [12, 16]}}, "16 servers is the fewest tried"),
         (DESK | LEVEL | {"sweep": {"servers": [20, 30]}}, "Even the fewest tried, 20 servers, meets the target"),

@@ -12,7 +12,7 @@ from qspec.report.wording import series
 
 def count(centre: ServiceCentre, say: Amounts) -> str:
     if autoscale := centre.autoscale:
-        return f"at least {say.amount(autoscale.least)}, at most {say.amount(autoscale.most)}"
+        return f"minimum {say.amount(autoscale.least)}, maximum {say.amount(autoscale.most)}"
     return say.amount(centre.servers)
 
 
@@ -30,7 +30,7 @@ def facts(centre: ServiceCentre, say: Amounts) -> Iterator[Fact]:
         factors = series(list(map(say.amount, slowdown.listed)), 12)
         yield "Slowdown", f"while its server holds 1, 2, 3… jobs, each takes {factors} times as long"
     if bulk := centre.bulk:
-        sizes = f"at least {say.amount(bulk.least)}, at most {say.amount(bulk.most)}"
+        sizes = f"minimum {say.amount(bulk.least)}, maximum {say.amount(bulk.most)}"
         yield "Bulk service", f"a server takes a group ({sizes}), which leaves together after one service time"
     if failures := centre.failures:
         text = f"each server's up time has {say.times(failures.up_time)}, and its repair {say.times(failures.repair)}"

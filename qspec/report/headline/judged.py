@@ -44,29 +44,45 @@ def _readings(view: View, total: int) -> str:
 
 def _along_one_axis(view: View, is_met: Mask) -> list[str]:
     """The headline where one number varies, and the targets are met on one stretch that ends inside its range."""
-    columns = list(filter(None, (*map(view.leading_column, view.axes), view.columns.get("t"))))
-    if len(columns) != 1 or not columns[0].dimension or view.is_thinned or "scenarios" in view.study.root:
+    is_forecast = view.study.forecast is not None
+    axes = [axis for axis in view.axes if not view.is_scenarios(axis)]
+    columns = list(filter(None, (*map(view.leading_column, axes), view.columns.get("t"))))
+    if len(columns) != 1 or not columns[0].dimension or view.is_thinned or view.plan.total_targets:
         return []
-    name = columns[0].name
-    ordered = view.totals[np.argsort(view.numbers(name)[view.totals])]
+    if "scenarios" in view.study.root and not is_forecast:
+        return []
+    name, targets = columns[0].name, the_targets(view) + " in every interval" * is_forecast
+    rows = _worst_intervals(view, is_met) if is_forecast else view.totals
+    ordered = rows[np.argsort(view.numbers(name)[rows])]
     met = np.flatnonzero(is_met[ordered])
     if not len(met) or np.ptp(met) != len(met) - 1 or (len(met) == len(ordered) and not view.is_servers(name)):
         return []
     first, last = ordered[met[0]], ordered[met[-1]]
     if len(met) == len(ordered):
-        return [f"even the fewest tried, {view.setting(name, first)}, meets {the_targets(view)}", staff_at(view, first)]
+        return [f"even the fewest tried, {view.setting(name, first)}, meets {targets}", staff_at(view, first)]
     outside = ordered[met[0] - 1 if met[0] else met[-1] + 1]
-    miss = f"{view.cell(name, outside)} {_readings(view, outside)}"
+    miss = f"{view.cell(name, outside)} {_readings(view, outside)}" + " at worst" * is_forecast
     if view.is_servers(name) and met[0]:
         fewest = "fewest" if view.numbers(name)[first] - view.numbers(name)[outside] == 1 else "fewest tried"
-        best = f"{view.setting(name, first)} is the {fewest} that meets {the_targets(view)}"
+        best = f"{view.setting(name, first)} is the {fewest} that meets {targets}"
         return [f"{best}; {miss}", staff_at(view, first)]
     span = f"from {view.value_of(name, first)} to {view.cell(name, last)}"
     if not met[0]:
         span = f"up to {view.value_of(name, last)}"
     elif met[-1] == len(ordered) - 1:
         span = f"from {view.value_of(name, first)} up"
-    return [f"the system meets {the_targets(view)} {span}; {miss}"]
+    return [f"the system meets {targets} {span}; {miss}"]
+
+
+def _worst_intervals(view: View, is_met: Mask) -> Ints:
+    """One row for each point of a swept forecast, which meets the targets only if all the point's intervals do."""
+    worst = []
+    for rows in view.totals.reshape(-1, view.study.axes[-1].size):
+        missed = rows[~is_met[rows]]
+        without_numbers = missed[~view.has_numbers[missed]]
+        candidates = next(group for group in (without_numbers, missed, rows) if len(group))
+        worst.append(_extreme_miss(view, candidates, worst=True))
+    return np.array(worst)
 
 
 def _tally(view: View, is_met: Mask) -> str:
