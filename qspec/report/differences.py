@@ -11,9 +11,11 @@ from qspec.comparison.stored import dimension
 from qspec.model import metrics
 from qspec.model.batch import Floats, Mask
 from qspec.model.metrics import Dimension
+from qspec.model.outlook import RUNWAY
 from qspec.report.document import Block, Bullets, Heading, Inline, Paragraph, Span, TableBlock
 from qspec.report.wording import counted, exactly, relative_change, series
 from qspec.results.rows import count_set
+from qspec.spec.quantities import SECONDS
 
 _LINES = 200  # Over all reports; each table gets at least `_FEWEST_LINES`.
 _MOST_LINES, _FEWEST_LINES = 40, 3
@@ -153,5 +155,7 @@ def _spelled(name: str, value: float | str, time_unit: str, digits: int = 10) ->
     kind = dimension(name)
     if kind is Dimension.SHARE:
         return f"{100 * value:.{digits}g}%"
+    if name == RUNWAY and time_unit in SECONDS:
+        return f"{value * float(SECONDS[time_unit] / SECONDS['month']):,.{digits}g} months"
     number = f"{value:,.0f}" if 10**digits <= abs(value) < 1e15 else f"{value:,.{digits}g}"
     return number + metrics.unit_suffix(kind, time_unit)

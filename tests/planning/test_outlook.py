@@ -143,7 +143,8 @@ def test_diff_shows_a_runway_that_shrank_and_check_raises_the_alarm(tmp_path):
         write(tmp_path / "metrics.csv", f"Time,rps\n2026-03-02 01:00,{peak}\n2026-03-02 02:00,95\n")
         statuses.append(cli("run", spec, "-o", tmp_path / night, "--check").exit_code)
     assert statuses == [0, 1]
-    assert "runway" in cli("diff", tmp_path / "old", tmp_path / "new").output
+    # The limit is 160/s, which growth of 5% reaches in log(160 / peak) / log(1.05) months.
+    assert "| `runway` | 5.896 months | 1.323 months |" in cli("diff", tmp_path / "old", tmp_path / "new").output
     report = (tmp_path / "new/api.md").read_text()
     assert "150/s" in report and "2026-03-02 02:00" in report and "api.runway.svg" in report
 
