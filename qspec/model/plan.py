@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from qspec.model.batch import Number
+from qspec.model.metrics import OF_OUTLOOK
 from qspec.model.outlook import Uncertain
 from qspec.model.shifts import Shift
 from qspec.model.targets import Target
@@ -61,3 +62,8 @@ class Plan:
     shifts: tuple[Shift, ...] = ()
     growth: float | None = None  # Demand is multiplied by exp(growth × time).
     uncertain: tuple[Uncertain, ...] = ()
+
+    @property
+    def own_targets(self) -> tuple[Target, ...]:
+        """Those that one solution can be judged by alone, as against those on the outlook."""
+        return tuple(target for target in self.targets if target.metric not in OF_OUTLOOK)

@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 
 from qspec.errors import Fault
-from qspec.model import metrics
 from qspec.model.batch import Floats, Mask, rebuild
 from qspec.model.network import Stop
 from qspec.model.plan import Plan
 from qspec.model.problem import Measure, Problem, SimulationSettings
 from qspec.model.solution import Method, Solution, Status
 from qspec.model.station import Stream
-from qspec.model.targets import Target
 from qspec.model.text import Text
 from qspec.planning.closed_time import solve_with_gaps
 from qspec.planning.costs import add_cost, add_staff
@@ -41,13 +39,8 @@ class Evaluation:
     is_trial: bool = False
 
     @cached_property
-    def own_targets(self) -> tuple[Target, ...]:
-        """Those that this solution can be judged by alone, as against those on the outlook."""
-        return tuple(target for target in self.built.plan.targets if target.metric not in metrics.OF_OUTLOOK)
-
-    @cached_property
     def own_verdicts(self) -> Verdicts:
-        return judge(self.own_targets, self.built.problem, self.solution)
+        return judge(self.built.plan.own_targets, self.built.problem, self.solution)
 
     def set_totals(self, values: dict[str, Floats]) -> None:
         """Sets a value for each point on its total rows, where those are solved."""

@@ -41,7 +41,7 @@ def add_binding(solution: Solution, rows: Ints, beyond: Evaluation, search: Sear
     excesses = np.where(verdicts.is_met[misses], -np.inf, verdicts.excess[misses]).reshape(len(misses), -1)
     time, worst = np.divmod(excesses.argmax(axis=1), len(targets))
     solution.text(BINDING_TARGET)[rows[misses]] = Text(worst.astype(np.int32), [one.text for one in targets])[:, None]
-    too_close = (verdicts.is_met | verdicts.is_undecided)[misses].all(axis=(1, 2))
+    too_close = verdicts.may_be_met[misses]
     is_approximate = beyond.solution.method[misses].max(axis=1) == Method.APPROXIMATE
     solution.note(_SAFE_SIDE, rows[misses[too_close & is_approximate]])
     if search.is_whole:

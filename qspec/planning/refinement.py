@@ -34,11 +34,10 @@ def in_doubt(study: Study, problem: Problem[Any], solution: Solution) -> Mask:
         return np.zeros(problem.size, bool)
     wait, service = solution["Wq"], solution["W"] - solution["Wq"]
     is_rough = ((error > PROMISED_ERROR * wait) & (wait + error > SMALL_WAIT * service)).any(axis=1)
-    targets = tuple(target for target in study.first.plan.targets if target.metric not in metrics.OF_OUTLOOK)
     if problem.is_trial and not (study.search and study.search.minimize_cost):
         is_rough = np.zeros(problem.size, bool)  # All that a trial is asked is whether it meets the targets.
-    verdicts = judge(targets, problem, solution)
-    is_open = verdicts.is_undecided.any(axis=(1, 2)) & (verdicts.is_met | verdicts.is_undecided).all(axis=(1, 2))
+    verdicts = judge(study.first.plan.own_targets, problem, solution)
+    is_open = verdicts.is_undecided.any(axis=(1, 2)) & verdicts.may_be_met
     by_formula = np.any([solution.text("solver").matches(name)[:, -1] for name in FORMULAS], axis=0)
     return np.asarray((is_rough | is_open) & by_formula & (solution.status == Status.OK).all(axis=1))
 

@@ -3,7 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-from qspec.model.batch import rebuild
+import numpy as np
+
+from qspec.model.batch import Mask, rebuild
 from qspec.model.distributions import Distribution, exponential
 from qspec.model.problem import Measure, Problem
 from qspec.model.solution import Method
@@ -12,8 +14,10 @@ from qspec.planning.evaluation import lightened
 from qspec.solvers import router
 
 
-def is_simulated(problem: Problem[Any]) -> bool:
-    return any(assignment.method is Method.SIMULATED for assignment in router.route(problem).assignments)
+def simulated_points(problem: Problem[Any]) -> Mask:
+    """The points that the router would give to the simulator."""
+    simulated = [one.points for one in router.route(problem).assignments if one.method is Method.SIMULATED]
+    return np.asarray(np.any([np.zeros(problem.size, bool), *simulated], axis=0))
 
 
 def markovian(problem: Problem[Any]) -> Problem[Any]:

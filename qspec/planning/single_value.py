@@ -20,7 +20,7 @@ from qspec.planning.bisection import GridSearch, bisect, bracket, find_least, fi
 from qspec.planning.evaluation import Evaluation, solve_points
 from qspec.planning.outlook import evaluate
 from qspec.planning.scales import TICK, search_scale
-from qspec.planning.screening import is_simulated, markovian
+from qspec.planning.screening import markovian, simulated_points
 from qspec.planning.trials import Trials
 from qspec.solvers import router
 from qspec.spec.study import Built, Points, Study
@@ -61,7 +61,7 @@ class _SingleValue:
         """Starts a simulated search one below its stand-in's answer, so that two runs usually settle it."""
         rows, bounds = np.arange(self.points.size), self.bounds
         guessed = self.points.trying(self._values(rows, bounds.guess)).build().problem
-        if not is_simulated(guessed) or router.route(markovian(guessed)).unrouted.any():
+        if not simulated_points(guessed).any() or router.route(markovian(guessed)).unrouted.any():
             return
 
         def passes(rows: Ints, positions: Floats) -> Mask:
@@ -182,7 +182,7 @@ class _SingleValue:
         if not (self.has_no_outlook and self.trials.simulated[rows].any()):
             return evaluate(points)
         trial = self._try(rows, positions)
-        is_open = (trial.verdicts.is_met | trial.verdicts.is_undecided).all(axis=(1, 2))
+        is_open = trial.verdicts.may_be_met
         if is_open.any():
             trial.solution.put(is_open, [evaluate(points.take(np.flatnonzero(is_open))).solution])
         return replace(trial)  # The copy is judged anew.

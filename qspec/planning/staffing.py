@@ -72,9 +72,8 @@ class _Staffing:
         self.station = self.column.removeprefix("stations.").rpartition(".")[0] or None
         self.bounds = search_scale(points, search).bounds
         self.is_quiet, self.is_valid = self.bounds.guess == 0, ~points.invalid(built)
-        self.steers = np.array(
-            [target.is_helped_by_servers for target in self.targets], bool
-        )  # The rest are judged at the end.
+        # Only the targets that more servers help steer the plan. The rest are judged at the end.
+        self.steers = np.array([target.is_helped_by_servers for target in self.targets], bool)
         self.pursued = np.outer(self.is_valid, self.steers)  # Over (interval, target).
         self.last_trial: tuple[Floats, Assessment] | None = None
 

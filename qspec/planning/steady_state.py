@@ -8,7 +8,7 @@ import numpy as np
 from qspec.model.problem import Problem, SimulationSettings
 from qspec.model.solution import Solution, Status
 from qspec.planning.evaluation import solve_points
-from qspec.planning.screening import is_simulated
+from qspec.planning.screening import simulated_points
 from qspec.planning.single_value import search_single_value
 from qspec.spec.axes import Axis
 from qspec.spec.builders.total_targets import is_on_total
@@ -30,16 +30,17 @@ def add_steady_state(solution: Solution, timeline: Points) -> None:
     rows = np.flatnonzero((solution.status < Status.INVALID).all(axis=1))
     if not len(rows):
         return
-    points = replace(timeline, study=replace(study, root=root, axes=tuple(map(_without_timeline, study.axes)))).take(
-        rows
-    )
+    axes = tuple(map(_without_timeline, study.axes))
+    points = replace(timeline, study=replace(study, root=root, axes=axes)).take(rows)
     staffed = points.trying({search.columns[0]: solution[search.columns[0]][rows, -1]}) if search else points
     problem = staffed.build().problem
-    if len(rows) > _MOST_SIMULATED_INTERVALS and is_simulated(_roughly(problem)):
+    if len(rows) > _MOST_SIMULATED_INTERVALS and simulated_points(_roughly(problem)).any():
         return
     steady = solve_points(staffed, _roughly).solution
     solution.set({f"{name}_steady": steady[name] for name in ("Wq", "service_level")}, rows)
-    if search and search.variable == "servers" and not study.first.plan.total_targets and not is_simulated(problem):
+    if not search or search.variable != "servers" or study.first.plan.total_targets:
+        return
+    if not simulated_points(problem).any():
         solution.set({"servers_steady": search_single_value(points, points.build(), search)[search.columns[0]]}, rows)
 
 

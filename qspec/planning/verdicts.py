@@ -33,6 +33,11 @@ class Verdicts:
         """For each point, whether every target is met at every time."""
         return np.asarray(self.has_numbers.all(axis=1) & self.is_met.all(axis=(1, 2)))
 
+    @property
+    def may_be_met(self) -> Mask:
+        """For each point, whether every target is met or too close to call."""
+        return np.asarray((self.is_met | self.is_undecided).all(axis=(1, 2)))
+
 
 def judge(targets: tuple[Target, ...], problem: Problem[Any], solution: Solution) -> Verdicts:
     by_time = (problem.size, -1, len(problem.parts))

@@ -15,9 +15,13 @@ _FILLERS |= {"max", "maximum", "min", "per", "hourly", "daily", "pct", "percent"
 _FILLERS |= {"time", "rate"}
 
 
+def _parts(word: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", word))
+
+
 def tokens(word: str) -> tuple[str, ...]:
     """The parts of `avgHandleTime` or `calls_per_hour`, in lower case and without a plural's s."""
-    parts = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", word).lower())
+    parts = map(str.lower, _parts(word))
     return tuple(part.removesuffix("s") if len(part) > 3 and not part.endswith("ss") else part for part in parts)
 
 
@@ -33,7 +37,7 @@ def _bare(parts: Iterable[str]) -> tuple[str, ...]:
 @lru_cache(maxsize=4096)
 def unit_in(word: str) -> str | None:
     """The unit of time at the end of a name such as `aht_seconds` or `calls_per_hour`."""
-    *before, last = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", word)) or [""]
+    *before, last = _parts(word) or [""]
     with suppress(QuantityError):
         return unit_named(last) if before or len(last) > 1 else None
     return None

@@ -6,7 +6,7 @@ from qspec.errors import closest
 from qspec.model.metrics import Dimension
 from qspec.spec.hints import dimension_in, quantity_in, terms_for, tokens, unit_in
 from qspec.spec.kinds import is_in_erlangs, read_quantity
-from qspec.spec.metric_hints import as_target, meant_metric, share_in_time, what_it_needs
+from qspec.spec.metric_hints import as_target, meant_metric, share_in_time, what_it_needs, without_comparison
 from qspec.spec.model_hints import Hint, model_hint
 from qspec.spec.nodes import SpecNode
 from qspec.spec.quantities import QuantityError
@@ -103,7 +103,7 @@ def _as_goal(key: str, text: str, parent: SpecNode) -> Hint | None:
         return Hint(("measure", "targets"), f"write it as '{found[0]}' and 'targets: [{found[1]}]'")
     if re.search(r"\w\s*[<>]", text):
         return Hint(("targets",), f"did you mean 'targets'? Write 'targets: [{text}]'.")
-    bound = text.lstrip("<>=≤≥ ")
+    bound = without_comparison(text)
     bound += f" {unit}" if dimension_in(bound) is Dimension.NUMBER and (unit := unit_in(key)) else ""
     word = re.sub(r"(?i)slo|target|goal", "", key) or "response time"
     if quantity_in(bound) and (name := meant_metric(word, bound, parent)):

@@ -77,10 +77,14 @@ def what_it_needs(name: str, root: SpecNode | None) -> str:
     return f" For that, {advice}." if key and not _mentions(root, key) else ""
 
 
+def without_comparison(bound: str) -> str:
+    return bound.lstrip("<>=≤≥ ")
+
+
 def as_target(name: str, bound: str) -> str:
     """A whole target on the metric, with the bound as written if that suits it."""
     example = next((term.example for term in METRICS if term.name == name), "<= 300 ms")
-    bound = bound.lstrip("<>=≤≥ ")
+    bound = without_comparison(bound)
     return f"{name} {example.split()[0]} {bound}" if quantity_in(bound) and _fits(name, bound) else f"{name} {example}"
 
 

@@ -3,7 +3,7 @@
 import re
 
 from qspec.spec.hints import quantity_in
-from qspec.spec.metric_hints import as_target, meant_metric, share_in_time
+from qspec.spec.metric_hints import as_target, meant_metric, share_in_time, without_comparison
 from qspec.spec.model_hints import RANGE, listed_metrics_fix
 from qspec.spec.nodes import SpecNode
 
@@ -60,7 +60,7 @@ def _targets_fix(node: SpecNode) -> str:
         if found := share_in_time(text):
             measures.append(f" and '{found[0]}'")
             targets.append(found[1])
-        elif key and (name := meant_metric(key, child.text.lstrip("<>=≤≥ "), None)):
+        elif key and (name := meant_metric(key, without_comparison(child.text), None)):
             targets.append(as_target(name, child.text))
         elif re.search(r"\w\s*[<>]", text):
             targets.append(text)

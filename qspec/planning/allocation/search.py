@@ -20,7 +20,7 @@ from qspec.planning.bisection import SearchRange, bisect, bracket
 from qspec.planning.evaluation import Evaluation, lightened
 from qspec.planning.outlook import evaluate
 from qspec.planning.refinement import may_refine
-from qspec.planning.screening import is_simulated
+from qspec.planning.screening import simulated_points
 from qspec.progress import watcher
 from qspec.spec.study import Built, Points
 
@@ -66,7 +66,7 @@ def search_allocation(points: Points, built: Built, search: Search) -> Solution:
 def _is_simulated(sizing: Sizing, points: Ints) -> Mask:
     """Without queues a formula may do, so the question is put to the fewest servers."""
     problem = sizing.points.trying(sizing.values(sizing.lowest)).build().problem
-    return np.array([is_simulated(lightened(problem.take(np.array([point])))) for point in points], bool)
+    return simulated_points(lightened(problem))[points]
 
 
 def _allocate(sizing: Sizing, points: Ints, ample: Evaluation) -> tuple[Floats, Mask]:

@@ -30,7 +30,7 @@ class Edges:
     """
 
     def __init__(self, points: Points, today: Evaluation) -> None:
-        self.points, self.targets, self.problem = points, today.own_targets, today.built.problem
+        self.points, self.targets, self.problem = points, today.built.plan.own_targets, today.built.problem
         is_helped = np.array([target.is_helped_by_demand for target in self.targets])
         self.is_limiting = today.own_verdicts.is_met.all(axis=1) | ~is_helped  # Over (point, target).
         self.is_solved = np.asarray((today.solution.status < Status.INVALID).all(axis=1))

@@ -20,9 +20,9 @@ from qspec.model.solution import Method, Status
 from qspec.model.text import Text
 from qspec.planning.evaluation import Evaluation, lightened, solve_points
 from qspec.planning.outlook.headroom import judge_horizon
+from qspec.planning.screening import simulated_points
 from qspec.planning.verdicts import judge, squashed
 from qspec.progress import watcher
-from qspec.solvers import router
 from qspec.spec.paths import locate
 from qspec.spec.study import Points
 
@@ -106,7 +106,7 @@ class _Draws:
         self.is_unsolved[own, draws] = (solution.status >= Status.INVALID).any(axis=1)
         self.method[own, draws] = np.where(verdicts.has_numbers.all(axis=1), solution.method.max(axis=1), 0)
         holds = np.stack([target.holds(verdicts.value[..., index]) for index, target in enumerate(targets)], axis=2)
-        self.is_possible[own, draws] = (verdicts.is_met | verdicts.is_undecided).all(axis=(1, 2))
+        self.is_possible[own, draws] = verdicts.may_be_met
         self.is_likely[own, draws] = self.is_possible[own, draws] & holds.all(axis=(1, 2))
 
     def estimates(self) -> dict[str, Floats]:
@@ -140,9 +140,7 @@ def _draws_are_simulated(points: Points, today: Evaluation) -> Mask:
         one.path: _drawn(one, np.full(points.size, quantile), rows, points, problem)
         for one, quantile in zip(today.built.plan.uncertain, quantiles, strict=True)
     }
-    assignments = router.route(lightened(replace(points, drawn=drawn).build().problem)).assignments
-    simulated = [one.points for one in assignments if one.method is Method.SIMULATED]
-    return np.asarray(np.any([np.zeros(points.size, bool), *simulated], axis=0))
+    return simulated_points(lightened(replace(points, drawn=drawn).build().problem))
 
 
 def _all_draws(points: Points, today: Evaluation) -> Iterator[_Draws]:

@@ -23,8 +23,8 @@ def runway_chart(view: View) -> Curves | None:
     if row is None or view.problem.timeline or not (runway := view.numbers(RUNWAY)[row]) < np.inf:
         return None
     points = _as_answered(view, row)
-    today = solve_points(points, lightened)
-    targets, growth = today.own_targets, today.built.plan.growth
+    plan = points.build().plan
+    targets, growth = plan.own_targets, plan.growth
     if not growth or growth < 0:
         return None
     first = next((index for index, one in enumerate(targets) if one.text == view.word(FIRST_MISSED, row)), 0)

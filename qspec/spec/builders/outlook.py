@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from qspec.model import metrics
 from qspec.model.network import Network
 from qspec.model.outlook import P_MEETS
 from qspec.model.plan import Plan
@@ -54,7 +53,7 @@ def _check_targets(plan: Plan, root: SpecNode, context: Context) -> None:
             context.fail(
                 node, "goes by each row's own targets, so it can't be combined with a 'total.' one; delete one"
             )
-        elif not is_faulty and all(target.metric in metrics.OF_OUTLOOK for target in plan.targets):
+        elif not is_faulty and not plan.own_targets:
             context.fail(node, "needs a target on the queue itself; add one, like 'targets: [Wq <= 30 s]'")
 
 
@@ -64,7 +63,7 @@ def _check_growth(node: SpecNode, plan: Plan, problem: Problem[Any], context: Co
     if is_closed or (isinstance(system, Station) and np.any(system.population < np.inf)):
         fix = "delete it, and write 'solve: population' to find how many it can take"
         context.fail(node, f"a closed model has no arrivals from outside to grow, only its 'population'; {fix}")
-    floors = [one for one in plan.targets if one.is_helped_by_demand and one.metric not in metrics.OF_OUTLOOK]
+    floors = [one for one in plan.own_targets if one.is_helped_by_demand]
     if floors and node.value.per_second < 0:
         context.fail(
             node, f"falling demand would miss '{floors[0].text}', which a runway doesn't cover; sweep 'demand'"

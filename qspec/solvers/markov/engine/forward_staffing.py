@@ -91,11 +91,8 @@ class ForwardStaffing:
                 before = servers[index - 1]
                 if not self._settle(index - 1, earlier[before].start, earlier, servers, binding, None):
                     return None
-                start, trials = (
-                    (start, trials)
-                    if servers[index - 1] == before
-                    else (self._after(index - 1, earlier[servers[index - 1]]), {})
-                )
+                if servers[index - 1] != before:
+                    start, trials = self._after(index - 1, earlier[servers[index - 1]]), {}
                 if not self._settle(index, start, trials, servers, binding, guess):
                     return None
             start, earlier = self._after(index, trials[servers[index]]), trials
@@ -116,18 +113,21 @@ class ForwardStaffing:
         if not self._intervals.each[index].arrival.item():
             trials[0.0], servers[index] = self._trial(index, start, 0.0), 0
             return True
+
+        def guess_next(own: float) -> None:
+            if guess is not None and index + 1 < len(servers) and guess[index + 1]:
+                servers[index + 1] = max(guess[index + 1] + own - guess[index], 1)
+
         for attempt in range(_MOST_TRIALS):
             trials[count] = trials.get(count) or self._trial(index, start, count)
-            if guess is not None and index + 1 < len(servers) and guess[index + 1]:
-                servers[index + 1] = max(guess[index + 1] + count - guess[index], 1)
+            guess_next(count)
             excess = self._excess(index, trials[count], servers)
             if excess.max() > 0:
                 missed, binding[index] = count, excess.argmax()
             else:
                 met = count
             if met - missed == 1:
-                if guess is not None and index + 1 < len(servers) and guess[index + 1]:
-                    servers[index + 1] = max(guess[index + 1] + met - guess[index], 1)
+                guess_next(met)
                 servers[index], binding[index] = met, binding[index] if missed else -1
                 return True
             count = missed + stride if met == np.inf else max(met - stride, 1) if not missed else (missed + met) // 2
